@@ -1,0 +1,53 @@
+const js = require('@eslint/js');
+const { defineConfig } = require('eslint/config');
+const globals = require('globals');
+const ts = require('typescript-eslint');
+
+/** Each folder of `src/`, and the others that it may import. `cli/`, `config/` and `bridge.ts` wire them all. */
+const LAYERS = {
+  base: [],
+  formats: ['base'],
+  coap: ['base'],
+  senml: ['base', 'formats'],
+  engine: ['base', 'formats', 'senml'],
+  translators: ['base', 'formats', 'senml'],
+  trees: ['base', 'formats', 'coap', 'senml', 'engine', 'translators'],
+  services: ['base', 'formats', 'senml', 'engine', 'translators'],
+  transports: ['base', 'formats', 'coap', 'translators', 'services'],
+};
+const WIRING = ['cli', 'config', 'bridge', 'index'];
+const PURE = ['formats', 'senml', 'engine', 'translators'];
+
+function layerRule([layer, allowed]) {
+  const forbidden = [...Object.keys(LAYERS), ...WIRING].filter((other) => other !== layer && !allowed.includes(other));
+  const patterns = [
+    {
+      regex: `^(\\.\\./)+(${forbidden.join('|')})(/|\\.js$)`,
+      message: `${layer}/ may import only: ${allowed.join(', ') || 'nothing'}.`,
+    },
+  ];
+  if (PURE.includes(layer)) {
+    patterns.push({ regex: '^(node:(fs|net|https?|dgram)|undici|express|coap|lmdb)', message: `${layer}/ does no I/O.` });
+  }
+  return { files: [`src/${layer}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
+}
+
+module.exports = defineConfig(
+  { ignores: ['dist', 'coverage'] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error' } },
+  { files: ['**/*.js'], languageOptions: { sourceType: 'commonjs' } },
+  {
+    files: ['src/**/*.ts'],
+    extends: [ts.configs.strictTypeChecked, ts.configs.stylisticTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-module-boundary-types': 'error',
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true }],
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+    },
+  },
+  { files: ['test/**/*.ts'], extends: [ts.configs.recommended], languageOptions: { globals: globals.jest } },
+  Object.entries(LAYERS).map(layerRule),
+);

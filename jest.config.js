@@ -1,0 +1,14 @@
+const common = {
+  // tsc checks the source; tests are only transpiled.
+  transform: { '\\.ts$': ['ts-jest', { tsconfig: { module: 'commonjs', moduleResolution: 'bundler', rootDir: '.' } }] },
+  moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1' },
+  roots: ['<rootDir>/src', '<rootDir>/test'],
+};
+
+module.exports = {
+  testTimeout: 30_000,
+  projects: [
+    { ...common, displayName: 'unit', testMatch: ['**/*.test.ts'], testPathIgnorePatterns: ['/test/interop/'] },
+    { ...common, displayName: 'interop', testMatch: ['**/test/interop/**/*.test.ts'] },
+  ],
+};

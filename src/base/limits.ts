@@ -1,0 +1,56 @@
+import { BridgeError, type Place } from './error.js';
+import type { ErrorKind } from './status.js';
+
+export interface Limits {
+  /** Bytes in the body of a translated HTTP request. */
+  readonly httpBodyBytes: number;
+  /** Records in a pack, sent or returned. */
+  readonly records: number;
+  /** Levels of lists, objects or elements. */
+  readonly nesting: number;
+  /** Bytes in a resolved name, a unit or a content format: whatever a base field repeats into every record. */
+  readonly nameBytes: number;
+  /** Upstream resources that one request may need. */
+  readonly upstreamResources: number;
+  /** Upstream requests that one request has under way at a time. */
+  readonly upstreamConcurrency: number;
+  readonly upstreamTimeoutMs: number;
+  /** Bytes in an upstream reply that the bridge translates. */
+  readonly upstreamBodyBytes: number;
+}
+
+export const DEFAULT_LIMITS: Limits = {
+  httpBodyBytes: 8 * 2 ** 20,
+  records: 100_000,
+  nesting: 64,
+  nameBytes: 1024,
+  upstreamResources: 10_000,
+  upstreamConcurrency: 16,
+  upstreamTimeoutMs: 10_000,
+  upstreamBodyBytes: 64 * 2 ** 20,
+};
+
+export interface LimitOptions {
+  /** Overrides of the default limits. */
+  readonly limits?: Partial<Limits>;
+}
+
+export function limitOf(options: LimitOptions, limit: keyof Limits): number {
+  return options.limits?.[limit] ?? DEFAULT_LIMITS[limit];
+}
+
+const BREACHES = {
+  httpBodyBytes: ['too-large', 'bytes'],
+  records: ['too-large', 'records'],
+  nesting: ['malformed', 'levels of nesting'],
+  nameBytes: ['invalid', 'bytes'],
+  upstreamResources: ['too-large', 'upstream resources'],
+  upstreamTimeoutMs: ['timeout', 'ms'],
+  upstreamBodyBytes: ['upstream', 'bytes'],
+} as const satisfies Partial<Record<keyof Limits, readonly [ErrorKind, unit: string]>>;
+
+/** The refusal for `subject` passing a limit. It names the setting that raises it. */
+export function overLimit(subject: string, limit: keyof typeof BREACHES, value: number, place?: Place): BridgeError {
+  const [kind, unit] = BREACHES[limit];
+  return new BridgeError(kind, `${subject} exceeds the limit of ${value} ${unit} (limits.${limit})`, place);
+}

@@ -1,0 +1,167 @@
+import { isUtf8 } from 'node:buffer';
+import { BridgeError, quote } from '../base/error.js';
+import { overLimit } from '../base/limits.js';
+
+const MAJOR = { unsigned: 0, negative: 1, bytes: 2, text: 3, array: 4, map: 5, tag: 6, simple: 7 } as const;
+const INDEFINITE = 31;
+const BREAK = 0xff;
+/** Date strings, epoch times, expected encodings, URIs and the self-description: the content says it all. */
+const TRANSPARENT_TAGS = new Set([0, 1, 21, 22, 23, 32, 55799]);
+const BIGNUM_TAGS = new Set([2, 3]);
+const DECIMAL_FRACTION_TAG = 4;
+/** No double needs more, and longer ones take quadratic time to convert. */
+const LONGEST_BIGNUM = 128;
+
+interface Head {
+  readonly major: number;
+  readonly info: number;
+  /** The value, length or tag number. */
+  readonly argument: number;
+}
+
+/**
+ * Checks that `bytes` are one well-formed, valid data item (RFC 8949, section 5.3), and returns them in a form that
+ * cbor-x reads faithfully. Left to itself it passes duplicate keys and bad UTF-8, builds objects from tags, rounds
+ * tagged times, and refuses strings of indefinite length.
+ */
+export function screenCbor(bytes: Buffer, nesting: number): Buffer {
+  return new Screen(bytes, nesting).run();
+}
+
+class Screen {
+  private position = 0;
+  /** The rewritten input, up to `copied`. */
+  private readonly output: Buffer[] = [];
+  private copied = 0;
+
+  constructor(
+    private readonly bytes: Buffer,
+    private readonly nesting: number,
+  ) {}
+
+  run(): Buffer {
+    this.item(0);
+    if (this.position < this.bytes.length) throw this.fault('more bytes follow the data item');
+    return this.copied === 0 ? this.bytes : Buffer.concat([...this.output, this.bytes.subarray(this.copied)]);
+  }
+
+  /** Passes one item. Returns it if it can be a map key. */
+  private item(depth: number): number | Buffer | undefined {
+    const start = this.position;
+    const head = this.head();
+    if (head.major === MAJOR.unsigned) return head.argument;
+    if (head.major === MAJOR.negative) return -1 - head.argument;
+    if (head.major === MAJOR.text) return this.string(head, start);
+    if (head.major === MAJOR.bytes) this.string(head, start);
+    else if (head.major === MAJOR.simple) this.simple(head);
+    else if (depth >= this.nesting) throw overLimit('the CBOR', 'nesting', this.nesting);
+    else if (head.major === MAJOR.tag) this.tagged(head.argument, start, depth + 1);
+    else if (head.major === MAJOR.map) this.entries(head, depth + 1);
+    else for (let i = 0; this.hasMore(head, i); i++) this.item(depth + 1);
+    return undefined;
+  }
+
+  private head(): Head {
+    const initial = this.bytes.readUInt8(this.advance(1));
+    const major = initial >> 5;
+    const info = initial & 31;
+    if (info < 24 || (info === INDEFINITE && major >= MAJOR.bytes && major <= MAJOR.map)) {
+      return { major, info, argument: info };
+    }
+    if (info > 27) throw this.fault(`0x${initial.toString(16)} starts no data item`);
+    const size = 2 ** (info - 24);
+    const at = this.advance(size);
+    return { major, info, argument: size < 8 ? this.bytes.readUIntBE(at, size) : Number(this.bytes.readBigUInt64BE(at)) };
+  }
+
+  private simple({ info, argument }: Head): void {
+    const isFalseTrueOrNull = info >= 20 && info <= 22;
+    if (!isFalseTrueOrNull && info < 25) throw this.fault(`simple value ${argument} has no JSON counterpart`);
+  }
+
+  private string(head: Head, start: number): Buffer {
+    if (head.info !== INDEFINITE) return this.chunk(head);
+    const chunks = [];
+    while (this.hasMore(head, 0)) {
+      const next = this.head();
+      if (next.major !== head.major || next.info === INDEFINITE) throw this.fault('a string has a chunk of another type');
+      chunks.push(this.chunk(next));
+    }
+    const content = Buffer.concat(chunks);
+    const definite = Buffer.of((head.major << 5) | 26, 0, 0, 0, 0);
+    definite.writeUInt32BE(content.length, 1);
+    this.replace(start, definite, content);
+    return content;
+  }
+
+  private chunk({ major, argument }: Head): Buffer {
+    const content = this.bytes.subarray(this.advance(argument), this.position);
+    if (major === MAJOR.text && !isUtf8(content)) throw this.fault('a text string is not valid UTF-8');
+    return content;
+  }
+
+  private entries(head: Head, depth: number): void {
+    const keys = new Set<string>();
+    for (let i = 0; this.hasMore(head, i); i++) {
+      const key = this.item(depth)?.toString();
+      if (key === undefined) throw this.fault('a map key is neither text nor an integer');
+      if (keys.has(key)) throw this.fault(`the map key ${quote(key)} occurs twice`);
+      keys.add(key);
+      this.item(depth);
+    }
+  }
+
+  private tagged(tag: number, start: number, depth: number): void {
+    if (TRANSPARENT_TAGS.has(tag)) {
+      this.replace(start);
+      this.item(depth);
+    } else if (BIGNUM_TAGS.has(tag)) {
+      this.bignum();
+    } else if (tag === DECIMAL_FRACTION_TAG) {
+      this.decimalFraction();
+    } else {
+      throw this.fault(`tag ${tag} is not supported`);
+    }
+  }
+
+  private bignum(): void {
+    const head = this.head();
+    if (head.major !== MAJOR.bytes || head.info === INDEFINITE || head.argument > LONGEST_BIGNUM) {
+      throw this.fault(`a bignum must be a byte string of at most ${LONGEST_BIGNUM} bytes`);
+    }
+    this.chunk(head);
+  }
+
+  private decimalFraction(): void {
+    const fault = (): BridgeError => this.fault('a decimal fraction must be an array of two integers');
+    const pair = this.head();
+    if (pair.major !== MAJOR.array || pair.argument !== 2 || this.head().major > MAJOR.negative) throw fault();
+    const mantissa = this.head();
+    if (mantissa.major === MAJOR.tag && BIGNUM_TAGS.has(mantissa.argument)) this.bignum();
+    else if (mantissa.major > MAJOR.negative) throw fault();
+  }
+
+  private hasMore({ info, argument }: Head, passed: number): boolean {
+    if (info !== INDEFINITE) return passed < argument;
+    if (this.bytes[this.position] !== BREAK) return true;
+    this.position++;
+    return false;
+  }
+
+  /** Moves on by `count` bytes, and returns where they start. */
+  private advance(count: number): number {
+    if (count > this.bytes.length - this.position) throw this.fault('the data ends early');
+    this.position += count;
+    return this.position - count;
+  }
+
+  /** Puts `parts` in the place of the input from `start` to here. */
+  private replace(start: number, ...parts: Buffer[]): void {
+    this.output.push(this.bytes.subarray(this.copied, start), ...parts);
+    this.copied = this.position;
+  }
+
+  private fault(reason: string): BridgeError {
+    return new BridgeError('malformed', `not valid CBOR: ${reason} (at byte ${this.position})`);
+  }
+}

@@ -1,0 +1,50 @@
+import { Decoder, Encoder } from 'cbor-x';
+import { BridgeError } from '../base/error.js';
+import { limitOf, type LimitOptions } from '../base/limits.js';
+import { asBuffer, entriesOf, exactInteger, isBytes, isMap, type Value } from '../base/value.js';
+import { screenCbor } from './cbor-screen.js';
+
+/** A `Value` whose maps may be `Map`s, which tell the key 1 from the key "1". */
+export type CborItem = Value | CborItem[] | Map<string | number, CborItem>;
+
+// Without these, cbor-x writes extensions of its own that no other decoder knows.
+const PLAIN = { useRecords: false, mapsAsObjects: false, tagUint8Array: false, variableMapSize: true };
+const encoder = new Encoder(PLAIN);
+const decoder = new Decoder(PLAIN);
+
+/** Decodes one data item, with every map as a `Map`. Pass what is in it through `cborToValue`. */
+export function decodeCborItem(bytes: Uint8Array, options: LimitOptions = {}): CborItem {
+  // cbor-x leaves a property on its input, so it gets a view of its own.
+  return decoder.decode(screenCbor(asBuffer(bytes), limitOf(options, 'nesting')).subarray()) as CborItem;
+}
+
+export function decodeCbor(bytes: Uint8Array, options?: LimitOptions): Value {
+  return cborToValue(decodeCborItem(bytes, options));
+}
+
+export function cborToValue(item: CborItem): Value {
+  if (typeof item === 'bigint') return cborToFinite(exactInteger(item));
+  if (typeof item === 'number') return cborToFinite(item);
+  if (Array.isArray(item)) return item.map(cborToValue);
+  if (item instanceof Map) return Object.fromEntries([...item].map(([key, value]) => [key, cborToValue(value)]));
+  // A decoded byte string is a window on the input.
+  return isBytes(item) ? Buffer.from(item) : item;
+}
+
+function cborToFinite(number: number | bigint): number | bigint {
+  if (typeof number === 'bigint' || Number.isFinite(number)) return number;
+  throw new BridgeError('malformed', `the CBOR holds ${number}, which has no JSON counterpart`);
+}
+
+export function encodeCbor(item: CborItem): Buffer {
+  // The encoder's result is a window on a buffer that it shares between calls.
+  return Buffer.from(encoder.encode(prepare(item)));
+}
+
+function prepare(item: CborItem): unknown {
+  // cbor-x writes integers past 32 bits as floats unless they are bigints.
+  if (typeof item === 'number') return Number.isSafeInteger(item) && item >> 0 !== item && item >>> 0 !== item ? BigInt(item) : item;
+  if (Array.isArray(item)) return item.map(prepare);
+  const entries = item instanceof Map ? [...item] : isMap(item) ? entriesOf(item) : undefined;
+  return entries ? new Map(entries.map(([key, value]) => [key, prepare(value)])) : item;
+}
