@@ -27,7 +27,10 @@ function layerRule([layer, allowed]) {
     },
   ];
   if (PURE.includes(layer)) {
-    patterns.push({ regex: '^(node:(fs|net|https?|dgram)|undici|express|coap|lmdb)', message: `${layer}/ does no I/O.` });
+    patterns.push({
+      regex: '^(node:(fs|net|https?|dgram)|undici|express|coap|lmdb)',
+      message: `${layer}/ does no I/O.`,
+    });
   }
   return { files: [`src/${layer}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
 }
@@ -43,7 +46,7 @@ module.exports = defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/explicit-module-boundary-types': 'error',
-      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/no-confusing-void-expression': 'off',
       '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true }],
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
     },

@@ -71,7 +71,11 @@ class Screen {
     if (info > 27) throw this.fault(`0x${initial.toString(16)} starts no data item`);
     const size = 2 ** (info - 24);
     const at = this.advance(size);
-    return { major, info, argument: size < 8 ? this.bytes.readUIntBE(at, size) : Number(this.bytes.readBigUInt64BE(at)) };
+    return {
+      major,
+      info,
+      argument: size < 8 ? this.bytes.readUIntBE(at, size) : Number(this.bytes.readBigUInt64BE(at)),
+    };
   }
 
   private simple({ info, argument }: Head): void {
@@ -84,7 +88,8 @@ class Screen {
     const chunks = [];
     while (this.hasMore(head, 0)) {
       const next = this.head();
-      if (next.major !== head.major || next.info === INDEFINITE) throw this.fault('a string has a chunk of another type');
+      if (next.major !== head.major || next.info === INDEFINITE)
+        throw this.fault('a string has a chunk of another type');
       chunks.push(this.chunk(next));
     }
     const content = Buffer.concat(chunks);

@@ -43,7 +43,8 @@ export function encodeCbor(item: CborItem): Buffer {
 
 function prepare(item: CborItem): unknown {
   // cbor-x writes integers past 32 bits as floats unless they are bigints.
-  if (typeof item === 'number') return Number.isSafeInteger(item) && item >> 0 !== item && item >>> 0 !== item ? BigInt(item) : item;
+  if (typeof item === 'number')
+    return Number.isSafeInteger(item) && item >> 0 !== item && item >>> 0 !== item ? BigInt(item) : item;
   if (Array.isArray(item)) return item.map(prepare);
   const entries = item instanceof Map ? [...item] : isMap(item) ? entriesOf(item) : undefined;
   return entries ? new Map(entries.map(([key, value]) => [key, prepare(value)])) : item;

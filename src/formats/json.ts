@@ -29,7 +29,8 @@ function inspect(value: Value | undefined, depth: number, limit: number): boolea
   if (Array.isArray(value)) {
     for (const item of value) if (inspect(item, depth + 1, limit)) rounded = true;
   } else {
-    for (const key in value) if (inspect((value as ValueMap)[key], depth + 1, limit)) rounded = true;
+    const map = value as ValueMap;
+    for (const key in map) if (inspect(map[key], depth + 1, limit)) rounded = true;
   }
   return rounded;
 }

@@ -46,7 +46,10 @@ function decodeUtf8(bytes: Buffer): string {
   const text = bytes.toString('utf8');
   if (isUtf8(bytes)) return text;
   const line = text.slice(0, text.indexOf('\uFFFD')).split('\n').length;
-  throw new BridgeError('malformed', `line ${line} is not valid UTF-8: save the text as UTF-8, or declare its encoding`);
+  throw new BridgeError(
+    'malformed',
+    `line ${line} is not valid UTF-8: save the text as UTF-8, or declare its encoding`,
+  );
 }
 
 function decodeOther(bytes: Buffer, encoding: string): string {

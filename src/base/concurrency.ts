@@ -1,0 +1,27 @@
+/**
+ * Runs tasks, at most `width` at a time. The first failure also fails every task that has not started, so a request
+ * that is lost stops drawing on its upstream.
+ */
+export class TaskGroup {
+  private running = 0;
+  private readonly waiting: (() => void)[] = [];
+  private failure: { error: unknown } | undefined;
+
+  constructor(private readonly width: number) {}
+
+  async run<T>(task: () => Promise<T>): Promise<T> {
+    if (this.running < this.width) this.running++;
+    else await new Promise<void>((resolve) => this.waiting.push(resolve));
+    try {
+      if (this.failure) throw this.failure.error;
+      return await task();
+    } catch (error) {
+      this.failure ??= { error };
+      throw error;
+    } finally {
+      const next = this.waiting.shift();
+      if (next) next();
+      else this.running--;
+    }
+  }
+}

@@ -1,0 +1,49 @@
+import { BridgeError } from '../../base/error.js';
+import { describeType, entriesOf, isBytes, setEntry, type Value } from '../../base/value.js';
+import { cborToValue, decodeCborItem, encodeCbor, type CborItem } from '../../formats/cbor.js';
+import { toBytes } from '../../formats/format.js';
+import { fromBase64url, toBase64url } from '../base64.js';
+import { checkPackShape } from '../fields.js';
+import { FIELDS, type SenmlRecord } from '../record.js';
+import type { Codec } from './codec.js';
+
+const FIELD_BY_LABEL = new Map([...FIELDS].map(([field, { label }]) => [label, field]));
+
+/** RFC 8428, section 6. */
+export const cbor: Codec = {
+  decode(input, options) {
+    const document = decodeCborItem(toBytes(input), options);
+    checkPackShape(document, options);
+    return (document as CborItem[]).map((item, index) => decodeRecord(item, index + 1));
+  },
+
+  encode: (pack) => encodeCbor(pack.map(encodeRecord)),
+};
+
+function decodeRecord(item: CborItem, position: number): SenmlRecord {
+  if (!(item instanceof Map)) {
+    throw new BridgeError('invalid', `must be a map, not ${describeType(item)}`, { record: position });
+  }
+  const record: SenmlRecord = {};
+  for (const [key, content] of item) {
+    const field = typeof key === 'string' ? key : (FIELD_BY_LABEL.get(key) ?? String(key));
+    const fault = (reason: string): BridgeError => new BridgeError('invalid', reason, { record: position, field });
+    const label = FIELDS.get(field)?.label;
+    if (key === field && label !== undefined) throw fault(`CBOR labels this field with the integer ${label}`);
+
+    const value = cborToValue(content);
+    if (field !== 'vd') setEntry<Value | undefined>(record, field, value);
+    else if (isBytes(value)) record.vd = toBase64url(value);
+    else throw fault(`must be a byte string, not ${describeType(value)}`);
+  }
+  return record;
+}
+
+function encodeRecord(record: SenmlRecord): CborItem {
+  return new Map(
+    entriesOf(record).map(([field, value]) => [
+      FIELDS.get(field)?.label ?? field,
+      field === 'vd' && typeof value === 'string' ? fromBase64url(value) : value,
+    ]),
+  );
+}

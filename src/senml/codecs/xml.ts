@@ -1,0 +1,60 @@
+import { BridgeError, quote } from '../../base/error.js';
+import { entriesOf, isBytes, setEntry, type Value } from '../../base/value.js';
+import { stringifyJson } from '../../formats/json.js';
+import { parseBoolean, parseNumber } from '../../formats/lexical.js';
+import { decodeText } from '../../formats/text.js';
+import { localName, parseXml, writeXml, xmlElement, type XmlElement } from '../../formats/xml.js';
+import { toBase64url } from '../base64.js';
+import { checkPackShape } from '../fields.js';
+import { FIELDS, type SenmlRecord } from '../record.js';
+import type { Codec } from './codec.js';
+
+const NAMESPACE = 'urn:ietf:params:xml:ns:senml';
+
+/** RFC 8428, section 7. Unknown fields are read as strings, as XML gives them no type. */
+export const xml: Codec = {
+  decode(input, options) {
+    const root = parseXml(decodeText(input, options.charset), options);
+    if (localName(root.name) !== 'sensml') {
+      throw new BridgeError('invalid', `the root element must be "sensml", not ${quote(root.name)}`);
+    }
+    checkPackShape(root.children, options);
+    return root.children.map((element, index) => decodeRecord(element, index + 1));
+  },
+
+  encode(pack) {
+    const attributes = new Map([['xmlns', NAMESPACE]]);
+    return Buffer.from(writeXml(xmlElement('sensml', { attributes, children: pack.map(encodeRecord) })));
+  },
+};
+
+function decodeRecord({ name, attributes, children, text }: XmlElement, position: number): SenmlRecord {
+  if (localName(name) !== 'senml' || children.length > 0 || text.trim() !== '') {
+    throw new BridgeError('invalid', 'must be a "senml" element with attributes only', { record: position });
+  }
+  const record: SenmlRecord = {};
+  for (const [field, content] of attributes) {
+    if (/^xmlns(:|$)/.test(field)) continue;
+    const type = FIELDS.get(field)?.type ?? 'string';
+    const value = type === 'boolean' ? parseBoolean(content) : type.endsWith('number') ? parseNumber(content) : content;
+    if (value === undefined) {
+      const expected = type === 'boolean' ? 'true or false' : 'a number';
+      throw new BridgeError('invalid', `must be ${expected}, not ${quote(content)}`, { record: position, field });
+    }
+    setEntry<Value | undefined>(record, field, value);
+  }
+  return record;
+}
+
+function encodeRecord(record: SenmlRecord, index: number): XmlElement {
+  if (record.v === null) {
+    throw new BridgeError('not-acceptable', 'XML has no null: a Patch Pack is JSON or CBOR', { record: index + 1 });
+  }
+  const attributes = new Map(entriesOf(record).map(([field, value]) => [field, attributeText(value)]));
+  return xmlElement('senml', { attributes });
+}
+
+function attributeText(value: Value): string {
+  if (typeof value === 'string') return value;
+  return isBytes(value) ? toBase64url(value) : stringifyJson(value);
+}

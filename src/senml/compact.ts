@@ -1,0 +1,33 @@
+import { DEFAULT_VERSION, type ResolvedRecord, type SenmlRecord } from './record.js';
+
+/** What `"bn":"",` takes in JSON. */
+const BASE_NAME_COST = 8;
+
+/**
+ * Writes resolved Records as a pack, with a base name for each run of Records of one resource where that is shorter.
+ * Resolving the result gives the Records back.
+ */
+export function compactPack(records: readonly ResolvedRecord[]): SenmlRecord[] {
+  // A pack has one version, and every version that is understood includes the older ones.
+  const version = records.reduce((newest, { bver }) => Math.max(newest, bver ?? DEFAULT_VERSION), 0);
+  let base = '';
+  return records.map(({ n, bver, ...rest }, index) => {
+    const head: SenmlRecord = index === 0 && version !== DEFAULT_VERSION ? { bver: version } : {};
+    const next = baseNameFor(records, index, base);
+    if (next !== base) head.bn = base = next;
+    return { ...head, n: n.slice(base.length), ...rest };
+  });
+}
+
+function baseNameFor(records: readonly ResolvedRecord[], index: number, current: string): string {
+  const prefix = prefixOf(records[index]);
+  if (prefix === current || (index > 0 && prefix === prefixOf(records[index - 1]))) return current;
+  if (!prefix.startsWith(current)) return prefix;
+  let run = 1;
+  while (index + run < records.length && prefixOf(records[index + run]) === prefix) run++;
+  return run * (prefix.length - current.length) > prefix.length + BASE_NAME_COST ? prefix : current;
+}
+
+function prefixOf(record: ResolvedRecord | undefined): string {
+  return record ? record.n.slice(0, record.n.lastIndexOf('/') + 1) : '';
+}

@@ -1,0 +1,30 @@
+import { BridgeError, quote } from '../base/error.js';
+import type { ResolvedRecord, SenmlRecord } from './record.js';
+import { resolveInPlace, type ResolveOptions } from './resolve.js';
+
+/**
+ * The Records that a fragment such as `rec=3-5,10,19-*` selects (RFC 8428, section 9), in the pack's order. They are
+ * resolved, as they may depend on the base fields of Records that are left out. Positions past the end select nothing.
+ */
+export function selectFragment(
+  pack: readonly SenmlRecord[],
+  fragment: string,
+  options: ResolveOptions = {},
+): ResolvedRecord[] {
+  const ranges = parseFragment(fragment);
+  return resolveInPlace(pack, options)
+    .filter((_, index) => ranges.some(([first, last]) => index + 1 >= first && index + 1 <= last))
+    .filter((record) => record !== undefined);
+}
+
+function parseFragment(fragment: string): [first: number, last: number][] {
+  const fault = new BridgeError('malformed', `${quote(fragment)} is not a fragment such as "rec=3-5,10,19-*"`);
+  const list = /^#?rec=(.+)$/.exec(fragment)?.[1];
+  if (list === undefined) throw fault;
+  return list.split(',').map((range) => {
+    const [, from, to = from] = /^(\d+)(?:-(\d+|\*))?$/.exec(range) ?? [];
+    const [first, last] = [Number(from), to === '*' ? Infinity : Number(to)];
+    if (!(first >= 1 && last >= first)) throw fault;
+    return [first, last];
+  });
+}

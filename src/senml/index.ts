@@ -1,0 +1,13 @@
+export { BridgeError, type Place } from '../base/error.js';
+export type { Limits } from '../base/limits.js';
+export type { ErrorKind } from '../base/status.js';
+export type { Value, ValueMap } from '../base/value.js';
+export type { DecodeOptions, Format } from '../formats/format.js';
+export { decodePack, encodePack } from './codecs/index.js';
+export { compactPack } from './compact.js';
+export { selectFragment } from './fragment.js';
+export { escapeSegment, unescapeSegment } from './name.js';
+export { normalizePack, type NormalizeOptions } from './normalize.js';
+export type { Dialect, PackKind, PackOptions, ResolvedRecord, SenmlRecord } from './record.js';
+export { resolvePack, type ResolveOptions } from './resolve.js';
+export { recordToValue, valueToRecord } from './value.js';

@@ -1,0 +1,207 @@
+import { BridgeError, quote } from '../base/error.js';
+import { limitOf, overLimit } from '../base/limits.js';
+import { exactInteger, isInteger, setEntry } from '../base/value.js';
+import { checkFields, checkPackShape } from './fields.js';
+import { nameFault } from './name.js';
+import {
+  BASE_FIELDS,
+  DEFAULT_VERSION,
+  FIELDS,
+  type Dialect,
+  type PackKind,
+  type PackOptions,
+  type ResolvedRecord,
+  type SenmlRecord,
+} from './record.js';
+import { FIRST_ABSOLUTE_TIME } from './time.js';
+
+/** RFC 9100: the default version with the Secondary Units feature. */
+const SECONDARY_UNITS_VERSION = 26;
+/** RFC 8790, section 3.1. */
+const FETCH_FIELDS = new Set(['n', 'bn', 't', 'bt', 'u', 'bu']);
+const VALUE_FIELDS = { rfc: ['v', 'vs', 'vb', 'vd'], lwm2m: ['v', 'vs', 'vb', 'vd', 'vlo'] };
+
+export interface ResolveOptions extends PackOptions {
+  /** The default is `pack`. */
+  readonly kind?: PackKind;
+}
+
+/**
+ * Validates a pack and applies its base fields. Records keep their order and their unknown fields, and one that has no
+ * time gets none.
+ *
+ * @example
+ * resolvePack([{ bn: 'd/', n: 'a', v: 1 }, { n: 'b', v: 2 }]); // [{ n: 'd/a', v: 1 }, { n: 'd/b', v: 2 }]
+ */
+export function resolvePack(pack: readonly SenmlRecord[], options: ResolveOptions = {}): ResolvedRecord[] {
+  return resolveInPlace(pack, options).filter((record) => record !== undefined);
+}
+
+/** Like `resolvePack`, but a Record that yields none leaves a gap, so positions stay those of the pack. */
+export function resolveInPlace(pack: readonly SenmlRecord[], options: ResolveOptions): (ResolvedRecord | undefined)[] {
+  checkPackShape(pack, options);
+  const resolver = new Resolver(options);
+  const records = pack.map((item) => resolver.next(item));
+  if (resolver.kind !== 'pack' && records.every((record) => record === undefined)) {
+    const kind = resolver.kind === 'fetch' ? 'Fetch' : 'Patch';
+    throw new BridgeError('invalid', `a ${kind} Pack must hold at least one ${kind} Record`);
+  }
+  return records;
+}
+
+/** Takes a pack's Records in order, and remembers the base fields in force. */
+class Resolver {
+  readonly kind: PackKind;
+  private readonly dialect: Dialect;
+  private readonly now: number;
+  private readonly nameBytes: number;
+  private readonly base: Pick<SenmlRecord, 'bn' | 'bt' | 'bu' | 'bv' | 'bs' | 'bct'> = {};
+  private version = DEFAULT_VERSION;
+  private position = 0;
+  private name: string | undefined;
+
+  constructor(options: ResolveOptions) {
+    this.kind = options.kind ?? 'pack';
+    this.dialect = options.dialect ?? 'rfc';
+    this.now = options.now ?? Date.now() / 1000;
+    this.nameBytes = limitOf(options, 'nameBytes');
+  }
+
+  next(item: unknown): ResolvedRecord | undefined {
+    this.name = undefined;
+    const record = checkFields(item, ++this.position);
+    if (this.kind === 'fetch') this.checkFetchRecord(record);
+    this.takeBase(record);
+    if (this.position === 1 && this.kind !== 'fetch' && hasOnlyBaseFields(record)) return undefined;
+
+    const resolved: ResolvedRecord = { n: this.resolveName(record) };
+    const unit = this.bounded(record, 'u') ?? this.base.bu;
+    if (unit !== undefined) resolved.u = unit;
+    if (record.t !== undefined || this.base.bt !== undefined) resolved.t = this.resolveTime(record);
+    if (this.kind !== 'fetch') this.resolveContent(record, resolved);
+    return resolved;
+  }
+
+  private checkFetchRecord(record: SenmlRecord): void {
+    for (const field in record) {
+      if (FETCH_FIELDS.has(field) || record[field] === undefined) continue;
+      throw this.fault('a Fetch Record may hold only n, bn, t, bt, u and bu', field);
+    }
+    if (record.n === undefined && record.bn === undefined) throw this.fault('a Fetch Record must hold "n" or "bn"');
+  }
+
+  private takeBase(record: SenmlRecord): void {
+    const { base } = this;
+    base.bn = this.bounded(record, 'bn') ?? base.bn;
+    base.bu = this.bounded(record, 'bu') ?? base.bu;
+    base.bct = this.bounded(record, 'bct') ?? base.bct;
+    base.bt = record.bt ?? base.bt;
+    base.bv = record.bv ?? base.bv;
+    base.bs = record.bs ?? base.bs;
+    if (record.bver !== undefined) this.takeVersion(record.bver);
+  }
+
+  /** RFC 8428, section 4.4. */
+  private takeVersion(version: number): void {
+    const isUnderstood = (version >= 1 && version <= DEFAULT_VERSION) || version === SECONDARY_UNITS_VERSION;
+    if (!Number.isInteger(version) || !isUnderstood) {
+      throw this.fault(`version ${version} is not understood, only 1 to 10 and 26`, 'bver');
+    }
+    if (this.position > 1 && version !== this.version) {
+      throw this.fault(`version ${version} follows version ${this.version}, and a pack has only one`, 'bver');
+    }
+    this.version = version;
+  }
+
+  private bounded(record: SenmlRecord, field: 'bn' | 'bu' | 'bct' | 'u' | 'ct'): string | undefined {
+    const text = record[field];
+    if (text === undefined || Buffer.byteLength(text) <= this.nameBytes) return text;
+    throw overLimit('the text', 'nameBytes', this.nameBytes, { record: this.position, field });
+  }
+
+  private resolveName(record: SenmlRecord): string {
+    const name = (this.name = (this.base.bn ?? '') + (record.n ?? ''));
+    // A valid name is ASCII, so its length is its size.
+    if (name.length > this.nameBytes) {
+      throw overLimit('the name', 'nameBytes', this.nameBytes, { record: this.position, name });
+    }
+    const fault = nameFault(name, this.dialect);
+    if (fault) throw this.fault(fault);
+    if (name === '/' && this.kind !== 'fetch') throw this.fault('only a Fetch Record can name the root');
+    return name;
+  }
+
+  private resolveTime(record: SenmlRecord): number {
+    const time = this.finite((this.base.bt ?? 0) + (record.t ?? 0), 't');
+    return time < FIRST_ABSOLUTE_TIME ? this.now + time : time;
+  }
+
+  private resolveContent(record: SenmlRecord, resolved: ResolvedRecord): void {
+    const { bv, bs, bct } = this.base;
+    const field = this.valueField(record);
+    if (record.v === null) {
+      if (this.kind !== 'patch') throw this.fault('null is allowed only in a Patch Pack', 'v');
+      resolved.v = null;
+      return;
+    }
+
+    if (record.v !== undefined) resolved.v = this.add(bv, record.v, 'v');
+    else if (field !== undefined) resolved[field] = record[field];
+    else if (record.s === undefined) {
+      // RFC 8428, section 4.5.4 reads a missing value as zero beside a base; RFC 8790, section 3.2 demands the field.
+      if (this.kind === 'patch' || (bv ?? bs) === undefined) {
+        throw this.fault(`has no value (${VALUE_FIELDS[this.dialect].join(', ')}) and no sum`);
+      }
+      if (bv !== undefined) resolved.v = bv;
+    }
+    if ((record.s ?? bs) !== undefined) resolved.s = this.add(bs, record.s ?? 0, 's');
+    if (record.ut !== undefined) resolved.ut = record.ut;
+    const contentFormat = this.bounded(record, 'ct') ?? (field === 'vd' ? bct : undefined);
+    if (contentFormat !== undefined) resolved.ct = contentFormat;
+    if (this.version !== DEFAULT_VERSION) resolved.bver = this.version;
+    this.keepUnknownFields(record, resolved);
+  }
+
+  private valueField(record: SenmlRecord): string | undefined {
+    let found: string | undefined;
+    for (const field of VALUE_FIELDS[this.dialect]) {
+      if (record[field] === undefined) continue;
+      if (found) throw this.fault(`a record has one value, and this one also has ${quote(found)}`, field);
+      found = field;
+    }
+    if (found === 'vlo' && !(typeof record.vlo === 'string' && /^\d{1,5}:\d{1,5}$/.test(record.vlo))) {
+      throw this.fault('must be an object link such as "3:0"', found);
+    }
+    return found;
+  }
+
+  private keepUnknownFields(record: SenmlRecord, resolved: ResolvedRecord): void {
+    for (const field in record) {
+      if (FIELDS.has(field) || record[field] === undefined) continue;
+      // RFC 8428, section 4.4, which RFC 8790, section 5 lifts for Patch Packs.
+      if (this.kind === 'pack' && field.endsWith('_')) throw this.fault('must be understood, and is not', field);
+      setEntry(resolved, field, record[field]);
+    }
+  }
+
+  private add(base: number | bigint | undefined, value: number | bigint, field: string): number | bigint {
+    if (base === undefined) return value;
+    const sum = this.finite(Number(base) + Number(value), field);
+    const isExact = typeof base === 'number' && typeof value === 'number' && Number.isSafeInteger(sum);
+    return !isExact && isInteger(base) && isInteger(value) ? exactInteger(BigInt(base) + BigInt(value)) : sum;
+  }
+
+  private finite(sum: number, field: string): number {
+    if (Number.isFinite(sum)) return sum;
+    throw this.fault('with its base, the number is too large for a double', field);
+  }
+
+  private fault(reason: string, field?: string): BridgeError {
+    return new BridgeError('invalid', reason, { record: this.position, name: this.name, field });
+  }
+}
+
+function hasOnlyBaseFields(record: SenmlRecord): boolean {
+  const fields = Object.keys(record);
+  return fields.length > 0 && fields.every((field) => BASE_FIELDS.has(field));
+}

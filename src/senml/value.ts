@@ -1,0 +1,39 @@
+import { isKind } from '../base/error.js';
+import type { LimitOptions } from '../base/limits.js';
+import { isBytes, isNumeric, someLeaf, type Value } from '../base/value.js';
+import { decodeCbor, encodeCbor } from '../formats/cbor.js';
+import { parseJson, stringifyJson } from '../formats/json.js';
+import { decodeText } from '../formats/text.js';
+import { fromBase64url, toBase64url } from './base64.js';
+import type { ResolvedRecord, SenmlRecord } from './record.js';
+
+/** CoAP content formats, which RFC 9193 uses for `ct`. */
+const JSON_FORMAT = '50';
+const CBOR_FORMAT = '60';
+
+/**
+ * An attribute or property as a Record. Types are never guessed. A list, an object or null is JSON in `vd`
+ * (RFC 9193), or CBOR if there are bytes inside it.
+ */
+export function valueToRecord(n: string, value: Value): ResolvedRecord {
+  if (isNumeric(value)) return { n, v: value };
+  if (typeof value === 'string') return { n, vs: value };
+  if (typeof value === 'boolean') return { n, vb: value };
+  if (isBytes(value)) return { n, vd: toBase64url(value) };
+  if (someLeaf(value, isBytes)) return { n, vd: toBase64url(encodeCbor(value)), ct: CBOR_FORMAT };
+  return { n, vd: toBase64url(Buffer.from(stringifyJson(value))), ct: JSON_FORMAT };
+}
+
+/** The reverse of `valueToRecord`. Data that is not what its `ct` says stays bytes, and a lone sum is the value. */
+export function recordToValue(record: SenmlRecord, options?: LimitOptions): Value {
+  if (record.vd === undefined) return record.v ?? record.vs ?? record.vb ?? record.vlo ?? record.s ?? null;
+  const bytes = fromBase64url(record.vd);
+  const format = record.ct?.split(';')[0]?.trim().toLowerCase();
+  try {
+    if (format === JSON_FORMAT || format === 'application/json') return parseJson(decodeText(bytes), options);
+    if (format === CBOR_FORMAT || format === 'application/cbor') return decodeCbor(bytes, options);
+  } catch (error) {
+    if (!isKind(error, 'malformed')) throw error;
+  }
+  return bytes;
+}
