@@ -1,0 +1,35 @@
+import { isKind, type BridgeError } from '../base/error.js';
+import type { Context } from './tree.js';
+
+export type Action = 'read' | 'write';
+
+/**
+ * Judges access to one Record (RFC 8790, section 6). `name` has no leading slash, and uses the tree's own path for
+ * the resource, whichever of its addresses the caller used.
+ */
+export type AccessHook = (action: Action, name: string, context: Context) => boolean | Promise<boolean>;
+
+/** The verdict on each name. A history has many Records, and is judged once. */
+export async function judge(
+  hook: AccessHook,
+  action: Action,
+  names: Iterable<string>,
+  context: Context,
+): Promise<ReadonlySet<string>> {
+  const distinct = [...new Set(names)];
+  const verdicts = await Promise.all(distinct.map(async (name) => hook(action, name, context)));
+  return new Set(distinct.filter((_, index) => verdicts[index]));
+}
+
+/** The results of the reads that were not denied. If all were, that is the answer. Any other failure is one at once. */
+export async function unlessAllDenied<T>(reads: readonly Promise<T>[]): Promise<T[]> {
+  const denials: BridgeError[] = [];
+  const orNothing = (error: unknown): T[] => {
+    if (!isKind(error, 'denied')) throw error;
+    denials.push(error);
+    return [];
+  };
+  const results = await Promise.all(reads.map((read) => read.then((result) => [result], orNothing)));
+  if (denials[0] && denials.length === reads.length) throw denials[0];
+  return results.flatMap((result) => result);
+}

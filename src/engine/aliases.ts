@@ -1,0 +1,34 @@
+import { groupBy } from '../base/collections.js';
+import { attributeOf, joinName, resourceOf } from '../senml/name.js';
+import type { ResolvedRecord } from '../senml/record.js';
+import type { Context, NameQuery, ResourceTree } from './tree.js';
+
+/**
+ * The paths that one pack uses for resources, and the tree's own. Access rules and trees see only the tree's paths,
+ * and the caller sees only the ones it used.
+ */
+export class Aliases {
+  private constructor(private readonly own: ReadonlyMap<string, string>) {}
+
+  static async of(records: readonly NameQuery[], tree: ResourceTree, context: Context): Promise<Aliases> {
+    const paths = new Set(tree.resolve ? records.map(({ n }) => resourceOf(n)) : []);
+    const resolve = async (path: string) => [path, (await tree.resolve?.(path, context)) ?? path] as const;
+    return new Aliases(new Map(await Promise.all([...paths].map(resolve))));
+  }
+
+  toTree<R extends NameQuery>(record: R): R {
+    return moveTo(record, this.own.get(resourceOf(record.n)));
+  }
+
+  /** Gives each Record once under each path that the pack used for its resource. */
+  toCaller(records: readonly ResolvedRecord[]): readonly ResolvedRecord[] {
+    if ([...this.own].every(([used, own]) => used === own)) return records;
+    const uses = groupBy(this.own, ([, own]) => own);
+    return records.flatMap((record) => uses.get(resourceOf(record.n))?.map(([used]) => moveTo(record, used)) ?? record);
+  }
+}
+
+function moveTo<R extends NameQuery>(record: R, path: string | undefined): R {
+  if (path === undefined || path === resourceOf(record.n)) return record;
+  return { ...record, n: joinName(path, attributeOf(record.n)) };
+}

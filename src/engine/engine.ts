@@ -1,0 +1,145 @@
+import { BridgeError } from '../base/error.js';
+import { checkRecordCount } from '../senml/fields.js';
+import { bareName, isWithin, joinName, nameFault } from '../senml/name.js';
+import type { PackOptions, ResolvedRecord, SenmlRecord } from '../senml/record.js';
+import { resolveInPlace, resolvePack } from '../senml/resolve.js';
+import { judge, type AccessHook } from './access.js';
+import { Aliases } from './aliases.js';
+import { byName, bySubtree, subtreeOf } from './fetch.js';
+import { distinctQueries } from './match.js';
+import { planPatch, type PatchStep } from './patch.js';
+import { Target } from './target.js';
+import type { Context, NameQuery, ResourceTree } from './tree.js';
+
+export interface EngineOptions extends Omit<PackOptions, 'now'> {
+  /** Without it, everything is allowed. */
+  readonly access?: AccessHook;
+}
+
+/**
+ * Runs Fetch and Patch Packs (RFC 8790) against a tree. `target` is the path of the Target Pack: a resource and all
+ * below it. Names in packs are full names, whatever the target.
+ *
+ * @example
+ * const engine = new Engine(new MemoryTree([{ n: 'd/a', v: 1 }]));
+ * await engine.patch('/d', [{ n: 'd/b', v: 2 }]);
+ * await engine.fetch('/d', [{ n: 'd/b' }]); // [{ n: 'd/b', v: 2 }]
+ */
+export class Engine {
+  constructor(
+    private readonly tree: ResourceTree,
+    private readonly options: EngineOptions = {},
+  ) {}
+
+  /** The Records of a resource and of `depth` levels below it. Those that the caller may not read are left out. */
+  async read(target: string, depth = 0, caller: Context = {}): Promise<ResolvedRecord[]> {
+    const context = { ...caller };
+    const scope = await Target.of(target, this.tree, context);
+    const found = await this.tree.select([{ path: scope.path, depth }], context);
+    if (found.length === 0) await scope.mustExist();
+    const records = this.bounded(await this.readable(found, scope, context));
+    // An address such as oneM2M's `-` cannot start a name.
+    if (scope.asked === scope.path || nameFault(scope.asked)) return records;
+    return records.map((record) => ({ ...record, n: scope.asked + bareName(record.n).slice(scope.path.length) }));
+  }
+
+  /** The Target Records of a Fetch Pack. Names outside the target, or that the caller may not read, match nothing. */
+  async fetch(target: string, pack: readonly SenmlRecord[], caller: Context = {}): Promise<ResolvedRecord[]> {
+    const context = { ...caller };
+    const asked = distinctQueries(resolvePack(pack, { ...this.options, kind: 'fetch' }));
+    const scope = await Target.of(target, this.tree, context);
+    const isSubtree = this.options.dialect === 'lwm2m';
+    const selection = isSubtree ? bySubtree : byName;
+
+    const confined = isSubtree
+      ? asked.flatMap((query) => clamp(query, scope))
+      : asked.filter(({ n }) => scope.holds(n));
+    const aliases = await Aliases.of(confined, this.tree, context);
+    const own = confined.map((query) => aliases.toTree(query));
+    // An exact name is judged before the tree is asked; what a subtree holds is known only afterwards.
+    const queries = isSubtree ? own : await this.readable(own, scope, context);
+    const candidates = queries.length > 0 ? await this.tree.select(selection.queries(queries), context) : [];
+    if (candidates.length === 0) await scope.mustExist();
+
+    const matched = selection.match(queries, candidates);
+    const allowed = isSubtree ? await this.readable(matched, scope, context) : matched;
+    return this.bounded(selection.match(confined, aliases.toCaller(allowed)).filter(({ n }) => scope.holds(n)));
+  }
+
+  /** Applies a Patch Pack: all of it, or none. */
+  async patch(target: string, pack: readonly SenmlRecord[], caller: Context = {}): Promise<void> {
+    const context = { ...caller };
+    const asked = resolveInPlace(pack, { ...this.options, kind: 'patch' }).flatMap((record, index) =>
+      record ? { record, position: index + 1 } : [],
+    );
+    const scope = await Target.of(target, this.tree, context);
+    const outside = asked.find(({ record }) => !scope.holds(record.n));
+    if (outside) throw refusal(outside, `lies outside the target ${scope.toString()}`);
+
+    const aliases = await Aliases.of(recordsOf(asked), this.tree, context);
+    const steps = asked.map(({ record, position }) => ({ record: aliases.toTree(record), position }));
+    const denied = await this.firstUnwritable(steps, context);
+    if (denied >= 0) throw refusal(asked[denied], 'may not be written');
+
+    try {
+      await this.tree.update(distinctQueries(recordsOf(steps)), (current) => planPatch(steps, current), context);
+    } catch (error) {
+      throw withPosition(error, steps, asked);
+    }
+  }
+
+  /** Leaves out what the caller may not read, and refuses if that is everything. */
+  private async readable<T extends NameQuery>(items: readonly T[], scope: Target, context: Context): Promise<T[]> {
+    const { access } = this.options;
+    if (!access || items.length === 0) return [...items];
+    const allowed = await judge(
+      access,
+      'read',
+      items.map(({ n }) => bareName(n)),
+      context,
+    );
+    if (allowed.size > 0) return items.filter(({ n }) => allowed.has(bareName(n)));
+    throw new BridgeError('denied', `nothing that was asked of ${scope.toString()} may be read`);
+  }
+
+  private async firstUnwritable(steps: readonly PatchStep[], context: Context): Promise<number> {
+    const { access } = this.options;
+    if (!access) return -1;
+    const names = steps.map(({ record }) => bareName(record.n));
+    const allowed = await judge(access, 'write', names, context);
+    return names.findIndex((name) => !allowed.has(name));
+  }
+
+  private bounded(records: ResolvedRecord[]): ResolvedRecord[] {
+    checkRecordCount(records.length, 'the result', this.options);
+    return records;
+  }
+}
+
+/** The part of a subtree query that lies in the target. */
+function clamp(query: NameQuery, scope: Target): NameQuery[] {
+  if (isWithin(scope.asked, subtreeOf(query))) return [{ ...query, n: joinName(scope.asked, '') }];
+  return scope.holds(query.n) ? [query] : [];
+}
+
+function recordsOf(steps: readonly PatchStep[]): ResolvedRecord[] {
+  return steps.map(({ record }) => record);
+}
+
+function refusal(step: PatchStep | undefined, reason: string): BridgeError {
+  return new BridgeError('denied', reason, { record: step?.position, name: step?.record.n });
+}
+
+/** A tree knows a Record by its own name for it. The caller needs its position, and the name in the pack. */
+function withPosition(error: unknown, steps: readonly PatchStep[], asked: readonly PatchStep[]): unknown {
+  if (!(error instanceof BridgeError)) return error;
+  const { record, name, field } = error.place;
+  const step = asked[steps.findLastIndex((each) => (record ? each.position === record : each.record.n === name))];
+  if (!step) return error;
+  return new BridgeError(error.kind, error.reason, {
+    record: step.position,
+    name: step.record.n,
+    field,
+    cause: error.cause,
+  });
+}

@@ -1,0 +1,46 @@
+import { groupBy } from '../base/collections.js';
+import { bareName, resourceOf } from '../senml/name.js';
+import type { ResolvedRecord } from '../senml/record.js';
+import { matchesTimeAndUnit, RecordIndex } from './match.js';
+import type { NameQuery, Query } from './tree.js';
+
+/** How the names of a Fetch Pack select Target Records. */
+export interface Selection {
+  /** What to ask a tree for. */
+  queries(fetchRecords: readonly NameQuery[]): readonly Query[];
+  /** The candidates that match: each once, and in the order in which they came. */
+  match(fetchRecords: readonly NameQuery[], candidates: readonly ResolvedRecord[]): ResolvedRecord[];
+}
+
+/** RFC 8790, section 3.1. */
+export const byName: Selection = {
+  queries: (fetchRecords) => fetchRecords,
+
+  match(fetchRecords, candidates) {
+    const index = new RecordIndex(candidates.map((record) => ({ record })));
+    const matched = new Set(fetchRecords.flatMap((query) => index.matching(query).map(({ record }) => record)));
+    return candidates.filter((record) => matched.has(record));
+  },
+};
+
+/** LwM2M's composite read: a name also selects all below it, by whole segments. */
+export const bySubtree: Selection = {
+  queries: (fetchRecords) => [
+    ...fetchRecords.filter((query) => subtreeOf(query) !== ''),
+    ...[...new Set(fetchRecords.map(subtreeOf))].map((path) => ({ path, depth: Infinity })),
+  ],
+
+  match(fetchRecords, candidates) {
+    const queriesAt = groupBy(fetchRecords, subtreeOf);
+    return candidates.filter((record) => {
+      for (let path = bareName(record.n); ; path = resourceOf(path)) {
+        if (queriesAt.get(path)?.some((query) => matchesTimeAndUnit(query, record))) return true;
+        if (path === '') return false;
+      }
+    });
+  },
+};
+
+export function subtreeOf({ n }: NameQuery): string {
+  return bareName(n).replace(/\/$/, '');
+}

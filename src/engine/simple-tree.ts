@@ -1,0 +1,40 @@
+import { BridgeError } from '../base/error.js';
+import type { ResolvedRecord } from '../senml/record.js';
+import { unlessAllDenied } from './access.js';
+import { mergeReads, resourcesOf, type Change, type Context, type Query, type ResourceTree } from './tree.js';
+
+export interface TreeSource {
+  /**
+   * The Records of the resource at `path` and of `depth` levels below it; none if there is no such resource. Throw a
+   * `BridgeError` of the kind `denied` to refuse the caller.
+   */
+  read(path: string, depth: number, context: Context): readonly ResolvedRecord[] | Promise<readonly ResolvedRecord[]>;
+  /** Applies all of the changes or none. Without it, the tree is read-only. */
+  write?(changes: readonly Change[], context: Context): void | Promise<void>;
+}
+
+/** A `ResourceTree` over resources that you hold. Its updates take turns, so each sees the one before. */
+export function simpleTree(source: TreeSource): ResourceTree {
+  let turn: Promise<unknown> = Promise.resolve();
+  const reads = (queries: readonly Query[], context: Context): Promise<readonly ResolvedRecord[]>[] =>
+    resourcesOf(queries).map(async ({ path, depth }) => source.read(path, depth, context));
+
+  return {
+    select: async (queries, context) => mergeReads(await unlessAllDenied(reads(queries, context))),
+
+    update(queries, plan, context) {
+      const update = turn.then(async () => {
+        if (!source.write) throw new BridgeError('not-allowed', 'these resources are read-only');
+        const changes = plan(mergeReads(await Promise.all(reads(queries, context))));
+        if (changes.length > 0) await source.write(changes, context);
+      });
+      turn = update.catch(() => undefined);
+      return update;
+    },
+
+    async has(path, context) {
+      const holds = async (depth: number): Promise<boolean> => (await source.read(path, depth, context)).length > 0;
+      return path === '' || (await holds(0)) || holds(Infinity);
+    },
+  };
+}
