@@ -1,0 +1,18 @@
+import { BridgeError } from '../../base/error.js';
+import { describeType, isMap, type ValueMap } from '../../base/value.js';
+import type { DecodeOptions, Format } from '../../formats/format.js';
+import { decodeDocument, encodeDocument } from '../../formats/document.js';
+import { fromXml } from './xml-reader.js';
+import { toXml } from './xml-writer.js';
+
+/** Reads a primitive, a resource or any other oneM2M content in JSON, XML or CBOR, into the form that JSON gives it. */
+export function decodeContent(input: Uint8Array | string, options: DecodeOptions = {}): ValueMap {
+  const content = decodeDocument(input, options, fromXml);
+  if (isMap(content)) return content;
+  throw new BridgeError('malformed', `oneM2M content must be an object, not ${describeType(content)}`);
+}
+
+/** XML needs `content` to have one key, which becomes the root element. */
+export function encodeContent(content: ValueMap, format: Format = 'json'): Buffer {
+  return encodeDocument(content, format, toXml);
+}

@@ -1,0 +1,65 @@
+import { BridgeError, quote } from '../../base/error.js';
+import { entriesOf, type ValueMap } from '../../base/value.js';
+import { compactPack } from '../../senml/compact.js';
+import { bareName, escapeSegment, joinName } from '../../senml/name.js';
+import type { ResolvedRecord, SenmlRecord } from '../../senml/record.js';
+import { valueToRecord } from '../../senml/value.js';
+import { parseAddress, pathOf, SHORTCUT } from './address.js';
+import { partialRetrieveOf } from './partial-retrieve.js';
+import { OP, type RequestPrimitive } from './primitive.js';
+import { formatResource, mustBeResource, recordsOf, resourceOfRecords } from './resource.js';
+
+export function fetchRecordsFor(path: string, attributes: readonly string[]): ResolvedRecord[] {
+  return attributes.map((name) => ({ n: joinName(path, escapeSegment(name)) }));
+}
+
+/** In an UPDATE, null removes an attribute, as `"v": null` removes a Record. */
+export function patchRecordsFor(path: string, attributes: ValueMap): ResolvedRecord[] {
+  return entriesOf(attributes).map(([name, value]) => {
+    const n = joinName(path, escapeSegment(name));
+    return value === null ? { n, v: null } : valueToRecord(n, value);
+  });
+}
+
+/**
+ * The Fetch Pack for a partial retrieve in any of its forms.
+ *
+ * @example
+ * toFetchPack({ op: 2, to: 'cse-in/dev1#lbl' }); // [{ n: 'cse-in/dev1/lbl' }]
+ */
+export function toFetchPack(primitive: RequestPrimitive): SenmlRecord[] {
+  const partial = partialRetrieveOf(primitive);
+  if (!partial)
+    throw new BridgeError('invalid', 'only a partial retrieve has a Fetch Pack: name attributes by "atrl" or "#"');
+  return compactPack(fetchRecordsFor(pathOfTo(partial.request.to), partial.attributes));
+}
+
+/** The Patch Pack for an UPDATE. */
+export function toPatchPack(primitive: RequestPrimitive): SenmlRecord[] {
+  if (partialRetrieveOf(primitive) ?? primitive.op !== OP.update)
+    throw new BridgeError('invalid', 'only an UPDATE has a Patch Pack');
+  const { attributes, children } = mustBeResource(primitive.pc);
+  if (children.length > 0) throw new BridgeError('invalid', 'an UPDATE cannot hold child resources');
+  const records = patchRecordsFor(pathOfTo(primitive.to), attributes);
+  if (records.length === 0)
+    throw new BridgeError('invalid', 'the UPDATE names no attribute, and a Patch Pack cannot be empty');
+  return compactPack(records);
+}
+
+function pathOfTo(to: string): string {
+  const path = pathOf(parseAddress(to).segments);
+  if (/^[A-Za-z0-9]/.test(path)) return path;
+  const hint = path.startsWith(SHORTCUT) ? ': put the name of the CSEBase, or the CSE-ID, before the rest' : '';
+  throw new BridgeError('invalid', `a SenML name starts with a letter or a digit, and ${quote(to)} does not${hint}`);
+}
+
+/** The Records of a resource representation, such as `{"m2m:cnt":{…}}`, and of the child resources in it. */
+export function resourceToRecords(path: string, content: ValueMap): ResolvedRecord[] {
+  return recordsOf(bareName(path), mustBeResource(content));
+}
+
+/** The reverse of `resourceToRecords`. Give `root` where the Records are a selection that does not show it. */
+export function recordsToResource(path: string, records: readonly ResolvedRecord[], root?: string): ValueMap {
+  const resource = resourceOfRecords(bareName(path), records);
+  return formatResource({ ...resource, root: root ?? resource.root });
+}

@@ -1,0 +1,62 @@
+import requestSchema from '#schemas/onem2m-request.json';
+import { isMap, type Value, type ValueMap } from '../../base/value.js';
+import type { DecodeOptions } from '../../formats/format.js';
+import { schemaCheck } from '../../formats/schema.js';
+import { decodeContent } from './content.js';
+
+export const OP = { create: 1, retrieve: 2, update: 3, delete: 4, notify: 5, discover: 6 } as const;
+
+/** The values of Result Content that the bridge acts on. */
+export const RCN = {
+  nothing: 0,
+  attributes: 1,
+  attributesAndChildren: 4,
+  attributesAndChildReferences: 5,
+  children: 8,
+  modifiedAttributes: 9,
+} as const;
+
+/** One `attribute` condition of Filter Criteria. */
+export interface AttributeFilter extends ValueMap {
+  nm: string;
+  val: Value;
+}
+
+export interface FilterCriteria extends ValueMap {
+  lvl?: number;
+  atr?: AttributeFilter[];
+  catr?: AttributeFilter[];
+  patr?: AttributeFilter[];
+}
+
+/** A request primitive with its short names (TS-0004, table 8.2.2-1). Parameters that are not listed here are kept. */
+export interface RequestPrimitive extends ValueMap {
+  op: number;
+  to: string;
+  fr?: string;
+  rqi?: string;
+  ty?: number;
+  pc?: ValueMap;
+  rvi?: string;
+  rcn?: number;
+  rt?: { rtv?: number; nu?: string[] };
+  fc?: FilterCriteria;
+}
+
+export interface ResponsePrimitive extends ValueMap {
+  rsc: number;
+  rqi?: string;
+  pc?: ValueMap;
+}
+
+const checkRequest = schemaCheck<RequestPrimitive>(requestSchema, 'the request primitive');
+
+/** The request primitive in a decoded document, which may or may not wrap it in `m2m:rqp`. */
+export function requestOf(document: Value): RequestPrimitive {
+  return checkRequest(isMap(document) ? (document['m2m:rqp'] ?? document.rqp ?? document) : document);
+}
+
+/** Reads a request primitive in JSON, XML or CBOR. */
+export function decodeRequest(input: Uint8Array | string, options?: DecodeOptions): RequestPrimitive {
+  return requestOf(decodeContent(input, options));
+}

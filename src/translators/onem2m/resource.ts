@@ -1,0 +1,111 @@
+import { getOrAdd, groupBy } from '../../base/collections.js';
+import { BridgeError } from '../../base/error.js';
+import { entriesOf, isMap, setEntry, type Value, type ValueMap } from '../../base/value.js';
+import { attributeOf, escapeSegment, joinName, resourceOf, unescapeSegment } from '../../senml/name.js';
+import type { ResolvedRecord } from '../../senml/record.js';
+import { recordToValue, valueToRecord } from '../../senml/value.js';
+import { FLEX_CONTAINER, typeByRoot, typeByTy } from './resource-type.js';
+import { isResourceRoot } from './xml-names.js';
+
+/** A resource representation in its parts. */
+export interface Resource {
+  /** The root element, such as `m2m:cnt` or `cod:binSh`. */
+  readonly root: string;
+  readonly attributes: ValueMap;
+  /** The child resources that a Result Content of 4 or 8 includes. */
+  readonly children: readonly Resource[];
+}
+
+/** The resource that some content is, if it is one. */
+export function parseResource(content: ValueMap | undefined): Resource | undefined {
+  const [entry, ...others] = entriesOf(content ?? {});
+  return entry && others.length === 0 && isResourceRoot(entry[0]) && isMap(entry[1])
+    ? split(entry[0], entry[1])
+    : undefined;
+}
+
+export function mustBeResource(content: ValueMap | undefined): Resource {
+  const resource = parseResource(content);
+  if (resource) return resource;
+  throw new BridgeError('malformed', 'the content must be one resource under its root element, such as {"m2m:cnt":{}}');
+}
+
+function split(root: string, body: ValueMap): Resource {
+  const attributes: ValueMap = {};
+  const children: Resource[] = [];
+  for (const [key, value] of entriesOf(body)) {
+    const bodies = isResourceRoot(key) ? [value].flat() : [];
+    const isChild = (item: Value): item is ValueMap => isMap(item) && typeof item.rn === 'string';
+    if (bodies.length > 0 && bodies.every(isChild)) for (const child of bodies) children.push(split(key, child));
+    else setEntry<Value | undefined>(attributes, key, value);
+  }
+  return { root, attributes, children };
+}
+
+export function formatResource(resource: Resource): ValueMap {
+  return { [resource.root]: bodyOf(resource) };
+}
+
+function bodyOf({ attributes, children }: Resource): ValueMap {
+  const groups = [...groupBy(children, ({ root }) => root)].map(([root, each]) => [root, each.map(bodyOf)] as const);
+  return { ...attributes, ...Object.fromEntries(groups) };
+}
+
+/** A resource's `ty`, which a partial representation shows only by its root element. */
+export function tyOf({ root, attributes }: Pick<Resource, 'root' | 'attributes'>): number {
+  return typeof attributes.ty === 'number' ? attributes.ty : (typeByRoot(root) ?? FLEX_CONTAINER).ty;
+}
+
+export function childPath(path: string, { attributes }: Resource): string {
+  return joinName(path, escapeSegment(typeof attributes.rn === 'string' ? attributes.rn : ''));
+}
+
+/**
+ * A Record for each attribute of a resource and of its children. Where `ty` does not imply the root element, the
+ * Record of `ty`, or failing that the first, carries it in the field `root`.
+ */
+export function recordsOf(path: string, resource: Resource): ResolvedRecord[] {
+  const { root, attributes, children } = resource;
+  const records = entriesOf(attributes).map(([name, value]) =>
+    valueToRecord(joinName(path, escapeSegment(name)), value),
+  );
+  const carrier = records.find(({ n }) => attributeOf(n) === 'ty') ?? records[0];
+  if (carrier && typeByTy(attributes.ty)?.root !== root) carrier.root = root;
+  return [...records, ...children.flatMap((child) => recordsOf(childPath(path, child), child))];
+}
+
+/** The root element that a resource's own Records show. */
+export function rootOfRecords(records: readonly ResolvedRecord[]): string {
+  const named = records.find(({ root }) => typeof root === 'string' && isResourceRoot(root))?.root;
+  return typeof named === 'string' ? named : (typeByTy(tyOfRecords(records)) ?? FLEX_CONTAINER).root;
+}
+
+/** The `ty` among a resource's own Records. A resource that has none is not oneM2M's. */
+export function tyOfRecords(records: readonly ResolvedRecord[]): number | undefined {
+  const ty = records.find(({ n }) => attributeOf(n) === 'ty')?.v;
+  return typeof ty === 'number' && Number.isInteger(ty) ? ty : undefined;
+}
+
+/** The attributes in a resource's own Records. Of several Records of one name, the latest counts. */
+export function attributesOf(records: readonly ResolvedRecord[]): ValueMap {
+  const attributes: ValueMap = {};
+  for (const record of records.toSorted((a, b) => (a.t ?? 0) - (b.t ?? 0))) {
+    setEntry<Value | undefined>(attributes, unescapeSegment(attributeOf(record.n)), recordToValue(record));
+  }
+  return attributes;
+}
+
+/** The reverse of `recordsOf`. */
+export function resourceOfRecords(path: string, records: readonly ResolvedRecord[]): Resource {
+  const byResource = groupBy(records, ({ n }) => resourceOf(n));
+  const childPaths = new Map<string, string[]>();
+  for (const each of byResource.keys()) if (each !== '') getOrAdd(childPaths, resourceOf(each), () => []).push(each);
+
+  const build = (at: string): Resource => {
+    const own = byResource.get(at) ?? [];
+    // On a oneM2M resource, timed Records are its history and not its attributes.
+    const attributes = attributesOf(tyOfRecords(own) === undefined ? own : own.filter(({ t }) => t === undefined));
+    return { root: rootOfRecords(own), attributes, children: (childPaths.get(at) ?? []).map(build) };
+  };
+  return build(path);
+}

@@ -1,0 +1,21 @@
+// m2m:timestamp is ISO 8601's basic form in UTC, with an optional fraction after a comma (TS-0004, table 6.3.3-1).
+
+const TIMESTAMP = /^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)(?:[,.](\d{1,9}))?Z?$/;
+
+/** Seconds since the epoch, or undefined if the text is no timestamp. */
+export function parseTimestamp(text: string): number | undefined {
+  if (!TIMESTAMP.test(text)) return undefined;
+  const iso = text.replace(TIMESTAMP, '$1-$2-$3T$4:$5:$6');
+  const milliseconds = Date.parse(`${iso}Z`);
+  // Date.parse reads February 30 as a day in March.
+  if (Number.isNaN(milliseconds) || !new Date(milliseconds).toISOString().startsWith(iso)) return undefined;
+  return milliseconds / 1000 + Number(text.replace(TIMESTAMP, '0.$7'));
+}
+
+/** To the microsecond, and with no fraction for a whole second. */
+export function formatTimestamp(seconds: number): string {
+  const microseconds = Math.round((seconds - Math.floor(seconds)) * 1e6);
+  const whole = new Date((Math.floor(seconds) + Math.floor(microseconds / 1e6)) * 1000);
+  const fraction = microseconds % 1e6 === 0 ? '' : `,${String(microseconds).padStart(6, '0')}`;
+  return whole.toISOString().slice(0, -5).replace(/[-:]/g, '') + fraction;
+}
