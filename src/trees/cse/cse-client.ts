@@ -1,0 +1,101 @@
+import { randomUUID } from 'node:crypto';
+import { Pool, type Dispatcher } from 'undici';
+import { BridgeError, messageOf } from '../../base/error.js';
+import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
+import { upstreamFailure, upstreamTimeout } from '../../base/upstream.js';
+import type { ValueMap } from '../../base/value.js';
+import { parseMediaType } from '../../formats/media-type.js';
+import { decodeContent } from '../../translators/onem2m/content.js';
+import {
+  fromHeaders,
+  toHttpRequest,
+  type HttpHeaders,
+  type HttpRequest,
+} from '../../translators/onem2m/http-binding.js';
+import type { RequestPrimitive, ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import { isSuccess, rscOfHttp } from '../../translators/onem2m/status.js';
+import type { CseUrl } from './cse-url.js';
+
+export interface CseClientOptions extends LimitOptions {
+  /** The Release Version Indicator for a request that has none. */
+  readonly release?: string;
+}
+
+/** The newest release that ACME, tinyIoT and both lines of Mobius all accept. */
+const DEFAULT_RELEASE = '3';
+
+interface HttpResponse {
+  readonly status: number;
+  readonly headers: HttpHeaders;
+  readonly body: Buffer;
+}
+
+/** Exchanges primitives with a CSE over HTTP, in JSON, which every CSE speaks. */
+export class CseClient {
+  readonly dispatcher: Dispatcher;
+  /** What messages call the CSE. */
+  readonly label: string;
+
+  constructor(
+    readonly url: CseUrl,
+    private readonly options: CseClientOptions = {},
+  ) {
+    this.dispatcher = new Pool(url.origin, { connectTimeout: limitOf(options, 'upstreamTimeoutMs') });
+    this.label = `the CSE at ${url.origin}`;
+  }
+
+  /** Resolves to whatever the CSE answers, refusals too. Rejects only if there is no usable answer. */
+  async send(request: RequestPrimitive): Promise<ResponsePrimitive> {
+    const { rqi = randomUUID(), rvi = this.options.release ?? DEFAULT_RELEASE } = request;
+    const { status, headers, body } = await this.exchange(
+      toHttpRequest({ ...request, rqi, rvi }, { style: 'binding' }),
+    );
+    const parameters = fromHeaders(headers) ?? {};
+    const rsc = typeof parameters.rsc === 'number' ? parameters.rsc : rscOfHttp(status);
+    return { ...parameters, rsc, rqi: request.rqi, pc: this.contentOf({ status, headers, body }, rsc) };
+  }
+
+  close(): Promise<void> {
+    return this.dispatcher.destroy();
+  }
+
+  private async exchange({ method, target, headers, body }: HttpRequest): Promise<HttpResponse> {
+    const deadline = new AbortController();
+    const timer = setTimeout(
+      () => deadline.abort(upstreamTimeout(this.label, this.options)),
+      limitOf(this.options, 'upstreamTimeoutMs'),
+    );
+    try {
+      const path = this.url.pathPrefix + target;
+      const response = await this.dispatcher.request({ method, path, headers, body, signal: deadline.signal });
+      return { status: response.statusCode, headers: response.headers, body: await this.collect(response.body) };
+    } catch (cause) {
+      throw upstreamFailure(this.label, cause, this.options);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  private async collect(body: AsyncIterable<Buffer>): Promise<Buffer> {
+    const limit = limitOf(this.options, 'upstreamBodyBytes');
+    const chunks = [];
+    let size = 0;
+    for await (const chunk of body) {
+      if ((size += chunk.length) > limit) throw overLimit(`the reply of ${this.label}`, 'upstreamBodyBytes', limit);
+      chunks.push(chunk);
+    }
+    return Buffer.concat(chunks);
+  }
+
+  private contentOf({ status, headers, body }: HttpResponse, rsc: number): ValueMap | undefined {
+    if (body.length === 0) return undefined;
+    const { charset } = parseMediaType(headers['content-type']?.toString() ?? '').parameters;
+    try {
+      return decodeContent(body, { charset, limits: this.options.limits });
+    } catch (cause) {
+      // A refusal in HTML, as from a proxy on the way, is still a refusal.
+      if (!isSuccess(rsc)) return { 'm2m:dbg': `${this.label} answered with HTTP status ${status}` };
+      throw new BridgeError('upstream', `cannot read the reply of ${this.label}: ${messageOf(cause)}`, { cause });
+    }
+  }
+}

@@ -1,0 +1,25 @@
+import { BridgeError, quote } from '../../base/error.js';
+import { percentDecode } from '../../formats/request-target.js';
+import type { CseIdentity } from '../../translators/onem2m/address.js';
+
+export interface CseUrl {
+  readonly origin: string;
+  /** What the CSE's web server wants before every oneM2M path, such as `/onem2m`. Mostly empty. */
+  readonly pathPrefix: string;
+  readonly identity: CseIdentity;
+}
+
+/** Reads the URL of a CSEBase, which may be CSE-relative (`…/cse-in`) or SP-relative (`…/~/id-in/cse-in`). */
+export function parseCseUrl(text: string): CseUrl {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  const [, pathPrefix = '', csi, rn] =
+    /^(.*?)(?:\/~(\/[^/]+))?\/([A-Za-z0-9][^/]*)\/?$/.exec(url?.pathname ?? '') ?? [];
+  if (url?.username) throw new BridgeError('malformed', 'the URL of the CSE cannot hold a user name or a password');
+  if (!url || !/^https?:$/.test(url.protocol) || rn === undefined) {
+    throw new BridgeError(
+      'malformed',
+      `${quote(text)} is not the URL of a CSEBase, such as http://127.0.0.1:8080/cse-in`,
+    );
+  }
+  return { origin: url.origin, pathPrefix, identity: { rn: percentDecode(rn), csi: csi && percentDecode(csi) } };
+}

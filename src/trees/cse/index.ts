@@ -1,0 +1,27 @@
+import type { Dispatcher } from 'undici';
+import type { LimitOptions } from '../../base/limits.js';
+import { CseClient, type CseClientOptions } from './cse-client.js';
+import { CseTree } from './cse-tree.js';
+import { parseCseUrl } from './cse-url.js';
+import { Cse } from './cse.js';
+
+/** The three ways in which the bridge uses a CSE, over one pool of connections. */
+export interface CseConnection {
+  readonly cse: Cse;
+  readonly tree: CseTree;
+  readonly proxyTarget: LimitOptions & { dispatcher: Dispatcher; pathPrefix: string; label: string };
+  close(): Promise<void>;
+}
+
+/** Sends nothing yet, so the CSE may be down. */
+export function connectCse(url: string, options: CseClientOptions): CseConnection {
+  const client = new CseClient(parseCseUrl(url), options);
+  const cse = new Cse(client, options);
+  const { dispatcher, label } = client;
+  return {
+    cse,
+    tree: new CseTree(cse, options),
+    proxyTarget: { dispatcher, label, pathPrefix: client.url.pathPrefix, limits: options.limits },
+    close: () => client.close(),
+  };
+}

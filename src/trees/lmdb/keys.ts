@@ -1,0 +1,74 @@
+import { BridgeError } from '../../base/error.js';
+import { attributeOf, resourceOf } from '../../senml/name.js';
+import type { ResolvedRecord } from '../../senml/record.js';
+import { TIME_TOLERANCE } from '../../senml/time.js';
+
+// A Record's key is: resource, 0x00, attribute, 0x00, time, sequence number. So one resource, one name and one moment
+// of a history are each a range of keys. Times are absolute and so positive, and such doubles sort as their bytes do.
+// A Record with no time has zero.
+
+const TIME_BYTES = 8;
+const SEQUENCE_BYTES = 6;
+const LONGEST_KEY = 1978;
+const LONGEST_NAME = LONGEST_KEY - TIME_BYTES - SEQUENCE_BYTES - 2;
+
+export interface KeyRange {
+  readonly start: Buffer;
+  /** Exclusive. */
+  readonly end: Buffer;
+}
+
+/** Whether a name or path is short enough to be stored at all. */
+export function fitsKey(name: string): boolean {
+  return name.length <= LONGEST_NAME;
+}
+
+export function recordKey({ n, t = 0 }: ResolvedRecord, sequence: number): Buffer {
+  if (!fitsKey(n)) {
+    throw new BridgeError('invalid', `the store cannot hold a name of over ${LONGEST_NAME} bytes`, { name: n });
+  }
+  const key = momentKey(n, t, SEQUENCE_BYTES);
+  key.writeUIntBE(sequence, key.length - SEQUENCE_BYTES, SEQUENCE_BYTES);
+  return key;
+}
+
+export function sequenceOf(key: Buffer): number {
+  return key.readUIntBE(key.length - SEQUENCE_BYTES, SEQUENCE_BYTES);
+}
+
+export function resourceOfKey(key: Buffer): string {
+  return key.toString('latin1', 0, key.indexOf(0));
+}
+
+export function nameRange(name: string): KeyRange {
+  return prefixRange(`${resourceOf(name)}\0${attributeOf(name)}`, 0);
+}
+
+export function momentRange(name: string, time: number): KeyRange {
+  return {
+    start: momentKey(name, time - TIME_TOLERANCE, 0),
+    end: momentKey(name, time + TIME_TOLERANCE, SEQUENCE_BYTES),
+  };
+}
+
+export function resourceRange(path: string): KeyRange {
+  return prefixRange(path, 0);
+}
+
+/** The resources below a path. Below the root that is those that start with a digit or a letter: no private ones. */
+export function descendantRange(path: string): KeyRange {
+  return path === '' ? { start: Buffer.from('0'), end: Buffer.of(0x80) } : prefixRange(path, '/'.charCodeAt(0));
+}
+
+function prefixRange(prefix: string, separator: number): KeyRange {
+  const bound = (byte: number): Buffer => Buffer.from(prefix + String.fromCharCode(byte), 'latin1');
+  return { start: bound(separator), end: bound(separator + 1) };
+}
+
+/** A key up to its time, and `extra` bytes that sort after every sequence number. */
+function momentKey(name: string, time: number, extra: number): Buffer {
+  const prefix = `${resourceOf(name)}\0${attributeOf(name)}\0`;
+  const key = Buffer.allocUnsafe(prefix.length + TIME_BYTES + extra);
+  key.writeDoubleBE(Math.max(time, 0), key.write(prefix, 'latin1'));
+  return key.fill(0xff, prefix.length + TIME_BYTES);
+}

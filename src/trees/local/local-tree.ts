@@ -1,0 +1,72 @@
+import { groupBy } from '../../base/collections.js';
+import { asTargetRecord } from '../../engine/patch.js';
+import { isPathQuery, isPrivate, type Context, type Plan, type Query, type ResourceTree } from '../../engine/tree.js';
+import { attributeOf, joinName, resourceOf } from '../../senml/name.js';
+import type { ResolvedRecord } from '../../senml/record.js';
+import { CONTENT, historyOf } from '../../translators/onem2m/history.js';
+import { hasHistory } from '../../translators/onem2m/resource-type.js';
+import { AddressIndex, addressRecords } from './address-index.js';
+import { enforceOneM2m, oneM2mQueries } from './onem2m-rules.js';
+
+/** The resources in a store, with the rules and the addresses that their protocols give them. */
+export class LocalTree implements ResourceTree {
+  private readonly addresses: AddressIndex;
+
+  constructor(
+    private readonly store: ResourceTree,
+    { ownsShortcut = true } = {},
+  ) {
+    this.addresses = new AddressIndex(store, ownsShortcut);
+  }
+
+  async select(queries: readonly Query[], context: Context): Promise<readonly ResolvedRecord[]> {
+    const visible = queries.filter((query) => !isPrivate(isPathQuery(query) ? query.path : query.n));
+    const withInstances = [...visible, ...(await this.historyQueries(visible, context))];
+    const records = await this.store.select(withInstances, context);
+    return withInstances.some((query) => isPathQuery(query) && query.depth > 0)
+      ? [...records, ...historyOf(records)]
+      : records;
+  }
+
+  update(queries: readonly Query[], plan: Plan, context: Context): Promise<void> {
+    const checkedPlan: Plan = (current) => enforceOneM2m(plan(current), current);
+    return this.store.update([...queries, ...oneM2mQueries(queries)], checkedPlan, context);
+  }
+
+  async has(path: string, context: Context): Promise<boolean> {
+    return !isPrivate(path) && this.store.has(path, context);
+  }
+
+  resolve(path: string, context: Context): Promise<string> {
+    return this.addresses.resolve(path, context);
+  }
+
+  /** Adds whole resources as they are, all or none. Those that are stored already stay as they were. */
+  async load(records: readonly ResolvedRecord[]): Promise<void> {
+    const resources = groupBy(records, ({ n }) => resourceOf(n));
+    const plan: Plan = (current) => {
+      const stored = new Set(current.map(({ n }) => resourceOf(n)));
+      const added = records.filter(({ n }) => !stored.has(resourceOf(n))).map(asTargetRecord);
+      const index = [...resources].flatMap(([path, own]) => (stored.has(path) ? [] : addressRecords(path, own)));
+      return [...added, ...index].map((after) => ({ after }));
+    };
+    await this.store.update(
+      [...resources.keys()].map((path) => ({ path, depth: 0 })),
+      plan,
+      {},
+    );
+  }
+
+  /** A container's history is not stored, but made from its instances. */
+  private async historyQueries(queries: readonly Query[], context: Context): Promise<Query[]> {
+    const paths = queries.flatMap((query) =>
+      !isPathQuery(query) && attributeOf(query.n) === CONTENT ? resourceOf(query.n) : [],
+    );
+    if (paths.length === 0) return [];
+    const types = await this.store.select(
+      paths.map((path) => ({ n: joinName(path, 'ty') })),
+      context,
+    );
+    return types.filter(({ v }) => hasHistory(v)).map(({ n }) => ({ path: resourceOf(n), depth: 1 }));
+  }
+}
