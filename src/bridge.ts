@@ -1,0 +1,112 @@
+import { BridgeError, quote } from './base/error.js';
+import { checkConfig, DEFAULT_HOST, DEFAULT_HTTP_PORT, IN_MEMORY, type Config } from './config/config.js';
+import { readInput } from './config/files.js';
+import { decodeResources } from './config/resource-file.js';
+import type { AccessHook } from './engine/access.js';
+import type { Engine } from './engine/engine.js';
+import type { ResourceTree } from './engine/tree.js';
+import { resourceOf, rootOf } from './senml/name.js';
+import { createRouter } from './services/index.js';
+import { Resources } from './services/resources.js';
+import type { CseIdentity } from './translators/onem2m/address.js';
+import { createHttpHandler, type HttpHandler } from './transports/http/handler.js';
+import { HttpServer } from './transports/http/server.js';
+import { withCseBase } from './trees/host-tree.js';
+import { LocalTree } from './trees/local/local-tree.js';
+import { MountTable } from './trees/mount-table.js';
+import { MemoryStore, type Store } from './trees/store.js';
+
+export interface BridgeOptions extends Config {
+  /** The resources of the CSE that the bridge is mounted in. They take the place of the local store's. */
+  readonly tree?: ResourceTree;
+  /** That CSE's name and IDs, so that `tree` is asked only for CSE-relative paths. */
+  readonly cseBase?: CseIdentity;
+  readonly access?: AccessHook;
+  /** Hears of each failure that is the bridge's own fault. The default writes it to standard error. */
+  readonly onError?: (error: unknown) => void;
+}
+
+export interface Bridge {
+  /** For `app.use()` in Express, ahead of the application's own routes. What it does not serve goes on to those. */
+  readonly middleware: HttpHandler;
+  /** Runs packs against everything that the bridge reaches. */
+  readonly engine: Engine;
+  /** Starts to listen on the configured host, and resolves to the base URLs. */
+  listen(): Promise<{ readonly http: string }>;
+  close(): Promise<void>;
+}
+
+/** What a bridge must close, last opened first. */
+class Lifetime {
+  private readonly parts: { close(): Promise<void> }[] = [];
+
+  own<T extends { close(): Promise<void> }>(part: T): T {
+    this.parts.push(part);
+    return part;
+  }
+
+  async close(): Promise<void> {
+    for (const part of this.parts.splice(0).reverse()) await part.close();
+  }
+}
+
+/**
+ * @example
+ * const bridge = await createBridge({ cse: 'http://127.0.0.1:8080/cse-in' });
+ * const { http } = await bridge.listen();
+ */
+export async function createBridge(options: BridgeOptions = {}): Promise<Bridge> {
+  const lifetime = new Lifetime();
+  try {
+    return await assemble(options, lifetime);
+  } catch (error) {
+    await lifetime.close();
+    throw error;
+  }
+}
+
+async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bridge> {
+  const { tree, cseBase, access, onError = console.error, ...settings } = options;
+  const config = checkConfig(settings);
+  const { dialect, limits, originator } = config;
+  if (tree && config.load?.length)
+    throw new BridgeError('malformed', '"load" fills the local store, which "tree" replaces');
+
+  const upstream =
+    config.cse === undefined ? undefined : (await import('./trees/cse/index.js')).connectCse(config.cse, config);
+  const mounts = new Map<string, ResourceTree>();
+  if (upstream) mounts.set(upstream.cse.name, lifetime.own(upstream).tree);
+
+  const local = new LocalTree(lifetime.own(await openStore(config)), { ownsShortcut: !upstream });
+  for (const file of config.load ?? []) await load(file, local, mounts, config);
+
+  const own = tree && cseBase ? withCseBase(tree, cseBase) : (tree ?? local);
+  const resources = new Resources(new MountTable(own, mounts), { dialect, limits, access }, upstream?.cse);
+  const router = createRouter(resources, { originator, onError, isHosted: tree !== undefined });
+  const middleware = createHttpHandler(router, { limits, onError, cse: upstream?.proxyTarget });
+
+  return {
+    middleware,
+    engine: resources.engine,
+    async listen() {
+      const { host = DEFAULT_HOST, httpPort = DEFAULT_HTTP_PORT } = config;
+      return { http: lifetime.own(await HttpServer.listen(middleware, host, httpPort)).url };
+    },
+    close: () => lifetime.close(),
+  };
+}
+
+async function openStore({ data = IN_MEMORY, limits }: Config): Promise<Store> {
+  if (data === IN_MEMORY) return new MemoryStore();
+  return (await import('./trees/lmdb/lmdb-store.js')).LmdbStore.open(data, { limits });
+}
+
+function load(file: string, local: LocalTree, mounts: ReadonlyMap<string, unknown>, config: Config): Promise<void> {
+  return readInput(file, (bytes) => {
+    const records = decodeResources(bytes, config);
+    const hidden = records.map(({ n }) => rootOf(resourceOf(n))).find((root) => mounts.has(root));
+    if (hidden !== undefined)
+      throw new BridgeError('conflict', `its resources would be hidden by the mount ${quote(hidden)}`);
+    return local.load(records);
+  });
+}

@@ -1,0 +1,97 @@
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { version } from 'onem2m-senml-bridge/package.json';
+import { FORMATS } from '../formats/format.js';
+import type { ConvertFlags } from './convert.js';
+import type { PackFlags } from './fetch-patch.js';
+import type { ServeFlags } from './serve.js';
+import type { TranslateFlags } from './translate.js';
+
+// Each command loads its code when it runs, so that converting a file does not wait for a server's.
+
+export function createProgram(): Command {
+  const program = new Command('senml-bridge')
+    .description('oneM2M partial retrieve and SenML FETCH and PATCH (RFC 8790), in front of any CSE')
+    .version(version)
+    .exitOverride();
+
+  program
+    .command('serve')
+    .description('run the bridge')
+    .addOption(configOption())
+    .addOption(new Option('--demo', 'serve a small building, and print commands to try on it').conflicts('config'))
+    .option('--cse <url>', 'the URL of the CSEBase, such as http://127.0.0.1:8080/cse-in')
+    .option('--originator <id>', 'the oneM2M originator for translated requests that name none')
+    .option('--load <file>', 'add the resources in a SenML pack or a oneM2M tree; may be repeated', collect)
+    .option('--data <dir>', 'the directory of the store, or :memory: (default: senml-bridge-data)')
+    .option('--host <address>', 'the address to listen on (default: 127.0.0.1)')
+    .option('--http-port <port>', 'the HTTP port, or 0 for any (default: 8790)', port)
+    .addOption(dialectOption())
+    .action(async (flags: ServeFlags) => (await import('./serve.js')).serve(flags));
+
+  program
+    .command('translate')
+    .description('print the Fetch or Patch Pack for a oneM2M request')
+    .argument('<input>', 'a file with a primitive or an HTTP request, - for standard input, or a request target')
+    .addOption(new Option('--to <form>', 'what to print').choices(['senml', 'http', 'primitive']).default('senml'))
+    .addOption(
+      new Option('--style <style>', 'addresses in targets: //sp/cse/x, or /_/sp/cse/x as CSEs want')
+        .choices(['plain', 'binding'])
+        .default('plain'),
+    )
+    .option('--headers', 'with --to http, print the whole request even for a RETRIEVE')
+    .addOption(configOption())
+    .action(async (input: string, flags: TranslateFlags) => (await import('./translate.js')).translate(input, flags));
+
+  packCommand(program, 'fetch', 'print the Records that a Fetch Pack selects');
+  packCommand(program, 'patch', 'apply a Patch Pack; a file stays as it is, and the result is printed');
+
+  program
+    .command('convert')
+    .description('check a SenML pack and print it in another format')
+    .argument('<file>', 'a file, which may end in a fragment such as #rec=3-5, or - for standard input')
+    .addOption(formatOption())
+    .option('--resolve', 'apply the base fields and sort by time (RFC 8428, section 4.6)')
+    .option('--compact', 'write names with base names')
+    .addOption(new Option('--kind <kind>', 'what the pack is').choices(['pack', 'fetch', 'patch']).default('pack'))
+    .addOption(dialectOption())
+    .addOption(configOption())
+    .action(async (file: string, flags: ConvertFlags) => (await import('./convert.js')).convert(file, flags));
+
+  return program;
+}
+
+function packCommand(program: Command, kind: 'fetch' | 'patch', description: string): Command {
+  return program
+    .command(kind)
+    .description(description)
+    .argument('<target>', 'a URL, or a file with a SenML pack or a oneM2M tree')
+    .argument('<pack>', 'a file, or - for standard input')
+    .addOption(formatOption())
+    .option('--originator <id>', 'the oneM2M originator to send with a URL')
+    .addOption(dialectOption())
+    .addOption(configOption())
+    .action(async (target: string, pack: string, flags: PackFlags) =>
+      (await import('./fetch-patch.js')).runPack(kind, target, pack, flags),
+    );
+}
+
+function configOption(): Option {
+  return new Option('--config <file>', 'a JSON file of settings, which flags override');
+}
+
+function dialectOption(): Option {
+  return new Option('--dialect <dialect>', "lwm2m accepts LwM2M's departures from SenML").choices(['rfc', 'lwm2m']);
+}
+
+function formatOption(): Option {
+  return new Option('--to <format>', 'the format to print').choices(FORMATS).default('json');
+}
+
+function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+function port(text: string): number {
+  if (/^\d{1,5}$/.test(text) && Number(text) <= 65_535) return Number(text);
+  throw new InvalidArgumentError('A port is an integer from 0 to 65535.');
+}

@@ -1,0 +1,41 @@
+import { dirname, resolve } from 'node:path';
+import schema from '#schemas/config.json';
+import type { Limits } from '../base/limits.js';
+import { parseJson } from '../formats/json.js';
+import { schemaCheck } from '../formats/schema.js';
+import { decodeText } from '../formats/text.js';
+import type { Dialect } from '../senml/record.js';
+import { readInput } from './files.js';
+
+/** The settings of a bridge, as `schemas/config.json` describes them. */
+export interface Config {
+  /** The URL of the CSEBase. */
+  readonly cse?: string;
+  /** For a translated request that names none. */
+  readonly originator?: string;
+  /** The oneM2M release for a translated request that names none. */
+  readonly release?: string;
+  /** Files with resources for the local store. */
+  readonly load?: readonly string[];
+  /** The directory of the store, or `:memory:`. */
+  readonly data?: string;
+  readonly host?: string;
+  readonly httpPort?: number;
+  readonly dialect?: Dialect;
+  readonly limits?: Partial<Limits>;
+}
+
+export const IN_MEMORY = ':memory:';
+export const DEFAULT_HOST = '127.0.0.1';
+export const DEFAULT_HTTP_PORT = 8790;
+
+export const checkConfig = schemaCheck<Config>(schema, 'the configuration');
+
+/** Reads a configuration file. The paths in it are relative to the file. */
+export function readConfig(file: string): Promise<Config> {
+  return readInput(file, (bytes) => {
+    const { load, data, ...config } = checkConfig(parseJson(decodeText(bytes)));
+    const near = (path: string): string => resolve(dirname(file), path);
+    return { ...config, load: load?.map(near), data: data === undefined || data === IN_MEMORY ? data : near(data) };
+  });
+}

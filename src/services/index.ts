@@ -1,0 +1,21 @@
+import { BindingService } from './onem2m/binding-service.js';
+import { Operations } from './onem2m/operations.js';
+import { PrimitiveService } from './onem2m/primitive-service.js';
+import type { Resources } from './resources.js';
+import { Router, type RouterOptions } from './router.js';
+import { SenmlService } from './senml-service.js';
+
+export interface ServiceOptions extends RouterOptions {
+  /** The tree belongs to the CSE that the bridge is mounted in. */
+  readonly isHosted: boolean;
+}
+
+/** All services behind one router. */
+export function createRouter(resources: Resources, options: ServiceOptions): Router {
+  const operations = new Operations(resources);
+  const primitive = new PrimitiveService(resources, operations);
+  const senml = new SenmlService(resources);
+  const oneM2m = new BindingService(resources, operations, options.isHosted);
+  // A SenML media type wins over oneM2M's headers, but a resource is plain SenML only if it is nothing else.
+  return new Router({ claimants: [primitive, senml, oneM2m], owners: [oneM2m, senml] }, options);
+}

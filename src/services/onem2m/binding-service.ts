@@ -1,0 +1,95 @@
+import { isKind, type BridgeError } from '../../base/error.js';
+import { asBuffer, type ValueMap } from '../../base/value.js';
+import type { Context } from '../../engine/tree.js';
+import { detectFormat } from '../../formats/format.js';
+import { escapeSegment, rootOf } from '../../senml/name.js';
+import { decodeContent } from '../../translators/onem2m/content.js';
+import { namesAttributes } from '../../translators/onem2m/http-binding.js';
+import { decodeOptionsFor, primitiveOfMessage } from '../../translators/onem2m/message.js';
+import { hasAttributeList } from '../../translators/onem2m/partial-retrieve.js';
+import { statusOfError, statusOfRsc } from '../../translators/onem2m/status.js';
+import type { Resources } from '../resources.js';
+import type { Owner, Reply, Request } from '../service.js';
+import type { Operations } from './operations.js';
+import { offerFor, replyOf, responseOfError } from './representation.js';
+
+/** Content that is an attribute list says so this early, so any other can stream through unread. */
+const OPENING_BYTES = 1024;
+
+/** oneM2M's HTTP and CoAP bindings. */
+export class BindingService implements Owner {
+  /** With `isHosted`, the tree is that of the CSE that the bridge is mounted in, which serves all but partial retrieves. */
+  constructor(
+    private readonly resources: Resources,
+    private readonly operations: Operations,
+    private readonly isHosted: boolean,
+  ) {}
+
+  claims({ parameters, target, accept, contentType }: Request): boolean {
+    const isOneM2m = (type = ''): boolean => /vnd\.onem2m/i.test(type);
+    return parameters !== undefined || namesAttributes(target) || isOneM2m(accept) || isOneM2m(contentType?.type);
+  }
+
+  async owns(request: Request, context: Context): Promise<boolean> {
+    if ((this.isHosted && request.canPass) || (await this.carriesAttributeList(request))) return true;
+    const path = await this.resources.findHeld(request.target, context);
+    if (path === undefined) return this.resources.cse !== undefined;
+    return Number.isInteger((await this.resources.inspect(path, 'ty', context))?.v);
+  }
+
+  async serve(request: Request, context: Context): Promise<Reply | undefined> {
+    const isBareGet = this.isBareGetOfCse(request);
+    if (request.canPass && !isBareGet && !(await this.isTranslated(request, context))) return undefined;
+
+    const type = offerFor(request.contentType?.type).choose(request.accept);
+    const body = await request.body.read();
+    const options = body.length > 0 ? decodeOptionsFor(request.contentType, this.resources.options) : undefined;
+    const primitive = primitiveOfMessage({ ...request, content: options && decodeContent(body, options) }, 'binding');
+    const isUntyped = options !== undefined && (options.format ?? detectFormat(body)) === 'xml';
+    const response = await this.operations.perform(primitive, context, { isUntyped, isBareGet });
+    return replyOf(statusOfRsc(response.rsc), response, type, response.pc);
+  }
+
+  refuse(error: BridgeError, { contentType, accept, parameters }: Request): Reply {
+    const response = responseOfError(error, parameters);
+    return replyOf(
+      statusOfError(error),
+      response,
+      offerFor(contentType?.type).preferred(accept) ?? 'application/json',
+      response.pc,
+    );
+  }
+
+  private async isTranslated(request: Request, context: Context): Promise<boolean> {
+    if (namesAttributes(request.target) || (await this.carriesAttributeList(request))) return true;
+    return !this.isHosted && (await this.resources.findHeld(request.target, context)) !== undefined;
+  }
+
+  /** A GET as from curl, which no CSE would answer. It gets the resource, so the bridge makes a RETRIEVE of it. */
+  private isBareGetOfCse({ method, parameters, target }: Request): boolean {
+    if (method !== 'GET' || parameters !== undefined || target.query.length > 0) return false;
+    return escapeSegment(rootOf(target.path.slice(1))) === this.resources.cse?.name;
+  }
+
+  private async carriesAttributeList({ method, body, contentType }: Request): Promise<boolean> {
+    const takesContent = method !== 'GET' && method !== 'DELETE';
+    const opening = asBuffer(await (takesContent ? body.peek(OPENING_BYTES) : body.read()));
+    if (
+      !opening
+        .toString('latin1', 0, takesContent ? OPENING_BYTES : undefined)
+        .replaceAll('\0', '')
+        .includes('atrl')
+    )
+      return false;
+    return !takesContent || hasAttributeList(await this.contentIfReadable(body, contentType?.parameters.charset));
+  }
+
+  private async contentIfReadable(body: Request['body'], charset: string | undefined): Promise<ValueMap | undefined> {
+    try {
+      return decodeContent(await body.read(), { ...this.resources.options, charset });
+    } catch (error) {
+      if (isKind(error, 'malformed', 'too-large', 'unsupported-type')) return undefined;
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,83 @@
+import { BridgeError } from '../../base/error.js';
+import { entriesOf } from '../../base/value.js';
+import type { Context } from '../../engine/tree.js';
+import { resourceOf } from '../../senml/name.js';
+import type { ResolvedRecord } from '../../senml/record.js';
+import { fetchRecordsFor } from '../../translators/onem2m/packs.js';
+import { checkAttributeNames } from '../../translators/onem2m/partial-retrieve.js';
+import { RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import {
+  attributesOf,
+  formatResource,
+  resourceOfRecords,
+  rootOfRecords,
+  tyOf,
+  tyOfRecords,
+  type Resource,
+} from '../../translators/onem2m/resource.js';
+import { RSC } from '../../translators/onem2m/status.js';
+import type { Resources } from '../resources.js';
+import { Selection } from './selection.js';
+
+const DISCOVERY = 1;
+
+/** RETRIEVE, full or partial, of a resource that the engine reaches. One with no `ty` shows as a flexContainer. */
+export async function retrieveLocal(
+  resources: Resources,
+  path: string,
+  request: RequestPrimitive,
+  attributes: readonly string[] | undefined,
+  context: Context,
+): Promise<ResponsePrimitive> {
+  checkSupported(request, [RCN.attributes, RCN.attributesAndChildren, RCN.children]);
+  const { rcn = RCN.attributes, fc } = request;
+  if (attributes && rcn === RCN.attributes) {
+    return { rsc: RSC.ok, pc: formatResource(await fetchAttributes(resources, path, attributes, context)) };
+  }
+
+  const records = await resources.engine.read(path, rcn === RCN.attributes ? 0 : (fc?.lvl ?? Infinity), context);
+  const resource = resourceOfRecords(path, records);
+  const response = {
+    rsc: RSC.ok,
+    pc: formatResource(rcn === RCN.children ? { ...resource, attributes: {} } : resource),
+  };
+  return attributes ? new Selection(resources, attributes, rcn, context).from(path, response) : response;
+}
+
+async function fetchAttributes(
+  resources: Resources,
+  path: string,
+  names: readonly string[],
+  context: Context,
+): Promise<Resource> {
+  const records = await resources.engine.fetch(path, fetchRecordsFor(path, names), context);
+  const type = await typeRecordsOf(resources, path, context);
+  // In the lwm2m dialect a name selects children too, and a container's history is none of its attributes.
+  const isAttribute = ({ n, t }: ResolvedRecord): boolean =>
+    resourceOf(n) === path && (t === undefined || tyOfRecords(type) === undefined);
+  const resource = { root: rootOfRecords(type), attributes: attributesOf(records.filter(isAttribute)), children: [] };
+  checkAttributeNames(names, [{ ...resource, ty: tyOfRecords(type) ?? tyOf(resource) }]);
+  return resource;
+}
+
+/** The Record that shows a resource's type and root element, if it has one. */
+export async function typeRecordsOf(resources: Resources, path: string, context: Context): Promise<ResolvedRecord[]> {
+  const record = await resources.inspect(path, 'ty', context);
+  return record ? [record] : [];
+}
+
+/** The store evaluates no Filter Criteria, and must not answer as if it had. */
+export function checkSupported({ rcn, fc = {} }: RequestPrimitive, resultContents: readonly number[]): void {
+  if (fc.fu === DISCOVERY) throw new BridgeError('not-allowed', 'the local store is not a CSE, and has no discovery');
+  const condition = entriesOf(fc).find(([name]) => name !== 'lvl' && name !== 'fu')?.[0];
+  if (condition) {
+    throw new BridgeError('not-implemented', 'the local store evaluates no Filter Criteria', {
+      field: fc.atr?.[0]?.nm ?? condition,
+    });
+  }
+  if (rcn !== undefined && !resultContents.includes(rcn)) {
+    throw new BridgeError('malformed', `the local store takes ${resultContents.join(', ')} here, not ${rcn}`, {
+      field: 'rcn',
+    });
+  }
+}

@@ -1,0 +1,91 @@
+import { isKind } from '../../base/error.js';
+import type { ValueMap } from '../../base/value.js';
+import { Engine } from '../../engine/engine.js';
+import { simpleTree } from '../../engine/simple-tree.js';
+import type { Context } from '../../engine/tree.js';
+import { parseAddress } from '../../translators/onem2m/address.js';
+import { aggregate, aggregatedResponses } from '../../translators/onem2m/aggregate.js';
+import { fetchRecordsFor } from '../../translators/onem2m/packs.js';
+import { checkAttributeNames } from '../../translators/onem2m/partial-retrieve.js';
+import { RCN, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import {
+  attributesOf,
+  childPath,
+  formatResource,
+  parseResource,
+  recordsOf,
+  tyOf,
+  type Resource,
+} from '../../translators/onem2m/resource.js';
+import type { Resources } from '../resources.js';
+import { responseOfError } from './representation.js';
+
+/**
+ * Makes a full response partial, by running a Fetch Pack against each resource in it: the target, its children, or a
+ * group's members. A response that holds no resource, such as a refusal or a discovery's list, stays as it is.
+ */
+export class Selection {
+  private readonly kept: readonly string[];
+
+  constructor(
+    private readonly resources: Resources,
+    private readonly attributes: readonly string[],
+    rcn: number | undefined,
+    private readonly context: Context,
+  ) {
+    this.kept = rcn === RCN.attributesAndChildReferences ? [...attributes, 'ch'] : attributes;
+  }
+
+  /** `response` answers a full RETRIEVE of the resource at `path`. */
+  async from(path: string, response: ResponsePrimitive): Promise<ResponsePrimitive> {
+    const found = resourcesIn(response).map((resource) => ({ ...resource, ty: tyOf(resource) }));
+    if (found.length > 0) checkAttributeNames(this.attributes, found);
+    return this.inResponse(path, response);
+  }
+
+  private async inResponse(path: string, response: ResponsePrimitive): Promise<ResponsePrimitive> {
+    const members = aggregatedResponses(response.pc);
+    if (members)
+      return { ...response, pc: aggregate(await Promise.all(members.map((each) => this.inMember(path, each)))) };
+    const resource = parseResource(response.pc);
+    return resource ? { ...response, pc: formatResource(await this.inResource(path, resource)) } : response;
+  }
+
+  /** Not every CSE says which member a response is from, so a member goes by its resource ID. */
+  private async inMember(group: string, member: ResponsePrimitive): Promise<ResponsePrimitive> {
+    const ri = parseResource(member.pc)?.attributes.ri;
+    const place = typeof ri === 'string' ? await this.resources.cse?.locate(parseAddress(ri), this.context) : undefined;
+    try {
+      return await this.inResponse(place?.path ?? group, member);
+    } catch (error) {
+      if (isKind(error, 'denied')) return { ...member, ...responseOfError(error, member) };
+      throw error;
+    }
+  }
+
+  private async inResource(path: string, resource: Resource): Promise<Resource> {
+    const attributes = await this.fetch(path, resource);
+    const children = [];
+    for (const child of resource.children) {
+      try {
+        children.push(await this.inResource(childPath(path, child), child));
+      } catch (error) {
+        if (!isKind(error, 'denied')) throw error;
+      }
+    }
+    return { root: resource.root, attributes, children };
+  }
+
+  private async fetch(path: string, resource: Resource): Promise<ValueMap> {
+    const records = recordsOf(path, { ...resource, children: [] });
+    if (records.length === 0) return {};
+    const engine = new Engine(simpleTree({ read: () => records }), { ...this.resources.options, dialect: 'rfc' });
+    return attributesOf(await engine.fetch(path, fetchRecordsFor(path, this.kept), this.context));
+  }
+}
+
+function resourcesIn({ pc }: ResponsePrimitive): Resource[] {
+  const withDescendants = (resource: Resource): Resource[] => [resource, ...resource.children.flatMap(withDescendants)];
+  const resource = parseResource(pc);
+  return resource ? withDescendants(resource) : (aggregatedResponses(pc) ?? []).flatMap(resourcesIn);
+}

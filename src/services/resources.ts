@@ -1,0 +1,90 @@
+import { isKind } from '../base/error.js';
+import { Engine, type EngineOptions } from '../engine/engine.js';
+import type { Context, ResourceTree } from '../engine/tree.js';
+import type { RequestTarget } from '../formats/request-target.js';
+import { isWithin, joinName, nameFault, rootOf } from '../senml/name.js';
+import type { ResolvedRecord } from '../senml/record.js';
+import { parseAddress, pathOf, toOfUrlPath, type Address } from '../translators/onem2m/address.js';
+import type { RequestPrimitive, ResponsePrimitive } from '../translators/onem2m/primitive.js';
+
+export interface MountedTrees extends ResourceTree {
+  /** The own path of a resource, if its address shows where it belongs without asking a peer. */
+  find(path: string, context: Context): Promise<string | undefined>;
+  resolve(path: string, context: Context): Promise<string>;
+}
+
+/** The CSE that the bridge stands in front of. */
+export interface UpstreamCse {
+  /** The path of its CSEBase. */
+  readonly name: string;
+  /** The To parameter that reaches an address, and the path that names the Records there. */
+  locate(address: Address, context: Context): Promise<{ readonly to: string; readonly path: string }>;
+  /** A RETRIEVE with the context's originator. */
+  retrieve(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive>;
+  /** Any request, as it is. */
+  forward(request: RequestPrimitive): Promise<ResponsePrimitive>;
+}
+
+/** What the services work on: the engine over all trees, and the way from an address to a resource. */
+export class Resources {
+  readonly engine: Engine;
+
+  constructor(
+    readonly tree: MountedTrees,
+    readonly options: EngineOptions,
+    readonly cse?: UpstreamCse,
+  ) {
+    this.engine = new Engine(tree, options);
+  }
+
+  /** The target for the engine. It may ask the CSE. */
+  async targetOf({ segments }: Address, context: Context): Promise<string> {
+    const [escaped, literal] = spellings(segments);
+    if (literal === undefined) return escaped;
+    return (await this.tree.has(await this.tree.resolve(escaped, context), context)) ? escaped : literal;
+  }
+
+  /** The path of the resource at an address, or undefined if only the CSE can know of it. */
+  async find({ segments }: Address, context: Context): Promise<string | undefined> {
+    const [escaped, literal] = spellings(segments);
+    const path = await this.findOutsideCse(escaped, context);
+    if (literal === undefined || (path !== undefined && (await this.tree.has(path, context)))) return path;
+    return this.findOutsideCse(literal, context);
+  }
+
+  /** The path of a request's resource, if that lies among resources that the bridge holds. */
+  async findHeld(target: RequestTarget, context: Context): Promise<string | undefined> {
+    try {
+      const path = await this.find(addressOf(target), context);
+      return path && (await this.tree.has(rootOf(path), context)) ? path : undefined;
+    } catch (error) {
+      // Whoever gets the request instead may make sense of its address.
+      if (isKind(error, 'malformed')) return undefined;
+      throw error;
+    }
+  }
+
+  /** The Record of an attribute that the bridge needs for its own decisions, whatever the caller may read. */
+  async inspect(path: string, attribute: string, context: Context): Promise<ResolvedRecord | undefined> {
+    const name = joinName(path, attribute);
+    return (await this.tree.select([{ n: name }], context)).find(({ n }) => n === name);
+  }
+
+  private async findOutsideCse(path: string, context: Context): Promise<string | undefined> {
+    const found = await this.tree.find(path, context);
+    return this.cse && (!found || isWithin(found, this.cse.name)) ? undefined : found;
+  }
+}
+
+export function addressOf({ path }: RequestTarget): Address {
+  return parseAddress(toOfUrlPath(path, 'binding'));
+}
+
+/**
+ * A colon in an address is part of an identifier, which a name escapes, or is the name's own, as in `2001:db8::2`. The
+ * escaped path is meant if it exists.
+ */
+function spellings(segments: readonly string[]): [escaped: string, literal?: string] {
+  const literal = segments.join('/');
+  return literal.includes(':') && !nameFault(literal) ? [pathOf(segments), literal] : [pathOf(segments)];
+}

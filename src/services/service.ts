@@ -1,0 +1,53 @@
+import type { BridgeError } from '../base/error.js';
+import type { Status } from '../base/status.js';
+import type { ValueMap } from '../base/value.js';
+import type { Context } from '../engine/tree.js';
+import type { MediaType } from '../formats/media-type.js';
+import type { RequestTarget } from '../formats/request-target.js';
+
+/** A request, whatever transport brought it. */
+export interface Request {
+  /** As CoAP names it: HTTP's QUERY is `FETCH`, and iPATCH is `PATCH`. */
+  readonly method: string;
+  readonly target: RequestTarget;
+  readonly contentType?: MediaType;
+  /** As an HTTP Accept header. */
+  readonly accept?: string;
+  /** The oneM2M primitive parameters in its headers or options, if it has any of those. */
+  readonly parameters?: ValueMap;
+  readonly body: Body;
+  /** Whether the transport can hand the request, untouched, to a CSE or to the application that hosts the bridge. */
+  readonly canPass: boolean;
+}
+
+/** Looking at a body does not use it up. */
+export interface Body {
+  /** At least its first `size` bytes, or all of it. */
+  peek(size: number): Promise<Uint8Array>;
+  /** All of it. Refuses one that is over the transport's limit. */
+  read(): Promise<Uint8Array>;
+}
+
+export interface Reply {
+  readonly status: Status;
+  readonly content?: { readonly type: string; readonly bytes: Uint8Array };
+  /** The oneM2M response parameters that go into headers or options. */
+  readonly parameters?: ValueMap;
+  /** A refusal for the transport to put in its own words. */
+  readonly problem?: BridgeError;
+}
+
+/** The operations of one protocol. */
+export interface Service {
+  /** Whether the request's own marks, such as a media type, are this protocol's. */
+  claims(request: Request): boolean;
+  /** Resolves to undefined to pass the request on, which only a request that `canPass` allows. */
+  serve(request: Request, context: Context): Promise<Reply | undefined>;
+  /** The protocol's own form of a refusal, if it has one. */
+  refuse?(error: BridgeError, request: Request): Reply;
+}
+
+/** A service that also takes requests with no marks, such as a GET from curl, where the resource is its protocol's. */
+export interface Owner extends Service {
+  owns(request: Request, context: Context): Promise<boolean>;
+}

@@ -1,0 +1,68 @@
+import type { IncomingMessage } from 'node:http';
+import { BridgeError, quote } from '../../base/error.js';
+import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
+import type { Body } from '../../services/service.js';
+
+const EMPTY = Buffer.alloc(0);
+
+export function hasBody({ headers }: IncomingMessage): boolean {
+  return headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
+}
+
+/** A request's body. What it reads goes back into the stream, so the request can still be passed on whole. */
+export class HttpBody implements Body {
+  constructor(
+    private readonly request: IncomingMessage,
+    private readonly options: LimitOptions,
+  ) {}
+
+  async peek(size: number): Promise<Buffer> {
+    if (!hasBody(this.request)) return EMPTY;
+    return this.request.readableEnded ? alreadyParsed(this.request) : readAhead(this.request, size);
+  }
+
+  async read(): Promise<Buffer> {
+    const { 'content-length': length = 0, 'content-encoding': coding = 'identity' } = this.request.headers;
+    if (coding.toLowerCase() !== 'identity' && !this.request.readableEnded) {
+      throw new BridgeError('unsupported-type', `the content coding ${quote(coding)} is not supported`);
+    }
+    const limit = limitOf(this.options, 'httpBodyBytes');
+    const body = Number(length) > limit ? undefined : await this.peek(limit + 1);
+    if (!body || body.length > limit) throw overLimit('the body', 'httpBodyBytes', limit);
+    return body;
+  }
+}
+
+function readAhead(request: IncomingMessage, size: number): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let length = 0;
+    const stop = (): void => void request.off('readable', onReadable).off('close', onClose);
+    const onClose = (): void => {
+      stop();
+      reject(new BridgeError('malformed', 'the connection closed before the body was complete'));
+    };
+    const onReadable = (): void => {
+      // Reading from an empty stream that is complete would end it.
+      while (length < size && request.readableLength > 0) {
+        const chunk = request.read() as Buffer;
+        chunks.push(chunk);
+        length += chunk.length;
+      }
+      if (length < size && !request.complete) return void request.read(0);
+      stop();
+      const bytes = Buffer.concat(chunks);
+      if (bytes.length > 0) request.unshift(bytes);
+      resolve(bytes);
+    };
+    if (request.destroyed) onClose();
+    else if (request.complete) onReadable();
+    else request.on('readable', onReadable).on('close', onClose);
+  });
+}
+
+/** The body that an Express body parser ahead of the bridge has taken. */
+function alreadyParsed(request: IncomingMessage & { body?: unknown }): Buffer {
+  const { body = '' } = request;
+  return Buffer.isBuffer(body) ? body : Buffer.from(typeof body === 'string' ? body : JSON.stringify(body));
+}

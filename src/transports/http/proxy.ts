@@ -1,0 +1,68 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { pipeline } from 'node:stream/promises';
+import type { Dispatcher } from 'undici';
+import { limitOf, type LimitOptions } from '../../base/limits.js';
+import { upstreamFailure } from '../../base/upstream.js';
+import { originForm } from '../../formats/request-target.js';
+import { hasBody } from './body.js';
+
+export interface ProxyTarget extends LimitOptions {
+  readonly dispatcher: Dispatcher;
+  readonly pathPrefix: string;
+  /** What messages call it. */
+  readonly label: string;
+}
+
+/** RFC 9110, section 7.6.1, and the two that the next hop's client writes or has answered itself. */
+const HOP_BY_HOP = [
+  'connection',
+  'keep-alive',
+  'proxy-connection',
+  'te',
+  'trailer',
+  'transfer-encoding',
+  'upgrade',
+  'host',
+  'expect',
+];
+/** A RETRIEVE of a polling channel waits until there is something to deliver. */
+const LONG_POLL = /\/pcu(\?|$)/;
+
+/** Streams a request to the CSE and its reply back, both unchanged. Rejects only while nothing has been sent. */
+export async function proxy(request: IncomingMessage, response: ServerResponse, target: ProxyTarget): Promise<void> {
+  const path = target.pathPrefix + originForm(request.url ?? '/');
+  const timeout = limitOf(target, 'upstreamTimeoutMs');
+  const gone = new AbortController();
+  response.once('close', () => {
+    if (!response.writableFinished) gone.abort();
+  });
+  let reply;
+  try {
+    reply = await target.dispatcher.request({
+      method: request.method ?? 'GET',
+      path,
+      headers: endToEnd(request.rawHeaders),
+      body: hasBody(request) ? request : undefined,
+      headersTimeout: LONG_POLL.test(path) ? 0 : timeout,
+      bodyTimeout: timeout,
+      responseHeaders: 'raw',
+      signal: gone.signal,
+    });
+  } catch (cause) {
+    throw upstreamFailure(target.label, cause, target);
+  }
+  response.writeHead(reply.statusCode, endToEnd(reply.headers as unknown as string[]));
+  // A failure midway destroys both streams, which is all that the client can still be told.
+  await pipeline(reply.body, response).catch(() => undefined);
+}
+
+/** Takes and returns names and values in turn, so that their case, order and repetition stay. */
+function endToEnd(raw: readonly string[]): string[] {
+  const pairs = raw.flatMap((name, index) => (index % 2 === 0 ? [[name, raw[index + 1] ?? ''] as const] : []));
+  const listed = pairs
+    .filter(([name]) => name.toLowerCase() === 'connection')
+    .flatMap(([, value]) => value.toLowerCase().split(/\s*,\s*/));
+  return pairs
+    .filter(([name]) => !HOP_BY_HOP.includes(name.toLowerCase()) && !listed.includes(name.toLowerCase()))
+    .flat();
+}
