@@ -1,0 +1,31 @@
+import { request } from 'node:http';
+
+/** Sends a request with its target exactly as given, which `fetch` would normalise. A body that is not text is JSON. */
+export function send(base, target, { method = 'GET', headers = {}, body = undefined } = {}) {
+  const { hostname, port } = new URL(base);
+  const bytes =
+    body === undefined || Buffer.isBuffer(body)
+      ? body
+      : Buffer.from(typeof body === 'string' ? body : JSON.stringify(body));
+  const options = {
+    host: hostname.replace(/^\[|\]$/g, ''),
+    port,
+    path: target,
+    method,
+    headers: bytes ? { 'Content-Length': bytes.length, ...headers } : headers,
+    agent: false,
+  };
+  return new Promise((resolve, reject) => {
+    request(options, (response) => {
+      response.toArray().then((chunks) => resolve(replyOf(response, Buffer.concat(chunks))), reject);
+    })
+      .on('error', reject)
+      .end(bytes);
+  });
+}
+
+function replyOf({ statusCode: status, headers }, bytes) {
+  const text = bytes.toString();
+  const json = /json/.test(headers['content-type'] ?? '') && text !== '' ? JSON.parse(text) : undefined;
+  return { status, headers, rsc: headers['x-m2m-rsc'] && Number(headers['x-m2m-rsc']), bytes, text, json };
+}
