@@ -9,6 +9,8 @@ import { rootOfRecords, tyOfRecords } from '../../translators/onem2m/resource.js
 import { formatTimestamp, parseTimestamp } from '../../translators/onem2m/timestamp.js';
 import { addressRecords } from './address-index.js';
 
+const MICROSECOND = 1e-6;
+
 /** What `enforceOneM2m` must see, beyond what a patch itself asks for. */
 export function oneM2mQueries(queries: readonly Query[]): Query[] {
   const bookkeeping = resourcesOf(queries).flatMap(({ path }) =>
@@ -24,55 +26,67 @@ export function oneM2mQueries(queries: readonly Query[]): Query[] {
 }
 
 /** Holds changes to each resource that has a `ty` to the attribute table, and adds what a CSE would change with them. */
-export function enforceOneM2m(changes: readonly Change[], current: readonly ResolvedRecord[]): Change[] {
+export function enforceOneM2m(asked: readonly Change[], current: readonly ResolvedRecord[]): Change[] {
   const stored = groupBy(current, ({ n }) => resourceOf(n));
-  return [...groupBy(changes, (change) => resourceOf(subjectOf(change).n))].flatMap(([path, own]) => {
-    const before = stored.get(path) ?? [];
-    const ty = tyOfRecords(before);
-    return ty === undefined
-      ? onCreation(path, own, before)
-      : onUpdate(path, own, before, new AttributeRules(ty, rootOfRecords(before)));
+  const rules = new Map(
+    [...groupBy(asked, pathOf)].map(([path, own]) => {
+      const before = stored.get(path) ?? [];
+      return [path, rulesOf(before) ?? rulesOf(applied(own, before))];
+    }),
+  );
+  // A patch that changes nothing leaves `lt` and `st` alone, which keeps it idempotent (RFC 8790, section 3.2).
+  const changes = asked
+    .map((change) => normalized(change, rules.get(pathOf(change))))
+    .filter(({ before, after }) => !sameValue(before, after));
+
+  const consequences = [...groupBy(changes, pathOf)].flatMap(([path, own]) => {
+    const [before = [], ownRules] = [stored.get(path), rules.get(path)];
+    if (!ownRules) return [];
+    const after = applied(own, before);
+    checkSingleValues(after);
+    return tyOfRecords(before) === undefined
+      ? onCreation(path, after, ownRules)
+      : onUpdate(path, own, before, ownRules);
   });
+  return [...changes, ...consequences];
 }
 
-function onCreation(path: string, changes: Change[], before: ResolvedRecord[]): Change[] {
-  const given = applied(changes, before);
-  const ty = tyOfRecords(given);
-  if (ty === undefined) return changes;
-  const rules = new AttributeRules(ty, rootOfRecords(given));
-  for (const record of given) {
+function onCreation(path: string, records: readonly ResolvedRecord[], rules: AttributeRules): Change[] {
+  for (const record of records) {
     rules.checkAddition(record.n);
     rules.checkValue(record);
   }
-  checkSingleValues(given);
-  return [
-    ...changes.map((change) => normalized(change, rules)),
-    ...addressRecords(path, given).map((after) => ({ after })),
-  ];
+  return addressRecords(path, records).map((after) => ({ after }));
 }
 
-function onUpdate(path: string, asked: Change[], before: ResolvedRecord[], rules: AttributeRules): Change[] {
-  const changes = asked
-    .map((change) => normalized(change, rules))
-    .filter((change) => !sameValue(change.before, change.after));
+function onUpdate(
+  path: string,
+  changes: readonly Change[],
+  before: readonly ResolvedRecord[],
+  rules: AttributeRules,
+): Change[] {
   for (const change of changes) {
     if (!change.before) rules.checkAddition(change.after.n);
     rules.checkUpdate(subjectOf(change).n);
   }
-  checkSingleValues(applied(changes, before));
-  // A patch that changes nothing leaves `lt` and `st` alone, which keeps it idempotent (RFC 8790, section 3.2).
-  if (changes.length === 0) return [];
-
   const [lt, st] = ['lt', 'st'].map((attribute) => before.find(({ n }) => attributeOf(n) === attribute));
-  const modified = Math.max(Date.now() / 1000, (parseTimestamp(lt?.vs ?? '') ?? 0) + 1e-6);
-  changes.push({ before: lt, after: { n: joinName(path, 'lt'), vs: formatTimestamp(modified) } });
-  if (st ?? rules.defines('st'))
-    changes.push({ before: st, after: { n: joinName(path, 'st'), v: Number(st?.v ?? 0) + 1 } });
-  return changes;
+  const modified = Math.max(Date.now() / 1000, (parseTimestamp(lt?.vs ?? '') ?? 0) + MICROSECOND);
+  const stamp = { before: lt, after: { n: joinName(path, 'lt'), vs: formatTimestamp(modified) } };
+  const tag = { before: st, after: { n: joinName(path, 'st'), v: Number(st?.v ?? 0) + 1 } };
+  return (st ?? rules.defines('st')) ? [stamp, tag] : [stamp];
 }
 
-function normalized(change: Change, rules: AttributeRules): Change {
-  return change.after ? { ...change, after: rules.checkValue(change.after) } : change;
+function rulesOf(records: readonly ResolvedRecord[]): AttributeRules | undefined {
+  const ty = tyOfRecords(records);
+  return ty === undefined ? undefined : new AttributeRules(ty, rootOfRecords(records));
+}
+
+function pathOf(change: Change): string {
+  return resourceOf(subjectOf(change).n);
+}
+
+function normalized(change: Change, rules: AttributeRules | undefined): Change {
+  return rules && change.after ? { ...change, after: rules.checkValue(change.after) } : change;
 }
 
 function applied(changes: readonly Change[], records: readonly ResolvedRecord[]): ResolvedRecord[] {

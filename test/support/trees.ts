@@ -1,0 +1,39 @@
+import { MemoryTree, simpleTree } from '../../src/engine/index.js';
+import { depthOf, isWithin, resourceOf } from '../../src/senml/name.js';
+import { LmdbStore } from '../../src/trees/lmdb/lmdb-store.js';
+import { LocalTree } from '../../src/trees/local/local-tree.js';
+import { MountTable } from '../../src/trees/mount-table.js';
+import { closeAfterTest, tempDirectory } from './cleanup.js';
+
+/** Adds Records to a tree as they are. */
+export async function filled(tree, records) {
+  await tree.update([], () => records.map((after) => ({ after })), {});
+  return tree;
+}
+
+export async function openLmdb(directory = tempDirectory(), options = {}) {
+  return closeAfterTest(await LmdbStore.open(directory, options));
+}
+
+/** What a CSE that hosts the bridge would write, over a plain array. */
+export function arrayTree(initial) {
+  let records = [...initial];
+  const isRead = (resource, path, depth) => isWithin(resource, path) && depthOf(resource) - depthOf(path) <= depth;
+  return simpleTree({
+    read: async (path, depth) => records.filter(({ n }) => isRead(resourceOf(n), path, depth)),
+    async write(changes) {
+      await new Promise(setImmediate);
+      const successors = new Map(changes.map(({ before, after }) => [before, after ?? []]));
+      const added = changes.filter(({ before }) => !before).map(({ after }) => after);
+      records = [...records.flatMap((record) => successors.get(record) ?? record), ...added];
+    },
+  });
+}
+
+/** Every tree that holds any Record it is given, as a function from Records to a tree with them. */
+export const STORING_TREES = {
+  memory: async (records) => new MemoryTree(records),
+  LMDB: async (records) => filled(await openLmdb(), records),
+  'local tree': async (records) => new LocalTree(new MemoryTree(records)),
+  'mount table': async (records) => new MountTable(new MemoryTree(records), new Map([['other', new MemoryTree()]])),
+};
