@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { BridgeError, quote } from '../base/error.js';
-import { overLimit } from '../base/limits.js';
+import { DEFAULT_LIMITS, limitOf, overLimit, type LimitOptions } from '../base/limits.js';
 
 const MAJOR = { unsigned: 0, negative: 1, bytes: 2, text: 3, array: 4, map: 5, tag: 6, simple: 7 } as const;
 const INDEFINITE = 31;
@@ -11,6 +11,11 @@ const BIGNUM_TAGS = new Set([2, 3]);
 const DECIMAL_FRACTION_TAG = 4;
 /** No double needs more, and longer ones take quadratic time to convert. */
 const LONGEST_BIGNUM = 128;
+/**
+ * A map, a byte string, a tag or a chunk can take one byte on the wire and 200 in memory. A document may have as many
+ * as the largest pack needs, at this many for each Record.
+ */
+const OBJECTS_PER_RECORD = 5;
 
 interface Head {
   readonly major: number;
@@ -24,8 +29,9 @@ interface Head {
  * cbor-x reads faithfully. Left to itself it passes duplicate keys and bad UTF-8, builds objects from tags, rounds
  * tagged times, and refuses strings of indefinite length.
  */
-export function screenCbor(bytes: Buffer, nesting: number): Buffer {
-  return new Screen(bytes, nesting).run();
+export function screenCbor(bytes: Buffer, options: LimitOptions): Buffer {
+  const records = Math.max(limitOf(options, 'records'), DEFAULT_LIMITS.records);
+  return new Screen(bytes, limitOf(options, 'nesting'), records).run();
 }
 
 class Screen {
@@ -33,10 +39,12 @@ class Screen {
   /** The rewritten input, up to `copied`. */
   private readonly output: Buffer[] = [];
   private copied = 0;
+  private objects = 0;
 
   constructor(
     private readonly bytes: Buffer,
     private readonly nesting: number,
+    private readonly records: number,
   ) {}
 
   run(): Buffer {
@@ -49,6 +57,7 @@ class Screen {
   private item(depth: number): number | Buffer | undefined {
     const start = this.position;
     const head = this.head();
+    if (head.major === MAJOR.map || head.major === MAJOR.bytes || head.major === MAJOR.tag) this.countObject();
     if (head.major === MAJOR.unsigned) return head.argument;
     if (head.major === MAJOR.negative) return -1 - head.argument;
     if (head.major === MAJOR.text) return this.string(head, start);
@@ -85,8 +94,10 @@ class Screen {
 
   private string(head: Head, start: number): Buffer {
     if (head.info !== INDEFINITE) return this.chunk(head);
+    this.countObject();
     const chunks = [];
     while (this.hasMore(head, 0)) {
+      this.countObject();
       const next = this.head();
       if (next.major !== head.major || next.info === INDEFINITE)
         throw this.fault('a string has a chunk of another type');
@@ -144,6 +155,10 @@ class Screen {
     const mantissa = this.head();
     if (mantissa.major === MAJOR.tag && BIGNUM_TAGS.has(mantissa.argument)) this.bignum();
     else if (mantissa.major > MAJOR.negative) throw fault();
+  }
+
+  private countObject(): void {
+    if (++this.objects > this.records * OBJECTS_PER_RECORD) throw overLimit('the CBOR', 'records', this.records);
   }
 
   private hasMore({ info, argument }: Head, passed: number): boolean {

@@ -1,8 +1,9 @@
 import { Decoder, Encoder } from 'cbor-x';
 import { BridgeError } from '../base/error.js';
-import { limitOf, type LimitOptions } from '../base/limits.js';
+import type { LimitOptions } from '../base/limits.js';
 import { asBuffer, entriesOf, exactInteger, isBytes, isMap, type Value } from '../base/value.js';
 import { screenCbor } from './cbor-screen.js';
+import { wellFormed } from './text.js';
 
 /** A `Value` whose maps may be `Map`s, which tell the key 1 from the key "1". */
 export type CborItem = Value | CborItem[] | Map<string | number, CborItem>;
@@ -15,7 +16,7 @@ const decoder = new Decoder(PLAIN);
 /** Decodes one data item, with every map as a `Map`. Pass what is in it through `cborToValue`. */
 export function decodeCborItem(bytes: Uint8Array, options: LimitOptions = {}): CborItem {
   // cbor-x leaves a property on its input, so it gets a view of its own.
-  return decoder.decode(screenCbor(asBuffer(bytes), limitOf(options, 'nesting')).subarray()) as CborItem;
+  return decoder.decode(screenCbor(asBuffer(bytes), options).subarray()) as CborItem;
 }
 
 export function decodeCbor(bytes: Uint8Array, options?: LimitOptions): Value {
@@ -42,10 +43,18 @@ export function encodeCbor(item: CborItem): Buffer {
 }
 
 function prepare(item: CborItem): unknown {
-  // cbor-x writes integers past 32 bits as floats unless they are bigints.
-  if (typeof item === 'number')
-    return Number.isSafeInteger(item) && item >> 0 !== item && item >>> 0 !== item ? BigInt(item) : item;
+  if (typeof item === 'number') return isWideInteger(item) ? BigInt(item) : item;
+  if (typeof item === 'string') return wellFormed(item);
   if (Array.isArray(item)) return item.map(prepare);
-  const entries = item instanceof Map ? [...item] : isMap(item) ? entriesOf(item) : undefined;
-  return entries ? new Map(entries.map(([key, value]) => [key, prepare(value)])) : item;
+  if (item instanceof Map) return prepareMap([...item]);
+  return isMap(item) ? prepareMap(entriesOf(item)) : item;
+}
+
+function prepareMap(entries: [string | number, CborItem][]): Map<unknown, unknown> {
+  return new Map(entries.map(([key, value]) => [prepare(key), prepare(value)]));
+}
+
+/** cbor-x writes integers past 32 bits as floats unless they are bigints. */
+function isWideInteger(number: number): boolean {
+  return Number.isSafeInteger(number) && (number < -(2 ** 31) || number >= 2 ** 32);
 }

@@ -7,7 +7,7 @@ import { asBuffer, exactInteger, isBytes, type Value, type ValueMap } from '../b
 // a string behind this mark, so every other text keeps the speed and the exact rules of the built-in parser.
 const MARK = randomUUID();
 const MARKED_INTEGER = new RegExp(`"${MARK}(-?\\d+)"`, 'g');
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+const ESCAPE_QUOTE_OR_NUMBER = /\\.|"|-?\d[\d.eE+-]*/g;
 
 /** Parses JSON, keeping 64-bit integers exact. */
 export function parseJson(text: string, options: LimitOptions = {}): Value {
@@ -36,7 +36,12 @@ function inspect(value: Value | undefined, depth: number, limit: number): boolea
 }
 
 function parseExactly(text: string): Value {
-  const marked = text.replace(STRING_OR_NUMBER, (token) => (/^-?\d{16,20}$/.test(token) ? `"${MARK}${token}"` : token));
+  // One pattern for a whole string would overflow the stack on a string with many escapes.
+  let inString = false;
+  const marked = text.replace(ESCAPE_QUOTE_OR_NUMBER, (token) => {
+    if (token === '"') inString = !inString;
+    return !inString && /^-?\d{16,20}$/.test(token) ? `"${MARK}${token}"` : token;
+  });
   return JSON.parse(marked, (key, value: unknown) => {
     if (value === Infinity || value === -Infinity) {
       throw new BridgeError('malformed', 'the number is too large for a double', { field: key });

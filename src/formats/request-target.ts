@@ -1,4 +1,5 @@
 import { BridgeError, quote } from '../base/error.js';
+import { wellFormed } from './text.js';
 
 /** A request target in its parts, all still percent-encoded. `URL` would take `//sp/cse` for a host and a path. */
 export interface RequestTarget {
@@ -37,9 +38,4 @@ export function percentDecode(text: string): string {
 /** Leaves `:`, `,` and `@` as they are: they are legal in a path and a query, and not every CSE decodes them. */
 export function percentEncode(text: string): string {
   return encodeURIComponent(wellFormed(text)).replace(/%(3A|2C|40)/g, decodeURIComponent);
-}
-
-/** Replaces lone surrogates, on which `encodeURIComponent` throws. */
-export function wellFormed(text: string): string {
-  return text.replace(/\p{Surrogate}/gu, '\uFFFD');
 }

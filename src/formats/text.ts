@@ -3,13 +3,16 @@ import iconv from 'iconv-lite';
 import { BridgeError, quote } from '../base/error.js';
 import { asBuffer } from '../base/value.js';
 
+/** A tab, a line end or a printable ASCII character, as hex. No CBOR array or map starts with one. */
+const ASCII = '(09|0a|0d|[2-7].)';
+
 /** How a Unicode text that starts with a byte-order mark or an ASCII character begins, as hex. */
 const SIGNATURES = [
   [/^efbbbf/, 'utf-8'],
-  [/^(fffe|..00)0000/, 'utf-32le'],
-  [/^0000(feff|00..)/, 'utf-32be'],
-  [/^(fffe|(09|0a|0d|[2-7].)00)/, 'utf-16le'],
-  [/^(feff|00(09|0a|0d|[2-7].))/, 'utf-16be'],
+  [new RegExp(`^(fffe|${ASCII}00)0000`), 'utf-32le'],
+  [new RegExp(`^0000(feff|00${ASCII})`), 'utf-32be'],
+  [new RegExp(`^(fffe|${ASCII}00)`), 'utf-16le'],
+  [new RegExp(`^(feff|00${ASCII})`), 'utf-16be'],
 ] as const;
 
 const XML_ENCODING = /^\s*<\?xml[^>]*?\sencoding\s*=\s*["']([^"']+)["']/;
@@ -59,4 +62,9 @@ function decodeOther(bytes: Buffer, encoding: string): string {
   const damaged = encoding.startsWith('utf-') ? bytes.length % 2 !== 0 : text.includes('\uFFFD');
   if (damaged) throw new BridgeError('malformed', `the text is not valid in its encoding, ${label}`);
   return text;
+}
+
+/** Replaces lone surrogates, which JSON can escape and UTF-8 cannot hold. */
+export function wellFormed(text: string): string {
+  return text.replace(/\p{Surrogate}/gu, '\uFFFD');
 }

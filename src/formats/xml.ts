@@ -12,16 +12,21 @@ export interface XmlElement {
 
 /** The part of xml2js's tokenizer that the guards need. */
 interface Tokenizer {
-  onopentag: (tag: { name: string; attributes: Record<string, string> }) => void;
+  onattribute: (attribute: { name: string; value: string }) => void;
+  onopentag: (tag: { name: string }) => void;
   onclosetag: () => void;
   ontext: (text: string) => void;
   oncdata: (text: string) => void;
   ondoctype: () => void;
   onerror: (error: Error) => void;
   readonly line: number;
+  /** The start tag that is being read. */
+  readonly tag: { attributes: object };
   write(text: string): Tokenizer;
   close(): void;
 }
+
+const NO_ATTRIBUTES: ReadonlyMap<string, string> = new Map();
 
 /**
  * Parses one XML document. The tree is built from the tokenizer that xml2js sets up, because its own builder stops
@@ -34,10 +39,19 @@ export function parseXml(text: string, options: LimitOptions = {}): XmlElement {
     new BridgeError('malformed', `not valid XML: ${reason} at line ${tokenizer.line + 1}`);
   const roots: XmlElement[] = [];
   const open: { children: XmlElement[]; text: string }[] = [];
+  let attributes: Map<string, string> | undefined;
 
-  tokenizer.onopentag = ({ name, attributes }) => {
+  tokenizer.onattribute = ({ name, value }) => {
+    attributes ??= new Map();
+    if (attributes.has(name)) throw fault(`the attribute ${quote(name)} occurs twice`);
+    attributes.set(name, value);
+    // The tokenizer silently drops an attribute that it remembers.
+    tokenizer.tag.attributes = {};
+  };
+  tokenizer.onopentag = ({ name }) => {
     if (open.length >= nesting) throw overLimit('the XML', 'nesting', nesting);
-    const element = { name, attributes: new Map(Object.entries(attributes)), children: [], text: '' };
+    const element = { name, attributes: attributes ?? NO_ATTRIBUTES, children: [], text: '' };
+    attributes = undefined;
     (open.at(-1)?.children ?? roots).push(element);
     if (roots.length > 1) throw fault(`a second root element, ${quote(name)},`);
     open.push(element);
@@ -64,12 +78,17 @@ export function localName(name: string): string {
   return name.slice(name.indexOf(':') + 1);
 }
 
+/** The prefix of a name, or the empty string. */
+export function prefixOf(name: string): string {
+  return name.slice(0, Math.max(name.indexOf(':'), 0));
+}
+
 export function isXmlName(name: string): boolean {
   return /^([A-Za-z_][\w.-]*:)?[\p{L}_][\p{L}\d_.-]*$/u.test(name);
 }
 
 export function xmlElement(name: string, parts: Partial<Omit<XmlElement, 'name'>> = {}): XmlElement {
-  return { name, attributes: new Map(), children: [], text: '', ...parts };
+  return { name, attributes: NO_ATTRIBUTES, children: [], text: '', ...parts };
 }
 
 /** Writes a document in UTF-8. Fails as `not-acceptable` on what XML 1.0 cannot hold. */

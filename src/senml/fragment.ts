@@ -11,10 +11,14 @@ export function selectFragment(
   fragment: string,
   options: ResolveOptions = {},
 ): ResolvedRecord[] {
-  const ranges = parseFragment(fragment);
-  return resolveInPlace(pack, options)
-    .filter((_, index) => ranges.some(([first, last]) => index + 1 >= first && index + 1 <= last))
-    .filter((record) => record !== undefined);
+  const ranges = parseFragment(fragment).sort(([a], [b]) => a - b);
+  const records = resolveInPlace(pack, options);
+  let passed = 0;
+  return ranges.flatMap(([first, last]) => {
+    const start = Math.max(first - 1, passed);
+    passed = Math.max(passed, last);
+    return records.slice(start, last).filter((record) => record !== undefined);
+  });
 }
 
 function parseFragment(fragment: string): [first: number, last: number][] {

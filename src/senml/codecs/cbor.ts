@@ -7,7 +7,8 @@ import { checkPackShape } from '../fields.js';
 import { FIELDS, type SenmlRecord } from '../record.js';
 import type { Codec } from './codec.js';
 
-const FIELD_BY_LABEL = new Map([...FIELDS].map(([field, { label }]) => [label, field]));
+/** Keyed by digits, as a label that was written in eight bytes arrives as a bigint. */
+const FIELD_BY_LABEL = new Map([...FIELDS].map(([field, { label }]) => [label?.toString(), field]));
 
 /** RFC 8428, section 6. */
 export const cbor: Codec = {
@@ -26,7 +27,7 @@ function decodeRecord(item: CborItem, position: number): SenmlRecord {
   }
   const record: SenmlRecord = {};
   for (const [key, content] of item) {
-    const field = typeof key === 'string' ? key : (FIELD_BY_LABEL.get(key) ?? String(key));
+    const field = typeof key === 'string' ? key : (FIELD_BY_LABEL.get(String(key)) ?? String(key));
     const fault = (reason: string): BridgeError => new BridgeError('invalid', reason, { record: position, field });
     const label = FIELDS.get(field)?.label;
     if (key === field && label !== undefined) throw fault(`CBOR labels this field with the integer ${label}`);

@@ -3,10 +3,10 @@ import { entriesOf, isBytes, setEntry, type Value } from '../../base/value.js';
 import { stringifyJson } from '../../formats/json.js';
 import { parseBoolean, parseNumber } from '../../formats/lexical.js';
 import { decodeText } from '../../formats/text.js';
-import { localName, parseXml, writeXml, xmlElement, type XmlElement } from '../../formats/xml.js';
+import { localName, parseXml, prefixOf, writeXml, xmlElement, type XmlElement } from '../../formats/xml.js';
 import { toBase64url } from '../base64.js';
 import { checkPackShape } from '../fields.js';
-import { FIELDS, type SenmlRecord } from '../record.js';
+import { FIELDS, type FieldType, type SenmlRecord } from '../record.js';
 import type { Codec } from './codec.js';
 
 const NAMESPACE = 'urn:ietf:params:xml:ns:senml';
@@ -33,10 +33,12 @@ function decodeRecord({ name, attributes, children, text }: XmlElement, position
     throw new BridgeError('invalid', 'must be a "senml" element with attributes only', { record: position });
   }
   const record: SenmlRecord = {};
-  for (const [field, content] of attributes) {
-    if (/^xmlns(:|$)/.test(field)) continue;
+  for (const [attribute, content] of attributes) {
+    // Declarations and other namespaces' attributes, such as xsi:type, are no fields.
+    if (attribute === 'xmlns' || !['', prefixOf(name)].includes(prefixOf(attribute))) continue;
+    const field = localName(attribute);
     const type = FIELDS.get(field)?.type ?? 'string';
-    const value = type === 'boolean' ? parseBoolean(content) : type.endsWith('number') ? parseNumber(content) : content;
+    const value = parseField(content, type);
     if (value === undefined) {
       const expected = type === 'boolean' ? 'true or false' : 'a number';
       throw new BridgeError('invalid', `must be ${expected}, not ${quote(content)}`, { record: position, field });
@@ -46,9 +48,19 @@ function decodeRecord({ name, attributes, children, text }: XmlElement, position
   return record;
 }
 
+function parseField(text: string, type: FieldType): Value | undefined {
+  if (type === 'boolean') return parseBoolean(text);
+  return type === 'number' || type === 'exact number' ? parseNumber(text) : text;
+}
+
 function encodeRecord(record: SenmlRecord, index: number): XmlElement {
   if (record.v === null) {
     throw new BridgeError('not-acceptable', 'XML has no null: a Patch Pack is JSON or CBOR', { record: index + 1 });
+  }
+  const reserved = Object.keys(record).find((field) => field === 'xmlns' || field.includes(':'));
+  if (reserved !== undefined) {
+    const place = { record: index + 1, field: reserved };
+    throw new BridgeError('not-acceptable', 'XML would read this label as a namespace: ask for JSON or CBOR', place);
   }
   const attributes = new Map(entriesOf(record).map(([field, value]) => [field, attributeText(value)]));
   return xmlElement('senml', { attributes });

@@ -27,12 +27,18 @@ export function isVirtual(segment: string | undefined): boolean {
   return segment === LATEST || segment === OLDEST || segment === FAN_OUT_POINT;
 }
 
+/** How absolute and SP-relative addresses start. Some clients put the binding's `_` and `~` into To itself. */
+const PREFIX_MARKERS = [
+  [/^\/?_(\/|$)/, 2],
+  [/^\/?~(\/|$)/, 1],
+  [/^\/\//, 2],
+  [/^\//, 1],
+] as const;
+
 export function parseAddress(to: string): Address {
   const [path, fragment] = cut(to, '#');
-  // Some clients put the binding's markers into To itself.
-  const marked = /^\/?([~_])(?:\/|$)/.exec(path);
-  const prefix = marked ? (marked[1] === '~' ? 1 : 2) : path.startsWith('//') ? 2 : path.startsWith('/') ? 1 : 0;
-  const rest = path.slice(marked?.[0].length ?? prefix).replace(/\/$/, '');
+  const [marker, prefix] = PREFIX_MARKERS.find(([pattern]) => pattern.test(path)) ?? [/^/, 0];
+  const rest = path.replace(marker, '').replace(/\/$/, '');
   const segments = rest === '' ? [] : rest.split('/');
   // A server upstream may resolve dot segments, and so reach a resource other than the one that was judged.
   const odd = segments.find((segment) => segment === '' || segment === '.' || segment === '..');

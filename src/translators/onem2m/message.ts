@@ -39,7 +39,8 @@ function joinContent(inTarget: ValueMap, content: ValueMap): ValueMap {
 
 function resourceTypeOf(contentType: MediaType | undefined): number | undefined {
   const ty = contentType?.parameters.ty;
-  if (ty === undefined || /^\d{1,9}$/.test(ty)) return ty === undefined ? undefined : Number(ty);
+  if (ty === undefined) return undefined;
+  if (/^\d{1,9}$/.test(ty)) return Number(ty);
   throw new BridgeError('malformed', `the media type's "ty" must be an integer, not ${quote(ty)}`);
 }
 

@@ -1,8 +1,10 @@
 import { BridgeError, quote } from '../../base/error.js';
+import type { LimitOptions } from '../../base/limits.js';
 import { entriesOf, type ValueMap } from '../../base/value.js';
 import { compactPack } from '../../senml/compact.js';
 import { bareName, escapeSegment, joinName } from '../../senml/name.js';
 import type { ResolvedRecord, SenmlRecord } from '../../senml/record.js';
+import { resolvePack } from '../../senml/resolve.js';
 import { valueToRecord } from '../../senml/value.js';
 import { parseAddress, pathOf, SHORTCUT } from './address.js';
 import { partialRetrieveOf } from './partial-retrieve.js';
@@ -27,23 +29,26 @@ export function patchRecordsFor(path: string, attributes: ValueMap): ResolvedRec
  * @example
  * toFetchPack({ op: 2, to: 'cse-in/dev1#lbl' }); // [{ n: 'cse-in/dev1/lbl' }]
  */
-export function toFetchPack(primitive: RequestPrimitive): SenmlRecord[] {
+export function toFetchPack(primitive: RequestPrimitive, { limits }: LimitOptions = {}): SenmlRecord[] {
   const partial = partialRetrieveOf(primitive);
-  if (!partial)
+  if (!partial) {
     throw new BridgeError('invalid', 'only a partial retrieve has a Fetch Pack: name attributes by "atrl" or "#"');
-  return compactPack(fetchRecordsFor(pathOfTo(partial.request.to), partial.attributes));
+  }
+  const records = fetchRecordsFor(pathOfTo(partial.request.to), partial.attributes);
+  return compactPack(resolvePack(records, { kind: 'fetch', limits }));
 }
 
 /** The Patch Pack for an UPDATE. */
-export function toPatchPack(primitive: RequestPrimitive): SenmlRecord[] {
-  if (partialRetrieveOf(primitive) ?? primitive.op !== OP.update)
-    throw new BridgeError('invalid', 'only an UPDATE has a Patch Pack');
+export function toPatchPack(primitive: RequestPrimitive, { limits }: LimitOptions = {}): SenmlRecord[] {
+  const { op } = partialRetrieveOf(primitive)?.request ?? primitive;
+  if (op !== OP.update) throw new BridgeError('invalid', 'only an UPDATE has a Patch Pack');
   const { attributes, children } = mustBeResource(primitive.pc);
   if (children.length > 0) throw new BridgeError('invalid', 'an UPDATE cannot hold child resources');
   const records = patchRecordsFor(pathOfTo(primitive.to), attributes);
-  if (records.length === 0)
+  if (records.length === 0) {
     throw new BridgeError('invalid', 'the UPDATE names no attribute, and a Patch Pack cannot be empty');
-  return compactPack(records);
+  }
+  return compactPack(resolvePack(records, { kind: 'patch', limits }));
 }
 
 function pathOfTo(to: string): string {

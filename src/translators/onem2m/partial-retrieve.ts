@@ -40,11 +40,8 @@ export function partialRetrieveOf(primitive: RequestPrimitive): PartialRetrieve 
   // Mobius would take DELETE with an attribute list for the deletion of the whole resource.
   if (!isRetrieve) throw new BridgeError('malformed', 'only a RETRIEVE can name attributes by "atrl" or "#"');
 
-  const attributes = [
-    ...new Set(
-      [fragment, ...ATTRIBUTE_LIST_KEYS.map((key) => pc[key])].flatMap((list) => attributeNames(list ?? null)),
-    ),
-  ];
+  const lists = [fragment, ...ATTRIBUTE_LIST_KEYS.map((key) => pc[key])];
+  const attributes = [...new Set(lists.flatMap((list) => attributeNames(list ?? null)))];
   if (attributes.length === 0) throw new BridgeError('malformed', 'the attribute list is empty');
   return { request: { ...rest, op: OP.retrieve, to }, attributes };
 }

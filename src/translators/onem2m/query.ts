@@ -1,6 +1,7 @@
 import { BridgeError, quote } from '../../base/error.js';
 import { entriesOf, isInteger, type Value, type ValueMap } from '../../base/value.js';
-import { percentDecode, percentEncode, wellFormed, type RequestTarget } from '../../formats/request-target.js';
+import { percentDecode, percentEncode, type RequestTarget } from '../../formats/request-target.js';
+import { wellFormed } from '../../formats/text.js';
 import type { AttributeType } from './attribute-table.js';
 import { parseTyped, typeFault } from './attribute-value.js';
 import type { AttributeFilter, FilterCriteria, RequestPrimitive } from './primitive.js';
@@ -64,37 +65,39 @@ export function queryOf(request: RequestPrimitive): string[] {
   if (unknown)
     throw new BridgeError('malformed', 'is no filter condition that a query string can carry', { field: unknown[0] });
   return [...FIELDS.values()].flatMap((field) => {
-    const value = field.isFilter
-      ? request.fc?.[field.name]
-      : field.name === 'rt'
-        ? request.rt?.rtv
-        : request[field.name];
+    const value = valueOf(field, request);
     return value === undefined || value === null ? [] : itemsOf(field, [value].flat());
   });
 }
 
-function itemsOf({ name, list }: Field, values: Value[]): string[] {
-  const encode = (value: Value): string => {
-    if (typeof value === 'object')
-      throw new BridgeError('malformed', 'must be text, a number or a boolean', { field: name });
-    // The specification's example encodes every reserved character of a semantic filter.
-    return name === 'smf'
-      ? encodeURIComponent(wellFormed(String(value)))
-      : percentEncode(String(value)).replaceAll('%2F', '/');
-  };
-  const prefix = CONDITION_PREFIXES.get(name);
-  if (prefix !== undefined) {
-    return (values as AttributeFilter[]).map(({ nm, val }) => {
-      if (prefix === '' && (nm === 'atrl' || FIELDS.has(nm))) {
-        throw new BridgeError('malformed', `a query string would read a condition on ${quote(nm)} as a parameter`, {
-          field: name,
-        });
-      }
-      return `${prefix}${percentEncode(nm)}=${encode(val)}`;
+function valueOf({ name, isFilter }: Field, request: RequestPrimitive): Value | undefined {
+  if (isFilter) return request.fc?.[name];
+  return name === 'rt' ? request.rt?.rtv : request[name];
+}
+
+function itemsOf({ name, list, repeated }: Field, values: Value[]): string[] {
+  if (CONDITION_PREFIXES.has(name)) return (values as AttributeFilter[]).map((each) => conditionItem(name, each));
+  const texts = values.map((value) => encodeValue(name, value));
+  if (list) return texts.length > 0 ? [`${name}=${texts.join('+')}`] : [];
+  if (texts.length > 1 && !repeated) throw new BridgeError('malformed', 'may have only one value', { field: name });
+  return texts.map((text) => `${name}=${text}`);
+}
+
+function conditionItem(field: string, { nm, val }: AttributeFilter): string {
+  const key = `${CONDITION_PREFIXES.get(field) ?? ''}${nm}`;
+  if (key === 'atrl' || FIELDS.has(key)) {
+    throw new BridgeError('malformed', `a query string would read a condition on ${quote(nm)} as a parameter`, {
+      field,
     });
   }
-  if (list) return values.length > 0 ? [`${name}=${values.map(encode).join('+')}`] : [];
-  return values.map((value) => `${name}=${encode(value)}`);
+  return `${percentEncode(key)}=${encodeValue(field, val)}`;
+}
+
+function encodeValue(field: string, value: Value): string {
+  if (typeof value === 'object') throw new BridgeError('malformed', 'must be text, a number or a boolean', { field });
+  // The specification's example encodes every reserved character of a semantic filter.
+  if (field === 'smf') return encodeURIComponent(wellFormed(String(value)));
+  return percentEncode(String(value)).replaceAll('%2F', '/');
 }
 
 /** The primitive parameters in a query string that has no `atrl`. Any other name is a condition on that attribute. */
@@ -123,10 +126,12 @@ function addField(into: ValueMap, field: Field, text: string): void {
     if (fault) throw new BridgeError('malformed', `the query parameter ${quote(`${name}=${item}`)} ${fault}`);
     return value;
   });
-  const earlier = into[name];
-  if (field.list ?? field.repeated) into[name] = [earlier ?? [], values].flat();
-  else if (earlier === undefined || earlier === values[0]) into[name] = values[0];
-  else throw new BridgeError('malformed', `the query parameter ${quote(name)} may occur only once`);
+  if (field.list ?? field.repeated) {
+    const all = (into[name] ??= []) as Value[];
+    for (const value of values) all.push(value);
+  } else if ((into[name] ??= values[0]) !== values[0]) {
+    throw new BridgeError('malformed', `the query parameter ${quote(name)} may occur only once`);
+  }
 }
 
 function addCondition(fc: FilterCriteria, name: string, val: string): void {

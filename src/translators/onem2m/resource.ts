@@ -66,10 +66,10 @@ export function childPath(path: string, { attributes }: Resource): string {
  */
 export function recordsOf(path: string, resource: Resource): ResolvedRecord[] {
   const { root, attributes, children } = resource;
-  const records = entriesOf(attributes).map(([name, value]) =>
-    valueToRecord(joinName(path, escapeSegment(name)), value),
-  );
-  const carrier = records.find(({ n }) => attributeOf(n) === 'ty') ?? records[0];
+  const entries = entriesOf(attributes);
+  const records = entries.map(([name, value]) => valueToRecord(joinName(path, escapeSegment(name)), value));
+  // Searching the Records' names would copy a long path into each, before any limit has refused it.
+  const carrier = records[entries.findIndex(([name]) => name === 'ty')] ?? records[0];
   if (carrier && typeByTy(attributes.ty)?.root !== root) carrier.root = root;
   return [...records, ...children.flatMap((child) => recordsOf(childPath(path, child), child))];
 }

@@ -1,7 +1,7 @@
 import { groupBy } from '../../base/collections.js';
 import { BridgeError } from '../../base/error.js';
 import type { Value, ValueMap } from '../../base/value.js';
-import { localName, type XmlElement } from '../../formats/xml.js';
+import { localName, prefixOf, type XmlElement } from '../../formats/xml.js';
 import { memberType, type AttributeType } from './attribute-table.js';
 import { isComplex, parseTyped } from './attribute-value.js';
 import { typeByRoot } from './resource-type.js';
@@ -62,10 +62,10 @@ function readMembers(element: XmlElement, parent: string, scope: Scope): ValueMa
 /** Attributes and members go by their local names, however a writer qualified them. Child resources keep a prefix. */
 function memberName(child: XmlElement, parent: string, scope: Scope): string {
   const qualified = qualifiedName(child, scope);
-  const isChild = child.attributes.has('rn') || (child.children.length > 0 && typeByRoot(qualified) !== undefined);
+  const isKnownChild = isResourceRoot(parent) && child.children.length > 0 && typeByRoot(qualified) !== undefined;
   const isAggregated =
     (parent === 'm2m:agr' && qualified === 'm2m:rsp') || (parent === 'm2m:agn' && qualified === 'm2m:sgn');
-  return isAggregated || (isChild && isResourceRoot(parent)) ? qualified : localName(child.name);
+  return isAggregated || isKnownChild || child.attributes.has('rn') ? qualified : localName(child.name);
 }
 
 function readXmlAttributes({ attributes }: XmlElement, parent: string): ValueMap {
@@ -87,7 +87,7 @@ function xmlAttribute({ attributes }: XmlElement, local: string): string | undef
 }
 
 function qualifiedName(element: XmlElement, outer: Scope): string {
-  const prefix = element.name.slice(0, Math.max(element.name.indexOf(':'), 0));
+  const prefix = prefixOf(element.name);
   return `${canonicalPrefix(prefix, scopeOf(element, outer)(prefix))}:${localName(element.name)}`;
 }
 

@@ -1,7 +1,7 @@
 import { BridgeError } from '../../base/error.js';
 import { asBuffer, entriesOf, isBytes, isMap, type Value, type ValueMap } from '../../base/value.js';
 import { stringifyJson } from '../../formats/json.js';
-import { localName, xmlElement, type XmlElement } from '../../formats/xml.js';
+import { localName, prefixOf, xmlElement, type XmlElement } from '../../formats/xml.js';
 import { memberType, type AttributeType } from './attribute-table.js';
 import { attributeType, CHILD_REFERENCES, isResourceRoot, namespaceOf } from './xml-names.js';
 
@@ -54,8 +54,6 @@ function textOf(value: Value): string {
 }
 
 function prefixesIn({ name, attributes, children }: XmlElement): string[] {
-  const own = [name, ...attributes.keys()]
-    .filter((each) => each.includes(':'))
-    .map((each) => each.slice(0, each.indexOf(':')));
+  const own = [name, ...attributes.keys()].map(prefixOf).filter((prefix) => prefix !== '');
   return [...own, ...children.flatMap(prefixesIn)];
 }
