@@ -1,42 +1,81 @@
 import { groupBy } from '../base/collections.js';
 import { BridgeError, quote } from '../base/error.js';
-import { isMap, type Value } from '../base/value.js';
+import { entriesOf, isMap } from '../base/value.js';
 import { decodeCborItem } from '../formats/cbor.js';
 import { detectFormat } from '../formats/format.js';
 import { decodeText } from '../formats/text.js';
+import { localName, parseXml } from '../formats/xml.js';
 import { decodePack } from '../senml/codecs/index.js';
+import { joinName } from '../senml/name.js';
 import type { PackOptions, ResolvedRecord } from '../senml/record.js';
 import { resolvePack } from '../senml/resolve.js';
+import { typeFault } from '../translators/onem2m/attribute-value.js';
 import { decodeContent } from '../translators/onem2m/content.js';
 import { childPath, mustBeResource, recordsOf, tyOf, type Resource } from '../translators/onem2m/resource.js';
+import { attributeType } from '../translators/onem2m/xml-names.js';
 
 /** The Records in a file of resources: a SenML pack, or a oneM2M tree as Result Content 4 returns it. */
 export function decodeResources(bytes: Buffer, options: PackOptions): ResolvedRecord[] {
   if (isPack(bytes, options)) return resolvePack(decodePack(bytes, options), options);
-  const root = whole(mustBeResource(decodeContent(bytes, options)));
+  const content = decodeContent(bytes, options);
+  if (content['m2m:rsp'] !== undefined) {
+    // Mobius 2 answers Result Content 4 with a flat list that leaves the resource itself out.
+    throw new BridgeError('invalid', 'an "m2m:rsp" is not a tree: put the children under their parent\'s root element');
+  }
+  const root = mustBeResource(content);
+  checkPaths(root);
+  const path = childPath('', root);
+  const tree = normalized(root);
   // The names are checked as those of any pack are.
-  return resolvePack(recordsOf(childPath('', root), root), options);
+  const records = resolvePack(recordsOf(path, tree), options);
+  checkValues(path, tree);
+  return records;
 }
 
 function isPack(bytes: Buffer, options: PackOptions): boolean {
-  const format = detectFormat(bytes);
-  if (format === 'cbor') return Array.isArray(decodeCborItem(bytes, options));
-  return format === 'json'
-    ? decodeText(bytes).trimStart().startsWith('[')
-    : /<(\S+:)?sensml[\s/>]/.test(decodeText(bytes));
+  switch (detectFormat(bytes)) {
+    case 'cbor':
+      return Array.isArray(decodeCborItem(bytes, options));
+    case 'json':
+      return decodeText(bytes).trimStart().startsWith('[');
+    case 'xml':
+      return localName(parseXml(decodeText(bytes), options).name) === 'sensml';
+  }
 }
 
-/** Makes sure that each resource has the `rn` that places it, and gives it the `ty` that its root element implies. */
-function whole(resource: Resource): Resource {
-  const { root, attributes, children } = resource;
-  const isNameless = (value: Value | undefined): boolean => [value].flat().some(isMap);
-  const nameless =
-    typeof attributes.rn === 'string' && attributes.rn !== ''
-      ? Object.keys(attributes).find((key) => key.includes(':') && isNameless(attributes[key]))
-      : root;
-  if (nameless !== undefined) throw new BridgeError('invalid', `a ${quote(nameless)} has no "rn" to give it a path`);
-  const twins = [...groupBy(children, (child) => childPath('', child))].find(([, same]) => same.length > 1);
-  if (twins)
-    throw new BridgeError('invalid', `two children of ${quote(childPath('', resource))} are called ${quote(twins[0])}`);
-  return { root, attributes: { ...attributes, ty: tyOf(resource) }, children: children.map(whole) };
+/** Makes sure that each resource has an `rn`, and that no sibling has the same. */
+function checkPaths({ root, attributes, children }: Resource): void {
+  const { rn } = attributes;
+  if (typeof rn !== 'string' || rn === '') throw nameless(root);
+  for (const [key, value] of entriesOf(attributes)) {
+    // Children that lack an `rn` are left among the attributes, under their root element.
+    if (key.includes(':') && [value].flat().some(isMap)) throw nameless(key);
+  }
+  children.forEach(checkPaths);
+  for (const [name, twins] of groupBy(children, (child) => childPath('', child))) {
+    if (twins.length > 1) throw new BridgeError('invalid', `two children of ${quote(rn)} are called ${quote(name)}`);
+  }
+}
+
+function nameless(root: string): BridgeError {
+  return new BridgeError('invalid', `a ${quote(root)} has no "rn" to give it a path`);
+}
+
+/** Leaves out null attributes, which have no value, and adds the `ty` that a root element implies. */
+function normalized(resource: Resource): Resource {
+  const present = entriesOf(resource.attributes).filter(([, value]) => value !== null);
+  const attributes = { ...Object.fromEntries(present), ty: tyOf(resource) };
+  return { root: resource.root, attributes, children: resource.children.map(normalized) };
+}
+
+/** Refuses a value that is not of its attribute's type, such as `<rr>yes</rr>`. */
+function checkValues(path: string, resource: Resource): void {
+  for (const [name, value] of entriesOf(resource.attributes)) {
+    const type = attributeType(name, resource.root);
+    // Mobius 2 and tinyIoT write 0 for a positive integer that is not set.
+    if (!type || (type.type === 'positiveInteger' && value === 0)) continue;
+    const fault = typeFault(value, type);
+    if (fault) throw new BridgeError('invalid', fault, { name: joinName(path, name) });
+  }
+  for (const child of resource.children) checkValues(childPath(path, child), child);
 }
