@@ -1,0 +1,156 @@
+import { randomBytes } from 'node:crypto';
+import { BridgeError, quote } from '../../base/error.js';
+import { limitOf, type LimitOptions, overLimit } from '../../base/limits.js';
+import { operationKey } from '../block.js';
+import { resolveHost } from '../datagram/resolve.js';
+import { type Address, type CoapMessage, formatAddress, METHOD, NO_BYTES, withOptions } from '../message.js';
+import { type CoapOption, getOption, OPTION } from '../options.js';
+import { type CoapTiming, DEFAULT_PORT, DEFAULT_TIMING, withDefaults } from '../settings.js';
+import { type Ask, download, isOneBlock, upload } from './blocks.js';
+import { type CoapReply, Conversations } from './conversation.js';
+import { type CoapNotification, Observation } from './observation.js';
+import { abortable, Scopes } from './scopes.js';
+
+/** Of the limits, `upstreamTimeoutMs` and `upstreamBodyBytes` apply. */
+export interface CoapClientOptions extends LimitOptions {
+  readonly timing?: Partial<CoapTiming>;
+}
+
+export interface CoapClientRequest {
+  readonly host: string;
+  readonly port?: number;
+  /** One of `METHOD`, by default GET. */
+  readonly method?: string;
+  readonly options?: readonly CoapOption[];
+  readonly payload?: Buffer;
+  /** For the whole response. When observing, for each registration and for the blocks of each notification. */
+  readonly timeoutMs?: number;
+  /** Makes a request throw the signal's reason, and an observation end. */
+  readonly signal?: AbortSignal;
+}
+
+const REQUEST_TAG_BYTES = 4;
+
+/**
+ * A CoAP client. An error response is returned like any other, with all its options: it is for the caller to know the
+ * critical ones. Silence throws a `timeout`, and a reset or nonsense an `upstream` error.
+ */
+export class CoapClient {
+  readonly #timing: CoapTiming;
+  readonly #conversations: Conversations;
+  readonly #scopes = new Scopes();
+  readonly #observations = new Set<Observation>();
+  /** The end of the queue for each operation key. */
+  readonly #turns = new Map<string, Promise<unknown>>();
+
+  constructor(private readonly options: CoapClientOptions = {}) {
+    this.#timing = withDefaults(DEFAULT_TIMING, options.timing);
+    this.#conversations = new Conversations(this.#timing);
+  }
+
+  request(request: CoapClientRequest): Promise<CoapReply> {
+    return this.#timed(request, async (signal) => {
+      return this.#transfer(await locate(request, signal), messageOf(request), signal);
+    });
+  }
+
+  /**
+   * The current state, then each change. A slow reader gets the latest. Leaving the loop or aborting cancels the
+   * observation, and it throws once the server no longer answers.
+   */
+  async *observe(request: CoapClientRequest): AsyncGenerator<CoapNotification, void> {
+    const scope = this.#scopes.open(request.signal);
+    const scoped = { ...request, signal: scope.signal };
+    let observation: Observation | undefined;
+    try {
+      const server = await this.#timed(scoped, (signal) => locate(request, signal));
+      const message = messageOf(request);
+      observation = new Observation({
+        request: message,
+        timing: this.#timing,
+        signal: scope.signal,
+        begin: (onUnasked) => this.#conversations.begin(server, onUnasked),
+        timed: (work) => this.#timed(scoped, work),
+        complete: (head) => {
+          const peer = head.peer.address === server.address ? head.peer : server;
+          return this.#timed(scoped, (signal) => this.#transfer(peer, message, signal, head));
+        },
+      });
+      this.#observations.add(observation);
+      // The reader may not be waiting for an item when the signal aborts.
+      scope.signal.addEventListener('abort', () => void this.#cancel(observation));
+      yield* observation.notifications();
+    } catch (error) {
+      if (!scope.signal.aborted) throw error;
+    } finally {
+      scope.end();
+      await this.#cancel(observation);
+    }
+  }
+
+  /** Fails the requests under way and ends the observations. */
+  async close(): Promise<void> {
+    this.#scopes.close(new BridgeError('upstream', 'the CoAP client is closed'));
+    await Promise.all([...this.#observations].map((observation) => this.#cancel(observation)));
+    await this.#conversations.close();
+  }
+
+  async #cancel(observation: Observation | undefined): Promise<void> {
+    if (!observation) return;
+    await observation.cancel();
+    this.#observations.delete(observation);
+  }
+
+  async #timed<T>(request: CoapClientRequest, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const { host, port = DEFAULT_PORT, timeoutMs = limitOf(this.options, 'upstreamTimeoutMs') } = request;
+    const scope = this.#scopes.open(request.signal);
+    const timer = setTimeout(() => {
+      scope.abort(overLimit(`the wait for ${quote(host)} on port ${port}`, 'upstreamTimeoutMs', timeoutMs));
+    }, timeoutMs);
+    try {
+      scope.signal.throwIfAborted();
+      return await work(scope.signal);
+    } finally {
+      clearTimeout(timer);
+      scope.end();
+    }
+  }
+
+  /** One operation, or the rest of the one that `head` began. Those that a server could mix up take turns. */
+  async #transfer(server: Address, request: CoapMessage, signal: AbortSignal, head?: CoapReply): Promise<CoapReply> {
+    const key = operationKey(formatAddress(server), request);
+    const before = this.#turns.get(key);
+    const run = async (): Promise<CoapReply> => {
+      if (before && (!head || getOption(head, OPTION.block2))) await abortable(before, signal);
+      const conversation = this.#conversations.begin(server);
+      const ask: Ask = (message) => conversation.ask(message, signal);
+      try {
+        const first = head ?? (await upload(ask, request));
+        return await download(ask, request, first, limitOf(this.options, 'upstreamBodyBytes'));
+      } finally {
+        conversation.end();
+      }
+    };
+    const reply = run();
+    const turn = Promise.allSettled([before, reply]).then(() => {
+      if (this.#turns.get(key) === turn) this.#turns.delete(key);
+    });
+    this.#turns.set(key, turn);
+    return reply;
+  }
+}
+
+async function locate({ host, port = DEFAULT_PORT }: CoapClientRequest, signal: AbortSignal): Promise<Address> {
+  if (!Number.isInteger(port) || port < 1 || port > 65_535) throw new BridgeError('invalid', `${port} is not a port`);
+  const resolving = resolveHost(host).catch((cause: unknown) => {
+    throw new BridgeError('upstream', `the host ${quote(host)} cannot be resolved`, { cause });
+  });
+  return { address: await abortable(resolving, signal), port };
+}
+
+/** A large body gets a Request-Tag, so that its blocks cannot join those of an abandoned one (RFC 9175, 3.4). */
+function messageOf({ method = METHOD.GET, options = [], payload = NO_BYTES }: CoapClientRequest): CoapMessage {
+  const message = { code: method, options, payload };
+  if (isOneBlock(message)) return message;
+  return withOptions(message, { number: OPTION.requestTag, value: randomBytes(REQUEST_TAG_BYTES) });
+}

@@ -1,0 +1,105 @@
+import { Mailbox } from '../mailbox.js';
+import { type CoapMessage, isSuccess, withOptions } from '../message.js';
+import { getUint, OBSERVE, OPTION, uintOption } from '../options.js';
+import type { CoapTiming } from '../settings.js';
+import { type Ask, upload } from './blocks.js';
+import type { CoapReply, Conversation } from './conversation.js';
+
+export interface CoapNotification extends CoapReply {
+  /** False on the last item: the server refused the registration if it is also the first, or else ended it. */
+  readonly observing: boolean;
+}
+
+/** What an observation needs of its client. */
+export interface ObservationContext {
+  readonly request: CoapMessage;
+  readonly timing: CoapTiming;
+  /** Cancels the observation. */
+  readonly signal: AbortSignal;
+  begin(onUnasked: (reply: CoapReply) => void): Conversation;
+  /** Runs `work` under the request's deadline. */
+  timed<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T>;
+  /** Fetches the rest of a notification, under another token. */
+  complete(head: CoapReply): Promise<CoapReply>;
+}
+
+const DEFAULT_MAX_AGE_SECONDS = 60;
+const LONGEST_MAX_AGE_SECONDS = 24 * 3600;
+const HALF_OF_SEQUENCE = 2 ** 23;
+const SEQUENCE_VALID_MS = 128_000;
+
+/** One observation, as its client sees it (RFC 7641, 3). */
+export class Observation {
+  readonly #conversation: Conversation;
+  readonly #mailbox: Mailbox<CoapReply>;
+  #latest: { sequence: number; at: number } | undefined;
+  #isRegistered = false;
+  #isEndedByServer = false;
+  #cancelled: Promise<void> | undefined;
+
+  constructor(private readonly context: ObservationContext) {
+    this.#mailbox = new Mailbox(context.signal);
+    this.#conversation = context.begin((reply) => this.#offer(reply));
+  }
+
+  async *notifications(): AsyncGenerator<CoapNotification, void> {
+    const { signal, timing } = this.context;
+    let previous: CoapReply | undefined;
+    let head = await this.#register();
+    while (!signal.aborted) {
+      const reply = await this.context.complete(head);
+      const observing = isNotification(head) && isSuccess(reply.code);
+      // A server repeats the state to check on its observer, and in answer to a renewed registration.
+      if (!observing || !previous?.payload.equals(reply.payload)) yield { ...reply, observing };
+      if (!observing) return;
+      previous = reply;
+      const maxAge = Math.min(getUint(head, OPTION.maxAge) ?? DEFAULT_MAX_AGE_SECONDS, LONGEST_MAX_AGE_SECONDS);
+      // Silence past Max-Age may mean that the server has forgotten us, or is gone (3.3.1).
+      head = (await this.#mailbox.take(maxAge * 1000 + timing.reregisterMs)) ?? (await this.#register());
+    }
+  }
+
+  /** Deregisters (3.6). Should that be lost, the next notification is rejected, which has the same effect. */
+  cancel(): Promise<void> {
+    return (this.#cancelled ??= this.#deregister().finally(() => this.#conversation.end()));
+  }
+
+  async #deregister(): Promise<void> {
+    if (!this.#isRegistered || this.#isEndedByServer) return;
+    const signal = AbortSignal.timeout(this.context.timing.ackTimeoutMs);
+    await this.#send(OBSERVE.deregister, signal).catch(() => undefined);
+  }
+
+  async #register(): Promise<CoapReply> {
+    // A server that has restarted counts from anywhere.
+    this.#latest = undefined;
+    this.#isRegistered = false;
+    const reply = await this.context.timed((signal) => this.#send(OBSERVE.register, signal));
+    this.#isRegistered = true;
+    this.#offer(reply);
+    return (await this.#mailbox.take(0)) ?? reply;
+  }
+
+  #send(observe: number, signal: AbortSignal): Promise<CoapReply> {
+    const ask: Ask = (request) => this.#conversation.ask(request, signal);
+    return upload(ask, withOptions(this.context.request, uintOption(OPTION.observe, observe)));
+  }
+
+  /** Keeps a response unless a newer one has overtaken it (3.4). */
+  #offer(reply: CoapReply): void {
+    if (this.#isEndedByServer) return;
+    const sequence = getUint(reply, OPTION.observe) ?? 0;
+    const at = performance.now();
+    if (!isNotification(reply)) this.#isEndedByServer = true;
+    else if (this.#latest && at <= this.#latest.at + SEQUENCE_VALID_MS) {
+      const ahead = (sequence - this.#latest.sequence) & (2 * HALF_OF_SEQUENCE - 1);
+      if (ahead === 0 || ahead >= HALF_OF_SEQUENCE) return;
+    }
+    this.#latest = { sequence, at };
+    this.#mailbox.put(reply);
+  }
+}
+
+function isNotification(reply: CoapReply): boolean {
+  return isSuccess(reply.code) && getUint(reply, OPTION.observe) !== undefined;
+}

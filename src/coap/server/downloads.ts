@@ -1,0 +1,133 @@
+import { createHash } from 'node:crypto';
+import { type Block, blockOption, getBlock, LARGEST_BLOCK, operationKey } from '../block.js';
+import { CODE, type CoapMessage, diagnostic, isSafe, isSuccess, METHOD, weightOf, withOptions } from '../message.js';
+import { type CoapOption, getOption, OPTION, uintOption } from '../options.js';
+import type { Exchange } from './exchange.js';
+import type { Context } from './handler.js';
+import { pause, tooManyTransfers, type Transfer, Transfers } from './transfers.js';
+
+interface Download extends Transfer {
+  /** Of the request's body. */
+  readonly digest: string;
+  readonly response: CoapMessage;
+}
+
+const FIRST_BLOCK: Block = { offset: 0, size: LARGEST_BLOCK, more: false };
+const ETAG_BYTES = 8;
+
+/** Serves large responses block by block, each from the one representation that it began with (RFC 7959, 2.4). */
+export class Downloads {
+  readonly transfers: Transfers<Download>;
+
+  constructor(private readonly context: Context) {
+    this.transfers = new Transfers(context);
+  }
+
+  /** The answer to a request for a later block, or `undefined` if the handler has to be run for it. */
+  resume({ identity, token }: Exchange, request: CoapMessage, block: Block): CoapMessage | undefined {
+    const key = operationKey(identity, request);
+    // Some clients repeat the body with each block, and some leave it out.
+    const isWhole = request.code === METHOD.GET || request.payload.length > 0;
+    const download = isWhole
+      ? this.#withDigest(key, digestOf(request))
+      : this.transfers.continuedBy(key, token, block.offset, (a, b) => isSameResponse(a.response, b.response));
+    if (download) {
+      const next = block.offset + block.size;
+      this.transfers.replace(
+        key,
+        download,
+        hasMore(download.response, block) ? { ...download, token, next } : undefined,
+      );
+      return slice(download.response, block);
+    }
+    if (isWhole && isSafe(request.code)) return undefined;
+    if (!isWhole) this.transfers.drop(key);
+    return diagnostic(CODE.incomplete, `the block at byte ${block.offset} does not continue one known response`);
+  }
+
+  /**
+   * The block of a new response that the request asks for. The rest is kept. With no room for it, a `patient` caller
+   * waits for some.
+   */
+  async begin(exchange: Exchange, request: CoapMessage, whole: CoapMessage, patient = false): Promise<CoapMessage> {
+    const asked = getBlock(request, OPTION.block2);
+    const block = asked ?? FIRST_BLOCK;
+    if (block.offset === 0 && !hasMore(whole, block)) {
+      if (asked && whole.payload.length > 0) return slice(whole, block);
+      return getOption(request, OPTION.size2) ? withOptions(whole, sizeOption(whole)) : whole;
+    }
+    const response = tagged(whole);
+    if (!hasMore(response, block)) return slice(response, block);
+
+    const key = operationKey(exchange.identity, request);
+    const digest = digestOf(request);
+    const download = {
+      token: exchange.token,
+      next: block.offset + block.size,
+      bytes: weightOf(whole),
+      digest,
+      response,
+    };
+    const roomDeadline = patient ? performance.now() + this.context.timing.transferLifetimeMs : 0;
+    for (;;) {
+      const earlier = this.#withDigest(key, digest);
+      // Readers of one GET response share it: whichever is left can have the handler run again.
+      const isShared = request.code === METHOD.GET && earlier && isSameResponse(earlier.response, response);
+      if (isShared || !this.transfers.isBusy(key)) {
+        // An unsafe request has been run by now, and 5.03 would invite the client to repeat it.
+        if (!isSafe(request.code) || this.transfers.hasRoom(key, download, earlier)) {
+          this.transfers.replace(key, earlier, download);
+          return slice(response, block);
+        }
+        if (performance.now() > roomDeadline || !this.transfers.isBusy()) return tooManyTransfers();
+      }
+      await pause();
+    }
+  }
+
+  /** Resolves when the peer has fetched the rest of the response to `request`, or has stopped fetching. */
+  async fetched({ identity }: Exchange, request: CoapMessage): Promise<void> {
+    const key = operationKey(identity, request);
+    while (this.transfers.isBusy(key)) await pause();
+  }
+
+  #withDigest(key: string, digest: string): Download | undefined {
+    return this.transfers.of(key).find((download) => download.digest === digest);
+  }
+}
+
+function hasMore({ payload }: CoapMessage, { offset, size }: Block): boolean {
+  return offset + size < payload.length;
+}
+
+function slice(response: CoapMessage, { offset, size }: Block): CoapMessage {
+  const { code, options, payload } = response;
+  if (offset >= payload.length) {
+    if (!isSuccess(code) && payload.length <= size) return response;
+    return diagnostic(CODE.badOption, `the response has no block at byte ${offset}`);
+  }
+  const block = blockOption(OPTION.block2, { offset, size, more: offset + size < payload.length });
+  return { code, options: [...options, block, sizeOption(response)], payload: payload.subarray(offset, offset + size) };
+}
+
+function sizeOption({ payload }: CoapMessage): CoapOption {
+  return uintOption(OPTION.size2, payload.length);
+}
+
+/** An ETag lets the client see that its blocks are of one representation. */
+function tagged(response: CoapMessage): CoapMessage {
+  if (getOption(response, OPTION.etag)) return withOptions(response);
+  return withOptions(response, { number: OPTION.etag, value: hash(response.payload).subarray(0, ETAG_BYTES) });
+}
+
+function digestOf({ payload }: CoapMessage): string {
+  return payload.length === 0 ? '' : hash(payload).toString('latin1');
+}
+
+function hash(bytes: Buffer): Buffer {
+  return createHash('sha256').update(bytes).digest();
+}
+
+function isSameResponse(a: CoapMessage, b: CoapMessage): boolean {
+  return a.code === b.code && a.payload.equals(b.payload);
+}

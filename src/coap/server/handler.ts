@@ -1,0 +1,45 @@
+import { asBridgeError } from '../../base/error.js';
+import { FAILURE } from '../../base/status.js';
+import { type Address, CODE, type CoapMessage, diagnostic } from '../message.js';
+import { OPTION, uintOption } from '../options.js';
+import type { CoapLimits, CoapTiming } from '../settings.js';
+
+/** A whole request: `code` is the method, and the options of block-wise transfer and Observe are gone. */
+export interface CoapRequest extends CoapMessage {
+  /** An IPv4 peer has its IPv4 address, on a dual-stack socket too. */
+  readonly peer: Address;
+  /** Node does not tell where a datagram went, so the address is unknown on a wildcard socket. */
+  readonly local: { readonly address?: string; readonly port: number };
+  readonly multicast: boolean;
+  /** Present when the client registers and there is room for it. Aborted when the observation ends or is refused. */
+  readonly observe?: AbortSignal;
+}
+
+/** An ETag must tell this payload from that of any other response to the same URI, whatever the request's body. */
+export interface CoapResponse extends CoapMessage {
+  /** Accepts the observation. An update is pulled only when it can be sent, and one that is not 2.xx is the last. */
+  readonly updates?: AsyncIterable<CoapMessage>;
+}
+
+/** `undefined` sends no response. A `BridgeError` that is thrown becomes its status and message. */
+export type CoapHandler = (request: CoapRequest) => Promise<CoapResponse | undefined>;
+
+/** What the parts of one server share. */
+export interface Context {
+  readonly limits: CoapLimits;
+  readonly timing: CoapTiming;
+  readonly onError: (error: unknown) => void;
+}
+
+export function failure(error: unknown, { onError }: Context): CoapMessage {
+  const { kind, message } = asBridgeError(error);
+  if (kind === 'internal') onError(error);
+  return diagnostic(FAILURE[kind].coap, message);
+}
+
+const RETRY_AFTER_SECONDS = 5;
+
+/** Max-Age says when to try again (RFC 7252, 5.9.3.4). */
+export function unavailable(reason: string): CoapMessage {
+  return diagnostic(CODE.unavailable, reason, uintOption(OPTION.maxAge, RETRY_AFTER_SECONDS));
+}

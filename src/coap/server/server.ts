@@ -1,0 +1,87 @@
+import { type Arrival, Endpoint } from '../datagram/endpoint.js';
+import { resolveHost } from '../datagram/resolve.js';
+import type { CoapSocket } from '../datagram/socket.js';
+import type { Address } from '../message.js';
+import { type CoapLimits, type CoapTiming, DEFAULT_COAP_LIMITS, DEFAULT_TIMING, withDefaults } from '../settings.js';
+import { Dispatcher } from './dispatcher.js';
+import { DatagramExchange } from './exchange.js';
+import type { CoapHandler, CoapRequest, Context } from './handler.js';
+import { isWildcard, joinGroups, type MulticastOptions } from './multicast.js';
+import { pause } from './transfers.js';
+
+export interface CoapServerOptions {
+  /** Critical options, beyond CoAP's own, that the handler understands. None may be repeated. */
+  readonly knownOptions?: readonly number[];
+  readonly multicast?: MulticastOptions;
+  readonly limits?: Partial<CoapLimits>;
+  readonly timing?: Partial<CoapTiming>;
+  /** Hears of each unexpected error. The client gets a bare 5.00. */
+  readonly onError?: (error: unknown) => void;
+}
+
+/**
+ * A CoAP server on one address. It listens once.
+ *
+ * @example
+ * const server = new CoapServer(async ({ payload }) => ({ code: '2.05', options: [], payload }));
+ * const { port } = await server.listen('127.0.0.1', 0);
+ */
+export class CoapServer {
+  readonly #context: Context;
+  readonly #multicast: MulticastOptions;
+  readonly #endpoint: Endpoint;
+  readonly #dispatcher: Dispatcher;
+  #groupSockets: CoapSocket[] = [];
+  #local: CoapRequest['local'] = { port: 0 };
+
+  constructor(handler: CoapHandler, options: CoapServerOptions = {}) {
+    const { knownOptions = [], multicast = { groups: [] }, onError = () => undefined } = options;
+    const timing = withDefaults(DEFAULT_TIMING, options.timing);
+    this.#context = { limits: withDefaults(DEFAULT_COAP_LIMITS, options.limits), timing, onError };
+    this.#multicast = multicast;
+    this.#endpoint = new Endpoint({ timing, receive: (arrival) => this.#receive(arrival) });
+    this.#dispatcher = new Dispatcher({ ...this.#context, handler, knownOptions, local: () => this.#local });
+  }
+
+  get observers(): number {
+    return this.#dispatcher.observers.size;
+  }
+
+  /** `::` serves IPv4 too, and port 0 takes a free port. It fails as `dgram` does, such as with EADDRINUSE. */
+  async listen(host: string, port: number): Promise<Address> {
+    const address = await resolveHost(host);
+    const { groups, port: groupPort = port } = this.#multicast;
+    const joinsGroups = groups.length > 0 && isWildcard(address) && groupPort === port;
+    const socket = await this.#endpoint.bind({ address, port }, joinsGroups);
+    const bound = socket.udp.address();
+    this.#local = isWildcard(address) ? { port: bound.port } : { address, port: bound.port };
+    try {
+      this.#groupSockets = await joinGroups(socket, this.#multicast, (datagram, peer) => {
+        this.#endpoint.receive(datagram, peer, true);
+      });
+    } catch (error) {
+      await this.close();
+      throw error;
+    }
+    return { address, port: bound.port };
+  }
+
+  /** Ends the observations, gives requests in flight up to `waitMs` while new ones get 5.03, and frees the port. */
+  async close(waitMs = 0): Promise<void> {
+    const deadline = performance.now() + waitMs;
+    this.#dispatcher.drain();
+    while (this.#dispatcher.isBusy && performance.now() < deadline) await pause();
+    await Promise.all([this.#endpoint.close(), ...this.#groupSockets.splice(0).map((socket) => socket.shut())]);
+    this.#dispatcher.clear();
+  }
+
+  #receive(arrival: Arrival): void {
+    const isRequest = arrival.packet.message.code.startsWith('0.') && arrival.packet.type !== 'ACK';
+    if (!isRequest) {
+      arrival.reject();
+      return;
+    }
+    const exchange = new DatagramExchange(arrival, this.#endpoint, this.#context.timing);
+    this.#dispatcher.dispatch(exchange).catch(this.#context.onError);
+  }
+}

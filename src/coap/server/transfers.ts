@@ -1,0 +1,95 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { CoapMessage } from '../message.js';
+import { Store } from '../store.js';
+import { type Context, unavailable } from './handler.js';
+
+export interface Transfer {
+  /** The token of the latest block. */
+  readonly token: string;
+  /** The offset of the block that is due. */
+  readonly next: number;
+  /** The memory that it holds. */
+  readonly bytes: number;
+}
+
+interface Entry<T> {
+  readonly transfer: T;
+  readonly keptAt: number;
+}
+
+const MOST_PER_KEY = 16;
+
+/** A short wait before looking again at something that announces no change. */
+export function pause(): Promise<void> {
+  return sleep(10);
+}
+
+export function tooManyTransfers(): CoapMessage {
+  return unavailable('too many unfinished block-wise transfers (limits.coapTransfers, limits.coapBufferBytes)');
+}
+
+/**
+ * The unfinished transfers of one direction, by operation key. A client that sends no Request-Tag can have several
+ * under one key. They take turns, and where a block could still belong to two it is given to neither.
+ */
+export class Transfers<T extends Transfer> {
+  readonly #store: Store<readonly Entry<T>[]>;
+  #lastKeptAt = -Infinity;
+
+  constructor(private readonly context: Context) {
+    const { limits, timing } = context;
+    const bounds = { entries: limits.coapTransfers, bytes: limits.coapBufferBytes };
+    this.#store = new Store(bounds, timing.transferLifetimeMs);
+  }
+
+  of(key: string): T[] {
+    return this.#entries(key).map(({ transfer }) => transfer);
+  }
+
+  /** Whether a transfer under `key`, or else under any key, has just moved. */
+  isBusy(key?: string): boolean {
+    const since = performance.now() - this.context.timing.transferTurnMs;
+    if (key === undefined) return this.#store.size > 0 && this.#lastKeptAt > since;
+    return this.#entries(key).some(({ keptAt }) => keptAt > since);
+  }
+
+  /** The transfer that a block continues. `isSame` tells whether it does not matter which of two is taken. */
+  continuedBy(key: string, token: string, offset: number, isSame: (a: T, b: T) => boolean): T | undefined {
+    const due = this.of(key).filter(({ next }) => next === offset);
+    const [first] = due;
+    const byToken = due.filter((transfer) => transfer.token === token);
+    if (byToken.length === 1) return byToken[0];
+    return first && due.every((other) => other === first || isSame(first, other)) ? first : undefined;
+  }
+
+  hasRoom(key: string, transfer: T, replaced?: T): boolean {
+    return this.#store.hasRoom(this.#charge(key, transfer) - (replaced ? this.#charge(key, replaced) : 0));
+  }
+
+  /** Swaps `replaced` for `transfer`, where either may be missing. With no room, the oldest transfers make way. */
+  replace(key: string, replaced: T | undefined, transfer?: T): void {
+    const entries = this.#entries(key).filter((entry) => entry.transfer !== replaced);
+    if (transfer) entries.push({ transfer, keptAt: (this.#lastKeptAt = performance.now()) });
+    if (entries.length > MOST_PER_KEY) entries.shift();
+    const charge = entries.reduce((sum, entry) => sum + this.#charge(key, entry.transfer), 0);
+    if (entries.length > 0) this.#store.set(key, entries, charge);
+    else this.drop(key);
+  }
+
+  drop(key: string): void {
+    this.#store.delete(key);
+  }
+
+  clear(): void {
+    this.#store.clear();
+  }
+
+  #entries(key: string): Entry<T>[] {
+    const since = performance.now() - this.context.timing.transferLifetimeMs;
+    return (this.#store.get(key) ?? []).filter(({ keptAt }) => keptAt > since);
+  }
+
+  #charge(key: string, { bytes }: T): number {
+    return this.#store.charge(key.length + bytes);
+  }
+}

@@ -1,0 +1,62 @@
+import { parameters } from 'coap';
+
+export const DEFAULT_PORT: number = parameters.coapPort;
+
+export interface CoapLimits {
+  /** Bytes in the reassembled body of a request. */
+  readonly coapBodyBytes: number;
+  /** Requests being answered at a time. */
+  readonly coapRequests: number;
+  /** Unfinished block-wise transfers, in each direction. */
+  readonly coapTransfers: number;
+  /** Bytes held for each of: unfinished requests, unfinished responses, requests being answered, and observers. */
+  readonly coapBufferBytes: number;
+  readonly observers: number;
+}
+
+export const DEFAULT_COAP_LIMITS: CoapLimits = {
+  coapBodyBytes: 2 ** 20,
+  coapRequests: 10_000,
+  coapTransfers: 10_000,
+  coapBufferBytes: 64 * 2 ** 20,
+  observers: 10_000,
+};
+
+export interface CoapTiming {
+  /** ACK_TIMEOUT (RFC 7252, 4.8). */
+  readonly ackTimeoutMs: number;
+  /** MAX_RETRANSMIT. */
+  readonly maxRetransmit: number;
+  /** EXCHANGE_LIFETIME: how long a duplicate is recognised. */
+  readonly exchangeLifetimeMs: number;
+  /** How long a response may take before the request is acknowledged on its own. */
+  readonly piggybackMs: number;
+  /** The longest random delay of a response to a multicast request (RFC 7252, 8.2). */
+  readonly leisureMs: number;
+  /** How long an unfinished transfer is kept after its latest block. */
+  readonly transferLifetimeMs: number;
+  /** How long after its latest block a transfer holds back another that could be mistaken for it. */
+  readonly transferTurnMs: number;
+  /** How long an observer may hear nothing before it must confirm the current state again (RFC 7641, 4.5). */
+  readonly observerCheckMs: number;
+  /** How long after a notification's Max-Age a client registers again (RFC 7641, 3.3.1). */
+  readonly reregisterMs: number;
+}
+
+export const DEFAULT_TIMING: CoapTiming = {
+  ackTimeoutMs: parameters.ackTimeout * 1000,
+  maxRetransmit: parameters.maxRetransmit,
+  exchangeLifetimeMs: parameters.exchangeLifetime * 1000,
+  piggybackMs: 1000,
+  // Enough for 50 servers to send 1 kB each at 100 kB/s.
+  leisureMs: 500,
+  transferLifetimeMs: parameters.maxTransmitWait * 1000,
+  transferTurnMs: 500,
+  observerCheckMs: 300_000,
+  reregisterMs: 5000,
+};
+
+/** `defaults` with those of `overrides` that are set. */
+export function withDefaults<T extends object>(defaults: T, overrides: Partial<T> = {}): T {
+  return { ...defaults, ...Object.fromEntries(Object.entries(overrides).filter(([, value]) => value !== undefined)) };
+}
