@@ -81,6 +81,7 @@ export class Downloads {
         }
         if (performance.now() > roomDeadline || !this.transfers.isBusy()) return tooManyTransfers();
       }
+      exchange.defer();
       await pause();
     }
   }

@@ -14,6 +14,8 @@ export interface Exchange {
   readonly multicast: boolean;
   /** Ends the request, with a response or without. False if the peer rejected it or never confirmed it. */
   respond(response: CoapMessage | undefined, options?: { confirm: boolean }): Promise<boolean>;
+  /** Says that the response will take a while. Until then a client may hold back its other requests (NSTART). */
+  defer(): void;
   reject(): void;
   /** A further, confirmable response, retransmitted until `signal` aborts. True if the peer confirmed it. */
   notify(response: CoapMessage, signal?: AbortSignal): Promise<boolean>;
@@ -43,7 +45,7 @@ export class DatagramExchange implements Exchange {
     this.token = arrival.packet.token;
     this.confirmable = arrival.packet.type === 'CON';
     this.multicast = arrival.multicast;
-    if (this.confirmable) this.#ackTimer = setTimeout(() => this.#acknowledge(), timing.piggybackMs).unref();
+    if (this.confirmable) this.#ackTimer = setTimeout(() => this.defer(), timing.piggybackMs).unref();
   }
 
   async respond(response: CoapMessage | undefined, options?: { confirm: boolean }): Promise<boolean> {
@@ -57,6 +59,10 @@ export class DatagramExchange implements Exchange {
     } else if (this.confirmable || options?.confirm) return this.notify(response);
     else this.notifyOnce(response);
     return true;
+  }
+
+  defer(): void {
+    if (this.#ackTimer) this.#acknowledge();
   }
 
   reject(): void {

@@ -29,7 +29,8 @@ export class Uploads {
   }
 
   /** The whole body after its last block, else the response to this block. */
-  async add({ identity, message, token }: Exchange, block: Block): Promise<Buffer | CoapMessage> {
+  async add(exchange: Exchange, block: Block): Promise<Buffer | CoapMessage> {
+    const { identity, message, token } = exchange;
     const key = operationKey(identity, message);
     const refusal = this.screen(message, block) ?? screenLength(message, block);
     if (refusal) {
@@ -48,7 +49,10 @@ export class Uploads {
     } else {
       if (!block.more) return message.payload;
       const restarted = (): Upload | undefined => this.transfers.of(key).find((upload) => upload.token === token);
-      while (this.transfers.isBusy(key) && !restarted()) await pause();
+      while (this.transfers.isBusy(key) && !restarted()) {
+ exchange.defer();
+ await pause();
+}
       earlier = restarted();
     }
 
