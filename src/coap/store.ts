@@ -8,13 +8,13 @@ export interface Bounds {
 /** A map that is bounded in entries and bytes, and forgets an entry some time after it was last set. */
 export class Store<V extends object | string | number> {
   readonly #cache: LRUCache<string, V>;
-  /** Charging each entry at least its share of the bytes bounds their number, with no table allocated up front. */
-  readonly #share: number;
   #sweeper: NodeJS.Timeout | undefined;
 
-  constructor({ entries, bytes }: Bounds, lifetimeMs: number) {
-    this.#share = Math.ceil(bytes / entries);
-    this.#cache = new LRUCache({ maxSize: this.#share * entries, ttl: lifetimeMs });
+  constructor(
+    private readonly bounds: Bounds,
+    lifetimeMs: number,
+  ) {
+    this.#cache = new LRUCache({ maxSize: this.#units(bounds.bytes), ttl: lifetimeMs });
   }
 
   get size(): number {
@@ -25,19 +25,19 @@ export class Store<V extends object | string | number> {
     return this.#cache.peek(key);
   }
 
-  /** What an entry of this many bytes counts for. */
+  /** An entry counts for at least its share of the bytes, which bounds the entries with no table allocated up front. */
   charge(bytes: number): number {
-    return Math.max(bytes, this.#share);
+    return Math.max(bytes, this.bounds.bytes / this.bounds.entries);
   }
 
   /** Whether a further charge fits without pushing anything out. */
   hasRoom(charge: number): boolean {
-    return this.#cache.calculatedSize + charge <= this.#cache.maxSize;
+    return this.#cache.calculatedSize + this.#units(charge) <= this.#cache.maxSize;
   }
 
   /** The oldest entries make way if they must. */
   set(key: string, value: V, bytes = 0): void {
-    this.#cache.set(key, value, { size: this.charge(bytes) });
+    this.#cache.set(key, value, { size: this.#units(this.charge(bytes)) });
     this.#sweeper ??= setInterval(() => this.#sweep(), Math.min(this.#cache.ttl, 5000)).unref();
   }
 
@@ -49,6 +49,11 @@ export class Store<V extends object | string | number> {
     this.#cache.clear();
     clearInterval(this.#sweeper);
     this.#sweeper = undefined;
+  }
+
+  /** The cache counts in integers, and a share is a whole number of these. */
+  #units(bytes: number): number {
+    return Math.round(bytes * this.bounds.entries);
   }
 
   #sweep(): void {

@@ -1,3 +1,5 @@
+import { setMaxListeners } from 'node:events';
+
 export interface Scope {
   readonly signal: AbortSignal;
   abort(reason: unknown): void;
@@ -14,6 +16,8 @@ export class Scopes {
     const follow = (): void => controller.abort(parent?.reason);
     if (this.#closedWith) controller.abort(this.#closedWith);
     if (parent?.aborted) follow();
+    // Any number of requests may share one signal.
+    if (parent) setMaxListeners(0, parent);
     parent?.addEventListener('abort', follow);
     this.#open.add(controller);
     return {

@@ -4,6 +4,7 @@ import { OPTION, uintOption } from '../options.js';
 import type { Downloads } from './downloads.js';
 import type { Exchange } from './exchange.js';
 import { type Context, failure, unavailable } from './handler.js';
+import { Pacer } from './pacer.js';
 
 export interface Observer {
   readonly exchange: Exchange;
@@ -17,9 +18,10 @@ export interface Observer {
 
 const SEQUENCE_NUMBERS = 2 ** 24;
 
-/** The list of observers (RFC 7641, 4.1). Every notification is confirmable, which finds dead ones and paces the rest. */
+/** The list of observers (RFC 7641, 4.1). Confirmable notifications find the dead ones and pace the rest. */
 export class Observers {
   readonly #observers = new Map<string, Observer>();
+  readonly #pacer = new Pacer();
   #bytes = 0;
   /** One counter for all, so that numbers go on rising when a client registers again. */
   #sequence = 0;
@@ -80,6 +82,7 @@ export class Observers {
       if (isOver()) return;
       if (!isPulling) void this.#pull(updates, signal).then((update) => mailbox.put(update));
       const update = await mailbox.take(this.context.timing.observerCheckMs);
+      await this.#pacer.turn();
       if (isOver()) return;
       // With no update, the current state goes out again, to learn whether the observer is still there.
       isPulling = update === undefined;

@@ -50,9 +50,9 @@ export class Uploads {
       if (!block.more) return message.payload;
       const restarted = (): Upload | undefined => this.transfers.of(key).find((upload) => upload.token === token);
       while (this.transfers.isBusy(key) && !restarted()) {
- exchange.defer();
- await pause();
-}
+        exchange.defer();
+        await pause();
+      }
       earlier = restarted();
     }
 
