@@ -32,7 +32,7 @@ export interface Bridge {
   /** Runs packs against everything that the bridge reaches. */
   readonly engine: Engine;
   /** Starts to listen on the configured host, and resolves to the base URLs. */
-  listen(): Promise<{ readonly http: string }>;
+  listen(): Promise<{ readonly http: string; readonly coap?: string }>;
   close(): Promise<void>;
 }
 
@@ -82,15 +82,18 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
 
   const own = tree && cseBase ? withCseBase(tree, cseBase) : (tree ?? local);
   const resources = new Resources(new MountTable(own, mounts), { dialect, limits, access }, upstream?.cse);
-  const router = createRouter(resources, { originator, onError, isHosted: tree !== undefined });
+  const router = createRouter(resources, { originator, limits, onError, isHosted: tree !== undefined });
   const middleware = createHttpHandler(router, { limits, onError, cse: upstream?.proxyTarget });
 
   return {
     middleware,
     engine: resources.engine,
     async listen() {
-      const { host = DEFAULT_HOST, httpPort = DEFAULT_HTTP_PORT } = config;
-      return { http: lifetime.own(await HttpServer.listen(middleware, host, httpPort)).url };
+      const { host = DEFAULT_HOST, httpPort = DEFAULT_HTTP_PORT, coapPort } = config;
+      const http = lifetime.own(await HttpServer.listen(middleware, host, httpPort)).url;
+      if (coapPort === null) return { http };
+      const { listenForCoap } = await import('./transports/coap/listener.js');
+      return { http, coap: lifetime.own(await listenForCoap(router, { host, port: coapPort, limits, onError })).url };
     },
     close: () => lifetime.close(),
   };

@@ -4,6 +4,8 @@ import type { ErrorKind } from './status.js';
 export interface Limits {
   /** Bytes in the body of a translated HTTP request. */
   readonly httpBodyBytes: number;
+  /** Bytes in the reassembled body of a CoAP request. */
+  readonly coapBodyBytes: number;
   /** Records in a pack, sent or returned. */
   readonly records: number;
   /** Levels of lists, objects or elements. */
@@ -17,10 +19,19 @@ export interface Limits {
   readonly upstreamTimeoutMs: number;
   /** Bytes in an upstream reply that the bridge translates. */
   readonly upstreamBodyBytes: number;
+  /** CoAP observations and event streams, together. */
+  readonly observers: number;
+  /** CoAP requests being answered at a time. */
+  readonly coapRequests: number;
+  /** Unfinished block-wise transfers, in each direction. */
+  readonly coapTransfers: number;
+  /** Bytes held for each of: unfinished requests, unfinished responses, requests being answered, and observers. */
+  readonly coapBufferBytes: number;
 }
 
 export const DEFAULT_LIMITS: Limits = {
   httpBodyBytes: 8 * 2 ** 20,
+  coapBodyBytes: 2 ** 20,
   records: 100_000,
   nesting: 64,
   nameBytes: 1024,
@@ -28,6 +39,10 @@ export const DEFAULT_LIMITS: Limits = {
   upstreamConcurrency: 16,
   upstreamTimeoutMs: 10_000,
   upstreamBodyBytes: 64 * 2 ** 20,
+  observers: 10_000,
+  coapRequests: 10_000,
+  coapTransfers: 10_000,
+  coapBufferBytes: 64 * 2 ** 20,
 };
 
 export interface LimitOptions {
@@ -47,6 +62,7 @@ const BREACHES = {
   upstreamResources: ['too-large', 'upstream resources'],
   upstreamTimeoutMs: ['timeout', 'ms'],
   upstreamBodyBytes: ['upstream', 'bytes'],
+  observers: ['unavailable', 'observers'],
 } as const satisfies Partial<Record<keyof Limits, readonly [ErrorKind, unit: string]>>;
 
 /** The refusal for `subject` passing a limit. It names the setting that raises it. */

@@ -9,6 +9,8 @@ export interface Status {
 
 export const SUCCESS = {
   content: { http: 200, coap: '2.05', rsc: 2000 },
+  /** The caller's copy is still current. */
+  valid: { http: 304, coap: '2.03', rsc: 2000 },
   changed: { http: 204, coap: '2.04', rsc: 2004 },
 } as const satisfies Record<string, Status>;
 
@@ -22,6 +24,8 @@ export const FAILURE = {
   'not-acceptable': { http: 406, coap: '4.06', rsc: 5207 },
   /** A Patch Record matches several Target Records. */
   conflict: { http: 409, coap: '4.09', rsc: 4105 },
+  /** If-Match or If-None-Match does not hold. */
+  precondition: { http: 412, coap: '4.12', rsc: 4105 },
   'too-large': { http: 413, coap: '4.13', rsc: 4000 },
   'unsupported-type': { http: 415, coap: '4.15', rsc: 4015 },
   /** The request can be read, but breaks a rule of its specification. */
@@ -30,6 +34,8 @@ export const FAILURE = {
   'not-implemented': { http: 501, coap: '5.01', rsc: 5001 },
   /** A CSE or device cannot be reached, or answers with nonsense. */
   upstream: { http: 502, coap: '5.02', rsc: 5103 },
+  /** The bridge has no room for the request now. */
+  unavailable: { http: 503, coap: '5.03', rsc: 5000 },
   timeout: { http: 504, coap: '5.04', rsc: 4008 },
 } as const satisfies Record<string, Status>;
 

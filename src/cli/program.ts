@@ -25,6 +25,9 @@ export function createProgram(): Command {
     .option('--data <dir>', 'the directory of the store, or :memory: (default: senml-bridge-data)')
     .option('--host <address>', 'the address to listen on (default: 127.0.0.1)')
     .option('--http-port <port>', 'the HTTP port, or 0 for any (default: 8790)', port)
+    .option('--coap-port <port>', 'the CoAP port, 0 for any, or off (default: 5683)', (text) =>
+      text === 'off' ? text : port(text),
+    )
     .addOption(dialectOption())
     .action(async (flags: ServeFlags) => (await import('./serve.js')).serve(flags));
 
@@ -42,7 +45,10 @@ export function createProgram(): Command {
     .addOption(configOption())
     .action(async (input: string, flags: TranslateFlags) => (await import('./translate.js')).translate(input, flags));
 
-  packCommand(program, 'fetch', 'print the Records that a Fetch Pack selects');
+  packCommand(program, 'fetch', 'print the Records that a Fetch Pack selects').option(
+    '--watch',
+    'with a URL, print the result again at each change',
+  );
   packCommand(program, 'patch', 'apply a Patch Pack; a file stays as it is, and the result is printed');
 
   program
@@ -64,7 +70,7 @@ function packCommand(program: Command, kind: 'fetch' | 'patch', description: str
   return program
     .command(kind)
     .description(description)
-    .argument('<target>', 'a URL, or a file with a SenML pack or a oneM2M tree')
+    .argument('<target>', 'an http:// or coap:// URL, or a file with a SenML pack or a oneM2M tree')
     .argument('<pack>', 'a file, or - for standard input')
     .addOption(formatOption())
     .option('--originator <id>', 'the oneM2M originator to send with a URL')

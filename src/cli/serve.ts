@@ -1,23 +1,29 @@
+import { once } from 'node:events';
 import { createBridge } from '../bridge.js';
 import type { Config } from '../config/config.js';
 import { DEMO_CONFIG, demoCommands } from './demo.js';
 import { printLine } from './output.js';
 import { settingsOf, type ConfigFlag } from './settings.js';
+import { interruption } from './signals.js';
 
-export interface ServeFlags extends Config, ConfigFlag {
+export interface ServeFlags extends Omit<Config, 'coapPort'>, ConfigFlag {
+  readonly coapPort?: number | 'off';
   readonly demo?: boolean;
 }
 
 const DEFAULT_DATA = 'senml-bridge-data';
 
 /** Runs until it is interrupted. */
-export async function serve({ config: file, demo, ...flags }: ServeFlags): Promise<void> {
-  const config = await settingsOf(demo ? DEMO_CONFIG : file, flags);
+export async function serve({ config: file, demo, coapPort, ...flags }: ServeFlags): Promise<void> {
+  const config = await settingsOf(demo ? DEMO_CONFIG : file, {
+    ...flags,
+    coapPort: coapPort === 'off' ? null : coapPort,
+  });
   const bridge = await createBridge({ ...config, data: config.data ?? DEFAULT_DATA });
   try {
-    const stopped = new Promise((resolve) => process.once('SIGINT', resolve).once('SIGTERM', resolve));
+    const stopped = once(interruption(), 'abort');
     const urls = await bridge.listen();
-    printLine(`Listening on ${urls.http}${config.cse ? `, in front of ${config.cse}` : ''}`);
+    printLine(`Listening on ${Object.values(urls).join(' and ')}${config.cse ? `, in front of ${config.cse}` : ''}`);
     if (demo) printLine(demoCommands(urls));
     await stopped;
   } finally {

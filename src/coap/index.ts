@@ -29,5 +29,5 @@ export {
 export type { CoapHandler, CoapRequest, CoapResponse } from './server/handler.js';
 export type { MulticastOptions } from './server/multicast.js';
 export { CoapServer, type CoapServerOptions } from './server/server.js';
-export { type CoapLimits, type CoapTiming, DEFAULT_COAP_LIMITS, DEFAULT_PORT } from './settings.js';
+export { type CoapTiming, DEFAULT_PORT } from './settings.js';
 export { formatTarget, parseTarget, type Target, targetOf, targetOptions } from './target.js';

@@ -2,26 +2,6 @@ import { parameters } from 'coap';
 
 export const DEFAULT_PORT: number = parameters.coapPort;
 
-export interface CoapLimits {
-  /** Bytes in the reassembled body of a request. */
-  readonly coapBodyBytes: number;
-  /** Requests being answered at a time. */
-  readonly coapRequests: number;
-  /** Unfinished block-wise transfers, in each direction. */
-  readonly coapTransfers: number;
-  /** Bytes held for each of: unfinished requests, unfinished responses, requests being answered, and observers. */
-  readonly coapBufferBytes: number;
-  readonly observers: number;
-}
-
-export const DEFAULT_COAP_LIMITS: CoapLimits = {
-  coapBodyBytes: 2 ** 20,
-  coapRequests: 10_000,
-  coapTransfers: 10_000,
-  coapBufferBytes: 64 * 2 ** 20,
-  observers: 10_000,
-};
-
 export interface CoapTiming {
   /** ACK_TIMEOUT (RFC 7252, 4.8). */
   readonly ackTimeoutMs: number;

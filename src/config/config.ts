@@ -21,6 +21,8 @@ export interface Config {
   readonly data?: string;
   readonly host?: string;
   readonly httpPort?: number;
+  /** `null` turns CoAP off. */
+  readonly coapPort?: number | null;
   readonly dialect?: Dialect;
   readonly limits?: Partial<Limits>;
 }

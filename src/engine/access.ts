@@ -1,5 +1,6 @@
 import { isKind, type BridgeError } from '../base/error.js';
-import type { Context } from './tree.js';
+import { bareName } from '../senml/name.js';
+import type { Context, NameQuery } from './tree.js';
 
 export type Action = 'read' | 'write';
 
@@ -9,16 +10,17 @@ export type Action = 'read' | 'write';
  */
 export type AccessHook = (action: Action, name: string, context: Context) => boolean | Promise<boolean>;
 
-/** The verdict on each name. A history has many Records, and is judged once. */
+/** The test of whether the hook allows one of `records`. A history has many Records, and is judged once. */
 export async function judge(
   hook: AccessHook,
   action: Action,
-  names: Iterable<string>,
+  records: readonly NameQuery[],
   context: Context,
-): Promise<ReadonlySet<string>> {
-  const distinct = [...new Set(names)];
+): Promise<(record: NameQuery) => boolean> {
+  const distinct = [...new Set(records.map(({ n }) => bareName(n)))];
   const verdicts = await Promise.all(distinct.map(async (name) => hook(action, name, context)));
-  return new Set(distinct.filter((_, index) => verdicts[index]));
+  const allowed = new Set(distinct.filter((_, index) => verdicts[index]));
+  return ({ n }) => allowed.has(bareName(n));
 }
 
 /** The results of the reads that were not denied. If all were, that is the answer. Any other failure is one at once. */

@@ -1,6 +1,7 @@
 import { BridgeError } from '../base/error.js';
+import { sameValue } from '../base/value.js';
 import { checkRecordCount } from '../senml/fields.js';
-import { bareName, isWithin, joinName, nameFault } from '../senml/name.js';
+import { isWithin, joinName, nameFault } from '../senml/name.js';
 import type { PackOptions, ResolvedRecord, SenmlRecord } from '../senml/record.js';
 import { resolveInPlace, resolvePack } from '../senml/resolve.js';
 import { judge, type AccessHook } from './access.js';
@@ -8,12 +9,32 @@ import { Aliases } from './aliases.js';
 import { byName, bySubtree, subtreeOf } from './fetch.js';
 import { distinctQueries } from './match.js';
 import { planPatch, type PatchStep } from './patch.js';
-import { Target } from './target.js';
-import type { Context, NameQuery, ResourceTree } from './tree.js';
+import { preconditionFailed, Snapshot } from './snapshot.js';
+import { Target, type MemberFinder } from './target.js';
+import type { Context, NameQuery, Plan, ResourceTree } from './tree.js';
+import { follow } from './watch.js';
 
 export interface EngineOptions extends Omit<PackOptions, 'now'> {
   /** Without it, everything is allowed. */
   readonly access?: AccessHook;
+  /** Without it, no resource is a collection. */
+  readonly members?: MemberFinder;
+}
+
+export interface WatchOptions {
+  /** The Fetch Pack to follow. Without it, what `read` gives is followed. */
+  readonly pack?: readonly SenmlRecord[];
+  readonly depth?: number;
+  /** Ends the watch, as leaving its loop does. */
+  readonly signal?: AbortSignal;
+}
+
+/** What must hold of a Target Pack at the very moment that a patch is applied. */
+export interface Precondition {
+  /** It is about what a read of this depth gives, or without one, about the Records that the patch names. */
+  readonly depth?: number;
+  /** `fetchPack` selects those Records. */
+  holds(fetchPack: readonly SenmlRecord[]): Promise<boolean>;
 }
 
 /**
@@ -34,20 +55,21 @@ export class Engine {
   /** The Records of a resource and of `depth` levels below it. Those that the caller may not read are left out. */
   async read(target: string, depth = 0, caller: Context = {}): Promise<ResolvedRecord[]> {
     const context = { ...caller };
-    const scope = await Target.of(target, this.tree, context);
-    const found = await this.tree.select([{ path: scope.path, depth }], context);
+    const scope = await this.targetAt(target, context);
+    const found = await this.tree.select(await scope.queries(depth), context);
     if (found.length === 0) await scope.mustExist();
     const records = this.bounded(await this.readable(found, scope, context));
     // An address such as oneM2M's `-` cannot start a name.
     if (scope.asked === scope.path || nameFault(scope.asked)) return records;
-    return records.map((record) => ({ ...record, n: scope.asked + bareName(record.n).slice(scope.path.length) }));
+    return records.map((record) => ({ ...record, n: scope.nameForCaller(record.n) }));
   }
 
   /** The Target Records of a Fetch Pack. Names outside the target, or that the caller may not read, match nothing. */
   async fetch(target: string, pack: readonly SenmlRecord[], caller: Context = {}): Promise<ResolvedRecord[]> {
     const context = { ...caller };
     const asked = distinctQueries(resolvePack(pack, { ...this.options, kind: 'fetch' }));
-    const scope = await Target.of(target, this.tree, context);
+    const scope = await this.targetAt(target, context);
+    await scope.consider(asked);
     const isSubtree = this.options.dialect === 'lwm2m';
     const selection = isSubtree ? bySubtree : byName;
 
@@ -66,23 +88,45 @@ export class Engine {
     return this.bounded(selection.match(confined, aliases.toCaller(allowed)).filter(({ n }) => scope.holds(n)));
   }
 
+  /** Yields the Records of a Fetch or a read, and again after each patch that changes them. A slow reader gets the latest. */
+  watch(
+    target: string,
+    { pack, depth, signal }: WatchOptions = {},
+    caller: Context = {},
+  ): AsyncGenerator<ResolvedRecord[], void> {
+    const read = (context: Context): Promise<ResolvedRecord[]> =>
+      pack ? this.fetch(target, pack, context) : this.read(target, depth, context);
+    return follow((watch) => read({ ...caller, watch }), sameValue, signal);
+  }
+
   /** Applies a Patch Pack: all of it, or none. */
-  async patch(target: string, pack: readonly SenmlRecord[], caller: Context = {}): Promise<void> {
+  async patch(
+    target: string,
+    pack: readonly SenmlRecord[],
+    caller: Context = {},
+    condition?: Precondition,
+  ): Promise<void> {
     const context = { ...caller };
     const asked = resolveInPlace(pack, { ...this.options, kind: 'patch' }).flatMap((record, index) =>
       record ? { record, position: index + 1 } : [],
     );
-    const scope = await Target.of(target, this.tree, context);
+    const scope = await this.targetAt(target, context);
+    await scope.consider(recordsOf(asked));
     const outside = asked.find(({ record }) => !scope.holds(record.n));
     if (outside) throw refusal(outside, `lies outside the target ${scope.toString()}`);
 
     const aliases = await Aliases.of(recordsOf(asked), this.tree, context);
     const steps = asked.map(({ record, position }) => ({ record: aliases.toTree(record), position }));
-    const denied = await this.firstUnwritable(steps, context);
+    const denied = await this.firstUnwritable(recordsOf(steps), context);
     if (denied >= 0) throw refusal(asked[denied], 'may not be written');
 
+    const snapshot = condition && (await this.guard(condition, scope, asked, steps, context));
+    const plan: Plan = (current) => {
+      snapshot?.mustStandIn(current);
+      return planPatch(steps, current);
+    };
     try {
-      await this.tree.update(distinctQueries(recordsOf(steps)), (current) => planPatch(steps, current), context);
+      await this.tree.update([...distinctQueries(recordsOf(steps)), ...(snapshot?.queries ?? [])], plan, context);
     } catch (error) {
       throw withPosition(error, steps, asked);
     }
@@ -92,22 +136,37 @@ export class Engine {
   private async readable<T extends NameQuery>(items: readonly T[], scope: Target, context: Context): Promise<T[]> {
     const { access } = this.options;
     if (!access || items.length === 0) return [...items];
-    const allowed = await judge(
-      access,
-      'read',
-      items.map(({ n }) => bareName(n)),
-      context,
-    );
-    if (allowed.size > 0) return items.filter(({ n }) => allowed.has(bareName(n)));
+    const allowed = items.filter(await judge(access, 'read', items, context));
+    if (allowed.length > 0) return allowed;
     throw new BridgeError('denied', `nothing that was asked of ${scope.toString()} may be read`);
   }
 
-  private async firstUnwritable(steps: readonly PatchStep[], context: Context): Promise<number> {
+  private async firstUnwritable(records: readonly NameQuery[], context: Context): Promise<number> {
     const { access } = this.options;
     if (!access) return -1;
-    const names = steps.map(({ record }) => bareName(record.n));
-    const allowed = await judge(access, 'write', names, context);
-    return names.findIndex((name) => !allowed.has(name));
+    const isAllowed = await judge(access, 'write', records, context);
+    return records.findIndex((record) => !isAllowed(record));
+  }
+
+  /** Takes the snapshot before it judges the condition, so that no change can fall between that and the update. */
+  private async guard(
+    condition: Precondition,
+    scope: Target,
+    asked: readonly PatchStep[],
+    steps: readonly PatchStep[],
+    context: Context,
+  ): Promise<Snapshot> {
+    const fetchPackOf = (each: readonly PatchStep[]): ResolvedRecord[] =>
+      each.map(({ record: { n, t } }) => ({ n, t }));
+    const queries =
+      condition.depth === undefined ? distinctQueries(fetchPackOf(steps)) : await scope.queries(condition.depth);
+    const snapshot = await Snapshot.take(queries, this.tree, context);
+    if (await condition.holds(fetchPackOf(asked))) return snapshot;
+    throw preconditionFailed();
+  }
+
+  private targetAt(address: string, context: Context): Promise<Target> {
+    return Target.of(address, this.tree, this.options.members, context);
   }
 
   private bounded(records: ResolvedRecord[]): ResolvedRecord[] {

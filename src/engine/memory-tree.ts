@@ -1,9 +1,18 @@
 import { getOrAdd } from '../base/collections.js';
-import { resourceOf } from '../senml/name.js';
+import { attributeOf, resourceOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
+import { ChangeFeed } from './change-feed.js';
 import { RecordIndex } from './match.js';
 import { asTargetRecord } from './patch.js';
-import { isPathQuery, isPrivate, type PathQuery, type Plan, type Query, type ResourceTree } from './tree.js';
+import {
+  isPathQuery,
+  isPrivate,
+  type Context,
+  type PathQuery,
+  type Plan,
+  type Query,
+  type ResourceTree,
+} from './tree.js';
 
 interface Entry {
   readonly record: ResolvedRecord;
@@ -21,28 +30,40 @@ export class MemoryTree implements ResourceTree {
   private readonly index = new RecordIndex<Entry>();
   /** Every path with Records at or below it. */
   private readonly resources = new Map<string, Resource>();
+  private readonly feed = new ChangeFeed();
   private sequence = 0;
 
   constructor(records: Iterable<ResolvedRecord> = []) {
     for (const record of records) this.add(asTargetRecord(record));
   }
 
-  select(queries: readonly Query[]): Promise<ResolvedRecord[]> {
+  select(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
+    this.feed.track(queries, context);
     return Promise.resolve(this.find(queries).map(({ record }) => record));
   }
 
   // eslint-disable-next-line @typescript-eslint/require-await -- it never yields, which is what makes it atomic
   async update(queries: readonly Query[], plan: Plan): Promise<void> {
     const entries = new Map(this.find(queries).map((entry) => [entry.record, entry]));
-    for (const { before, after } of plan([...entries.keys()])) {
+    const changes = plan([...entries.keys()]);
+    for (const { before, after } of changes) {
       const entry = before && entries.get(before);
       if (entry) this.remove(entry);
       if (after) this.add(after, entry?.sequence);
     }
+    this.feed.publish(changes);
   }
 
   has(path: string): Promise<boolean> {
     return Promise.resolve(path === '' || this.resources.has(path));
+  }
+
+  children(path: string, limit: number): Promise<string[]> {
+    return Promise.resolve(this.childrenOf(path).slice(0, limit).map(attributeOf));
+  }
+
+  private childrenOf(path: string): string[] {
+    return [...(this.resources.get(path)?.children ?? [])].filter((child) => path !== '' || !isPrivate(child));
   }
 
   private find(queries: readonly Query[]): Entry[] {
@@ -51,9 +72,11 @@ export class MemoryTree implements ResourceTree {
   }
 
   private below({ path, depth }: PathQuery): Entry[] {
-    const { entries = [], children = [] } = this.resources.get(path) ?? {};
-    const visible = depth > 0 ? [...children].filter((child) => path !== '' || !isPrivate(child)) : [];
-    return [...entries, ...visible.flatMap((child) => this.below({ path: child, depth: depth - 1 }))];
+    const children = depth > 0 ? this.childrenOf(path) : [];
+    return [
+      ...(this.resources.get(path)?.entries ?? []),
+      ...children.flatMap((child) => this.below({ path: child, depth: depth - 1 })),
+    ];
   }
 
   private add(record: ResolvedRecord, sequence = this.sequence++): void {

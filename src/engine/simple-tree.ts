@@ -1,6 +1,8 @@
 import { BridgeError } from '../base/error.js';
+import { joinName } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import { unlessAllDenied } from './access.js';
+import { ChangeFeed } from './change-feed.js';
 import { mergeReads, resourcesOf, type Change, type Context, type Query, type ResourceTree } from './tree.js';
 
 export interface TreeSource {
@@ -13,20 +15,32 @@ export interface TreeSource {
   write?(changes: readonly Change[], context: Context): void | Promise<void>;
 }
 
+export interface SimpleTree extends ResourceTree {
+  /** Tells watchers that the resource at `path` has changed by some other way than this tree. */
+  changed(path: string): void;
+}
+
 /** A `ResourceTree` over resources that you hold. Its updates take turns, so each sees the one before. */
-export function simpleTree(source: TreeSource): ResourceTree {
+export function simpleTree(source: TreeSource): SimpleTree {
+  const feed = new ChangeFeed();
   let turn: Promise<unknown> = Promise.resolve();
   const reads = (queries: readonly Query[], context: Context): Promise<readonly ResolvedRecord[]>[] =>
     resourcesOf(queries).map(async ({ path, depth }) => source.read(path, depth, context));
 
   return {
-    select: async (queries, context) => mergeReads(await unlessAllDenied(reads(queries, context))),
+    async select(queries, context) {
+      feed.track(resourcesOf(queries), context);
+      return mergeReads(await unlessAllDenied(reads(queries, context)));
+    },
+
+    changed: (path) => feed.publishNames([joinName(path, '')]),
 
     update(queries, plan, context) {
       const update = turn.then(async () => {
         if (!source.write) throw new BridgeError('not-allowed', 'these resources are read-only');
         const changes = plan(mergeReads(await Promise.all(reads(queries, context))));
         if (changes.length > 0) await source.write(changes, context);
+        feed.publish(changes);
       });
       turn = update.catch(() => undefined);
       return update;

@@ -1,12 +1,15 @@
 import { getOrAdd } from '../base/collections.js';
 import { resourceOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
+import type { Watch } from './watch.js';
 
 /** Who is asking. The engine makes a new object for each operation, so a tree may key what it remembers on it. */
 export interface Context {
   /** The oneM2M originator. */
   readonly originator?: string;
   readonly requestId?: string;
+  /** Present in a read that is being watched. */
+  readonly watch?: Watch;
 }
 
 /** Asks for the Records of one name, as a resolved Fetch Record does. */
@@ -48,6 +51,9 @@ export interface ResourceTree {
 
   /** Whether there are Records at or below a path. The root always exists. */
   has(path: string, context: Context): Promise<boolean>;
+
+  /** Up to `limit` of the segments that lead on from a path to Records. */
+  children?(path: string, limit: number, context: Context): Promise<string[]>;
 
   /** The tree's own path for a resource that has several, or else `path`. The other methods get only such paths. */
   resolve?(path: string, context: Context): Promise<string>;

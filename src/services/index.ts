@@ -1,3 +1,4 @@
+import { LinkService } from './link-service.js';
 import { BindingService } from './onem2m/binding-service.js';
 import { Operations } from './onem2m/operations.js';
 import { PrimitiveService } from './onem2m/primitive-service.js';
@@ -17,5 +18,8 @@ export function createRouter(resources: Resources, options: ServiceOptions): Rou
   const senml = new SenmlService(resources);
   const oneM2m = new BindingService(resources, operations, options.isHosted);
   // A SenML media type wins over oneM2M's headers, but a resource is plain SenML only if it is nothing else.
-  return new Router({ claimants: [primitive, senml, oneM2m], owners: [oneM2m, senml] }, options);
+  return new Router(
+    { claimants: [primitive, new LinkService(resources), senml, oneM2m], owners: [oneM2m, senml] },
+    options,
+  );
 }

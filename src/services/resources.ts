@@ -11,6 +11,9 @@ export interface MountedTrees extends ResourceTree {
   /** The own path of a resource, if its address shows where it belongs without asking a peer. */
   find(path: string, context: Context): Promise<string | undefined>;
   resolve(path: string, context: Context): Promise<string>;
+  children(path: string, limit: number, context: Context): Promise<string[]>;
+  /** Whether a path lies in a CSE or a device. */
+  isMounted(path: string): boolean;
 }
 
 /** The CSE that the bridge stands in front of. */
@@ -68,6 +71,10 @@ export class Resources {
   async inspect(path: string, attribute: string, context: Context): Promise<ResolvedRecord | undefined> {
     const name = joinName(path, attribute);
     return (await this.tree.select([{ n: name }], context)).find(({ n }) => n === name);
+  }
+
+  async mayRead(name: string, context: Context): Promise<boolean> {
+    return (await this.options.access?.('read', name, context)) ?? true;
   }
 
   private async findOutsideCse(path: string, context: Context): Promise<string | undefined> {

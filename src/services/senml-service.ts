@@ -10,6 +10,7 @@ import type { ResolvedRecord, SenmlRecord } from '../senml/record.js';
 import { namesAttributes, primitiveOfTarget } from '../translators/onem2m/http-binding.js';
 import { fetchRecordsFor } from '../translators/onem2m/packs.js';
 import { partialRetrieveOf } from '../translators/onem2m/partial-retrieve.js';
+import { entityTag, preconditionOf } from './entity-tag.js';
 import { addressOf, type Resources } from './resources.js';
 import type { Owner, Reply, Request } from './service.js';
 
@@ -44,29 +45,34 @@ export class SenmlService implements Owner {
     const target = await this.resources.targetOf(addressOf(request.target), context);
     switch (request.method) {
       case 'GET':
-        return respond(JSON_FIRST.choose(request.accept), await this.read(target, request.target, context));
+        return this.get(target, request, context);
       case 'FETCH':
       case 'POST': {
         const type = (this.formatOf(request) === 'cbor' ? CBOR_FIRST : JSON_FIRST).choose(request.accept);
         return respond(type, await engine.fetch(target, await this.packOf(request), context));
       }
       case 'PATCH':
-        await engine.patch(target, await this.packOf(request), context);
+        await engine.patch(
+          target,
+          await this.packOf(request),
+          context,
+          preconditionOf(request.conditions, engine, target, context),
+        );
         return { status: SUCCESS.changed };
       default:
         throw new BridgeError('not-allowed', `SenML resources take GET, FETCH and PATCH, not ${quote(request.method)}`);
     }
   }
 
-  private read(target: string, url: RequestTarget, context: Context): Promise<ResolvedRecord[]> {
+  private async get(target: string, { target: url, accept }: Request, context: Context): Promise<Reply> {
     const { engine, tree } = this.resources;
+    const type = JSON_FIRST.choose(accept);
     // A `#rec=` fragment is for the client to apply (RFC 8428, section 9).
     const sent = url.fragment?.startsWith('rec=') ? { ...url, fragment: undefined } : url;
     const partial = namesAttributes(sent) ? partialRetrieveOf(primitiveOfTarget(sent, 'binding')) : undefined;
-    if (!partial) return engine.read(target, levelOf(url), context);
-    return tree
-      .resolve(target, context)
-      .then((path) => engine.fetch(path, fetchRecordsFor(path, partial.attributes), context));
+    if (!partial) return respond(type, await engine.read(target, levelOf(url), context), levelOf(url));
+    const path = await tree.resolve(target, context);
+    return respond(type, await engine.fetch(path, fetchRecordsFor(path, partial.attributes), context));
   }
 
   private async packOf(request: Request): Promise<SenmlRecord[]> {
@@ -92,6 +98,9 @@ function levelOf({ query }: RequestTarget): number {
   throw new BridgeError('malformed', `the query parameter "lvl" must be an integer from 0, not ${quote(text)}`);
 }
 
-function respond(type: string, records: readonly ResolvedRecord[]): Reply {
-  return { status: SUCCESS.content, content: { type, bytes: encodePack(compactPack(records), formatOf(type)) } };
+/** `depth` is that of the read, if the Records are not a Fetch Pack's selection. */
+function respond(type: string, records: readonly ResolvedRecord[], depth?: number): Reply {
+  const format = formatOf(type);
+  const content = { type, bytes: encodePack(compactPack(records), format) };
+  return { status: SUCCESS.content, content, etag: entityTag(records, depth, format) };
 }

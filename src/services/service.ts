@@ -1,6 +1,7 @@
 import type { BridgeError } from '../base/error.js';
 import type { Status } from '../base/status.js';
 import type { ValueMap } from '../base/value.js';
+import { preconditionFailed } from '../engine/snapshot.js';
 import type { Context } from '../engine/tree.js';
 import type { MediaType } from '../formats/media-type.js';
 import type { RequestTarget } from '../formats/request-target.js';
@@ -15,9 +16,29 @@ export interface Request {
   readonly accept?: string;
   /** The oneM2M primitive parameters in its headers or options, if it has any of those. */
   readonly parameters?: ValueMap;
+  readonly conditions?: Conditions;
   readonly body: Body;
+  /** Present if the caller wants updates, and aborted when it no longer does. */
+  readonly observe?: AbortSignal;
   /** Whether the transport can hand the request, untouched, to a CSE or to the application that hosts the bridge. */
   readonly canPass: boolean;
+}
+
+/** The entity tags of If-Match and If-None-Match, in hex. */
+export interface Conditions {
+  readonly match?: readonly string[];
+  readonly noneMatch?: readonly string[];
+}
+
+export const ANY_TAG = '*';
+
+export function isSafe({ method }: Request): boolean {
+  return method === 'GET' || method === 'FETCH';
+}
+
+/** For a service that gives out no entity tags, and so must not change anything on the strength of one. */
+export function refuseConditions(request: Request): void {
+  if (!isSafe(request) && request.conditions?.match?.some((tag) => tag !== ANY_TAG)) throw preconditionFailed();
 }
 
 /** Looking at a body does not use it up. */
@@ -33,6 +54,12 @@ export interface Reply {
   readonly content?: { readonly type: string; readonly bytes: Uint8Array };
   /** The oneM2M response parameters that go into headers or options. */
   readonly parameters?: ValueMap;
+  /** In hex. */
+  readonly etag?: string;
+  /** False refuses an observation, or ends one, though the request itself succeeds. */
+  readonly isObservable?: boolean;
+  /** The later replies of an observation. One that is a failure is the last. */
+  readonly updates?: AsyncIterable<Reply>;
   /** A refusal for the transport to put in its own words. */
   readonly problem?: BridgeError;
 }

@@ -32,6 +32,15 @@ export class MountTable implements ResourceTree {
     return this.treeAt(path).has(path, context);
   }
 
+  async children(path: string, limit: number, context: Context): Promise<string[]> {
+    const own = (await this.treeAt(path).children?.(path, limit, context)) ?? [];
+    return path === '' ? [...new Set([...this.mounts.keys(), ...own])].slice(0, limit) : own;
+  }
+
+  isMounted(path: string): boolean {
+    return this.treeAt(path) !== this.local;
+  }
+
   /** A path that leads nowhere may still be another address of a mounted resource, such as a oneM2M resource ID. */
   async resolve(path: string, context: Context): Promise<string> {
     const found = await this.find(path, context);

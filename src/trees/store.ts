@@ -1,9 +1,10 @@
 import { BridgeError } from '../base/error.js';
 import { MemoryTree } from '../engine/memory-tree.js';
-import type { ResourceTree } from '../engine/tree.js';
+import type { Context, ResourceTree } from '../engine/tree.js';
 
 /** Where the bridge keeps local resources and its own data. It stores what it is given and knows no protocol. */
 export interface Store extends ResourceTree {
+  children(path: string, limit: number, context: Context): Promise<string[]>;
   close(): Promise<void>;
 }
 

@@ -97,3 +97,35 @@ test('a tree with no `write` is read-only', async () => {
     kind: 'not-allowed',
   });
 });
+
+describe('a collection', () => {
+  const RECORDS = ['room/n', 'light/1/value', 'light/1/timer/value', 'light/2/value'].map((n, v) => ({ n, v }));
+  const engineOf = () =>
+    new Engine(new MemoryTree(RECORDS), { members: async (path) => (path === 'room' ? ['light/1'] : undefined) });
+
+  test("is read as its members' Records", async () => {
+    expect(await engineOf().read('/room')).toEqual([RECORDS[1]]);
+  });
+
+  test('has its members in its Target Pack, and nothing else', async () => {
+    expect(
+      await engineOf().fetch(
+        '/room',
+        RECORDS.map(({ n }) => ({ n })),
+      ),
+    ).toEqual(RECORDS.slice(0, 3));
+    await expect(engineOf().patch('/room', RECORDS)).rejects.toMatchObject({ kind: 'denied', place: { record: 4 } });
+  });
+});
+
+test('a precondition must still hold at the moment of the update', async () => {
+  const engine = new Engine(new MemoryTree([{ n: 'd/a', v: 1 }]));
+  const holds = () => engine.patch('/', [{ n: 'd/b', v: 2 }]).then(() => true);
+  await expect(engine.patch('/d', [{ n: 'd/a', v: 3 }], {}, { depth: 0, holds })).rejects.toMatchObject({
+    kind: 'precondition',
+  });
+  expect(await engine.read('/d')).toEqual([
+    { n: 'd/a', v: 1 },
+    { n: 'd/b', v: 2 },
+  ]);
+});

@@ -9,7 +9,7 @@ export const DEMO_FILES = ['building.json', 'light.json'].map((file) => join(__d
 /** A listening bridge on free ports, with a client for it. The caller closes it. */
 export async function openBridge(options = {}) {
   const errors = [];
-  const bridge = await createBridge({ httpPort: 0, onError: (error) => errors.push(error), ...options });
+  const bridge = await createBridge({ httpPort: 0, coapPort: 0, onError: (error) => errors.push(error), ...options });
   const urls = await bridge.listen();
   return {
     ...clientOf(urls.http),

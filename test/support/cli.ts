@@ -39,7 +39,7 @@ export async function runCli(args, options = {}) {
 
 /** `senml-bridge serve` in a process of its own, on free ports, with a client for it. */
 export async function serveCli(args, options = {}) {
-  const cli = startCli(['serve', '--http-port', '0', ...args], options);
+  const cli = startCli(['serve', '--http-port', '0', '--coap-port', '0', ...args], options);
   const [url] = await cli.printed(/https?:\/\/[^\s,]+/);
   return { ...cli, ...clientOf(url), url };
 }

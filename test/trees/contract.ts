@@ -172,6 +172,44 @@ export function storingContract(create) {
     expect(await engine.fetch('/3/0', [{ n: '/3/0/9' }])).toEqual([{ n: '3/0/9', v: 2 }]);
   });
 
+  test('lists the children of a path, each once', async () => {
+    const names = ['d/a/x', 'd/a-b/x', 'd/a/e/x', 'd/b/e/x', 'd/x', 'e/x', '.bridge/x'];
+    const tree = await create(names.map((n) => ({ n, v: 1 })));
+    expect(await tree.children('d', 10, {})).toEqual(['a', 'a-b', 'b']);
+    expect(await tree.children('d', 2, {})).toEqual(['a', 'a-b']);
+    expect((await tree.children('', 10, {})).filter((child) => child !== 'other')).toEqual(['d', 'e']);
+  });
+
+  test('a watch hears once of a patch that changes its selection, and of no other', async () => {
+    const engine = await open([
+      { n: 'd/a', v: 1 },
+      { n: 'd/b', v: 1 },
+    ]);
+    const [named, below] = [
+      engine.watch('/', { pack: [{ n: 'd/a' }, { n: 'd/c' }] }),
+      engine.watch('/d', { depth: 1 }),
+    ];
+    await Promise.all([named.next(), below.next()]);
+    const next = named.next();
+    await engine.patch('/', [
+      { n: 'd/b', v: 2 },
+      { n: 'd/a', v: 1 },
+    ]);
+    expect((await below.next()).value).toEqual([
+      { n: 'd/a', v: 1 },
+      { n: 'd/b', v: 2 },
+    ]);
+    await engine.patch('/', [
+      { n: 'd/a', v: null },
+      { n: 'd/c', v: 3 },
+    ]);
+    expect((await next).value).toEqual([{ n: 'd/c', v: 3 }]);
+    await below.next();
+    await engine.patch('/', [{ n: 'd/e/a', v: 4 }]);
+    expect((await below.next()).value.at(-1)).toEqual({ n: 'd/e/a', v: 4 });
+    await Promise.all([named.return(), below.return()]);
+  });
+
   test("the root does not show the bridge's private Records", async () => {
     expect(
       await all(

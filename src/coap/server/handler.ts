@@ -1,8 +1,9 @@
 import { asBridgeError } from '../../base/error.js';
+import type { Limits } from '../../base/limits.js';
 import { FAILURE } from '../../base/status.js';
 import { type Address, CODE, type CoapMessage, diagnostic } from '../message.js';
 import { OPTION, uintOption } from '../options.js';
-import type { CoapLimits, CoapTiming } from '../settings.js';
+import type { CoapTiming } from '../settings.js';
 
 /** A whole request: `code` is the method, and the options of block-wise transfer and Observe are gone. */
 export interface CoapRequest extends CoapMessage {
@@ -26,7 +27,7 @@ export type CoapHandler = (request: CoapRequest) => Promise<CoapResponse | undef
 
 /** What the parts of one server share. */
 export interface Context {
-  readonly limits: CoapLimits;
+  readonly limits: Limits;
   readonly timing: CoapTiming;
   readonly onError: (error: unknown) => void;
 }

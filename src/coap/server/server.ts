@@ -1,8 +1,9 @@
+import { DEFAULT_LIMITS, type Limits } from '../../base/limits.js';
 import { type Arrival, Endpoint } from '../datagram/endpoint.js';
 import { resolveHost } from '../datagram/resolve.js';
 import type { CoapSocket } from '../datagram/socket.js';
 import type { Address } from '../message.js';
-import { type CoapLimits, type CoapTiming, DEFAULT_COAP_LIMITS, DEFAULT_TIMING, withDefaults } from '../settings.js';
+import { type CoapTiming, DEFAULT_TIMING, withDefaults } from '../settings.js';
 import { Dispatcher } from './dispatcher.js';
 import { DatagramExchange } from './exchange.js';
 import type { CoapHandler, CoapRequest, Context } from './handler.js';
@@ -13,7 +14,7 @@ export interface CoapServerOptions {
   /** Critical options, beyond CoAP's own, that the handler understands. None may be repeated. */
   readonly knownOptions?: readonly number[];
   readonly multicast?: MulticastOptions;
-  readonly limits?: Partial<CoapLimits>;
+  readonly limits?: Partial<Limits>;
   readonly timing?: Partial<CoapTiming>;
   /** Hears of each unexpected error. The client gets a bare 5.00. */
   readonly onError?: (error: unknown) => void;
@@ -37,7 +38,7 @@ export class CoapServer {
   constructor(handler: CoapHandler, options: CoapServerOptions = {}) {
     const { knownOptions = [], multicast = { groups: [] }, onError = () => undefined } = options;
     const timing = withDefaults(DEFAULT_TIMING, options.timing);
-    this.#context = { limits: withDefaults(DEFAULT_COAP_LIMITS, options.limits), timing, onError };
+    this.#context = { limits: withDefaults(DEFAULT_LIMITS, options.limits), timing, onError };
     this.#multicast = multicast;
     this.#endpoint = new Endpoint({ timing, receive: (arrival) => this.#receive(arrival) });
     this.#dispatcher = new Dispatcher({ ...this.#context, handler, knownOptions, local: () => this.#local });

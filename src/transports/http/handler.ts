@@ -1,14 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { asBridgeError } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
-import { parseMediaType } from '../../formats/media-type.js';
-import { splitTarget } from '../../formats/request-target.js';
 import { PRIMITIVE_PATH } from '../../services/onem2m/primitive-service.js';
 import type { Router } from '../../services/router.js';
-import type { Request } from '../../services/service.js';
-import { fromHeaders } from '../../translators/onem2m/http-binding.js';
-import { HttpBody } from './body.js';
+import { isSafe, type Request } from '../../services/service.js';
+import { acceptsEvents, eventDataType, streamEvents } from './event-stream.js';
 import { proxy, type ProxyTarget } from './proxy.js';
+import { requestOf } from './request.js';
 import { respond } from './respond.js';
 
 /** A request listener for `node:http`, and with `next`, Express middleware. */
@@ -20,8 +17,6 @@ export interface HttpOptions extends LimitOptions {
   readonly onError: (error: unknown) => void;
 }
 
-const METHODS: Partial<Record<string, string>> = { HEAD: 'GET', QUERY: 'FETCH' };
-
 /** Express costs several times what the rest of a small request does, so it serves only the bridge's own routes. */
 export function createHttpHandler(router: Router, options: HttpOptions): HttpHandler {
   let ownRoutes: Promise<HttpHandler> | undefined;
@@ -32,11 +27,13 @@ export function createHttpHandler(router: Router, options: HttpOptions): HttpHan
       ownRoutes ??= import('./own-routes.js').then(({ createOwnRoutes }) => createOwnRoutes());
       return (await ownRoutes)(incoming, response);
     }
+    const isLive = incoming.method !== 'HEAD' && isSafe(request) && acceptsEvents(request.accept);
+    if (isLive) return observe(router, request, response, next);
     const reply = await router.serve(request);
     if (reply) return respond(response, reply);
     if (!options.cse) return next?.();
     await proxy(incoming, response, options.cse).catch((error: unknown) => {
-      respond(response, router.refuse(asBridgeError(error), request));
+      respond(response, router.refuse(error, request));
     });
   }
 
@@ -48,16 +45,19 @@ export function createHttpHandler(router: Router, options: HttpOptions): HttpHan
   };
 }
 
-function requestOf(incoming: IncomingMessage, options: LimitOptions, canPass: boolean): Request {
-  const { method = 'GET', url = '/', headers } = incoming;
-  const contentType = headers['content-type'];
-  return {
-    method: METHODS[method] ?? method,
-    target: splitTarget(url),
-    contentType: contentType ? parseMediaType(contentType) : undefined,
-    accept: headers.accept,
-    parameters: fromHeaders(headers),
-    body: new HttpBody(incoming, options),
-    canPass,
-  };
+async function observe(router: Router, request: Request, response: ServerResponse, next?: () => void): Promise<void> {
+  const closed = new AbortController();
+  response.once('close', () => closed.abort());
+  const accept = eventDataType(request.accept ?? '', request.target);
+  const reply = await router.serve({
+    ...request,
+    accept,
+    conditions: undefined,
+    observe: closed.signal,
+    canPass: false,
+  });
+  if (reply?.status.http === 200) await streamEvents(response, reply, closed.signal);
+  // An application that hosts the bridge may have event streams of its own.
+  else if (next && reply?.status.http === 404 && request.method === 'GET') next();
+  else if (reply) respond(response, reply);
 }

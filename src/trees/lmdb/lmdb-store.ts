@@ -2,8 +2,9 @@ import { open, type Database, type RootDatabase } from 'lmdb';
 import { groupBy } from '../../base/collections.js';
 import { BridgeError, messageOf, quote } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
-import { isPathQuery, type NameQuery, type PathQuery, type Plan, type Query } from '../../engine/tree.js';
-import { depthOf } from '../../senml/name.js';
+import { ChangeFeed } from '../../engine/change-feed.js';
+import { isPathQuery, type Context, type NameQuery, type PathQuery, type Plan, type Query } from '../../engine/tree.js';
+import { depthOf, joinName, rootOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { checkStoreFormat, STORE_FORMAT, type Store } from '../store.js';
 import { decodeStored, encodeStored } from '../stored-record.js';
@@ -16,6 +17,7 @@ interface Row {
 
 /** The embedded store. An update is on disk before it resolves. */
 export class LmdbStore implements Store {
+  private readonly feed = new ChangeFeed();
   private readonly records: Database<Buffer, Buffer>;
   private readonly meta: Database<number, 'format' | 'sequence'>;
 
@@ -43,30 +45,50 @@ export class LmdbStore implements Store {
   }
 
   // eslint-disable-next-line @typescript-eslint/require-await -- it never yields, so it reads one snapshot
-  async select(queries: readonly Query[]): Promise<ResolvedRecord[]> {
+  async select(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
+    this.feed.track(queries, context);
     return this.find(queries, limitOf(this.options, 'records')).map(({ value }) => decodeStored(value));
   }
 
   async update(queries: readonly Query[], plan: Plan): Promise<void> {
     // Unlike `transaction`, a child transaction rolls back when its callback throws.
-    await this.root.childTransaction(() => {
+    const committed = await this.root.childTransaction(() => {
       const keyOf = new Map(this.find(queries, Infinity).map(({ key, value }) => [decodeStored(value), key]));
       const first = this.meta.get('sequence') ?? 0;
       let next = first;
-      for (const { before, after } of plan([...keyOf.keys()])) {
+      const changes = plan([...keyOf.keys()]);
+      for (const { before, after } of changes) {
         const oldKey = before && keyOf.get(before);
         if (oldKey && (!after || after.t !== before.t)) this.records.removeSync(oldKey);
         if (after)
           this.records.putSync(keys.recordKey(after, oldKey ? keys.sequenceOf(oldKey) : next++), encodeStored(after));
       }
       if (next !== first) this.meta.putSync('sequence', next);
+      return changes;
     });
+    this.feed.publish(committed);
   }
 
   has(path: string): Promise<boolean> {
     const holds = (range: keys.KeyRange): boolean => [...this.records.getKeys({ ...range, limit: 1 })].length > 0;
     const isStored = (): boolean => holds(keys.resourceRange(path)) || holds(keys.descendantRange(path));
     return Promise.resolve(path === '' || (keys.fitsKey(path) && isStored()));
+  }
+
+  children(path: string, limit: number): Promise<string[]> {
+    const children = new Set<string>();
+    const range = { ...keys.descendantRange(path), limit: 1 };
+    while (keys.fitsKey(path) && children.size < limit) {
+      const [key] = this.records.getKeys({ ...range });
+      if (!key) break;
+      const resource = keys.resourceOfKey(key);
+      const child = rootOf(resource.slice(joinName(path, '').length));
+      children.add(child);
+      // A child's own Records and those below it are two ranges, and another child's may lie between them.
+      const own = joinName(path, child);
+      range.start = (resource === own ? keys.resourceRange(own) : keys.descendantRange(own)).end;
+    }
+    return Promise.resolve([...children]);
   }
 
   close(): Promise<void> {

@@ -22,19 +22,20 @@ export class LocalTree implements ResourceTree {
   async select(queries: readonly Query[], context: Context): Promise<readonly ResolvedRecord[]> {
     const visible = queries.filter((query) => !isPrivate(isPathQuery(query) ? query.path : query.n));
     const withInstances = [...visible, ...(await this.historyQueries(visible, context))];
-    const records = await this.store.select(withInstances, context);
-    return withInstances.some((query) => isPathQuery(query) && query.depth > 0)
-      ? [...records, ...historyOf(records)]
-      : records;
+    return withHistory(await this.store.select(withInstances, context), withInstances);
   }
 
   update(queries: readonly Query[], plan: Plan, context: Context): Promise<void> {
-    const checkedPlan: Plan = (current) => enforceOneM2m(plan(current), current);
+    const checkedPlan: Plan = (current) => enforceOneM2m(plan(withHistory(current, queries)), current);
     return this.store.update([...queries, ...oneM2mQueries(queries)], checkedPlan, context);
   }
 
   async has(path: string, context: Context): Promise<boolean> {
     return !isPrivate(path) && this.store.has(path, context);
+  }
+
+  async children(path: string, limit: number, context: Context): Promise<string[]> {
+    return (isPrivate(path) ? undefined : await this.store.children?.(path, limit, context)) ?? [];
   }
 
   resolve(path: string, context: Context): Promise<string> {
@@ -69,4 +70,9 @@ export class LocalTree implements ResourceTree {
     );
     return types.filter(({ v }) => hasHistory(v)).map(({ n }) => ({ path: resourceOf(n), depth: 1 }));
   }
+}
+
+/** A container's history lies one level below it, with its instances. */
+function withHistory(records: readonly ResolvedRecord[], queries: readonly Query[]): readonly ResolvedRecord[] {
+  return queries.some((query) => isPathQuery(query) && query.depth > 0) ? [...records, ...historyOf(records)] : records;
 }

@@ -1,0 +1,62 @@
+import { hash } from 'node:crypto';
+import { isKind } from '../base/error.js';
+import type { Engine, Precondition } from '../engine/engine.js';
+import type { Context } from '../engine/tree.js';
+import { FORMATS, type Format } from '../formats/format.js';
+import { stringifyJson } from '../formats/json.js';
+import type { ResolvedRecord } from '../senml/record.js';
+import { ANY_TAG, type Conditions } from './service.js';
+
+// An entity tag is CoAP's eight bytes, in hex: six of a hash of the Records, one for their extent, and one for their
+// format. So a PATCH can tell what its If-Match is about, whichever GET or FETCH it came from, in whichever format.
+
+/** The depth of a read, or undefined for the selection of a Fetch Pack. */
+type Extent = number | undefined;
+
+const SELECTION = 0xff;
+const ANY_DEPTH = 0xfe;
+const STATE_DIGITS = 12;
+
+export function entityTag(records: readonly ResolvedRecord[], extent: Extent, format: Format = 'json'): string {
+  const extentByte = extent === undefined ? SELECTION : Math.min(extent, ANY_DEPTH);
+  return stateOf(records) + Buffer.of(extentByte, FORMATS.indexOf(format)).toString('hex');
+}
+
+/** A CSE's resources come in the order in which they were named, which is no part of their state. */
+function stateOf(records: readonly ResolvedRecord[]): string {
+  return hash(
+    'sha256',
+    records
+      .map((record) => stringifyJson(record))
+      .sort()
+      .join(),
+  ).slice(0, STATE_DIGITS);
+}
+
+function extentOf(tag: string): Extent {
+  const byte = Buffer.from(tag, 'hex')[STATE_DIGITS / 2] ?? 0;
+  return byte === SELECTION ? undefined : byte === ANY_DEPTH ? Infinity : byte;
+}
+
+/** What a request's If-Match and If-None-Match demand of a target (RFC 9110, section 13.1). */
+export function preconditionOf(
+  { match = [], noneMatch = [] }: Conditions = {},
+  engine: Engine,
+  target: string,
+  context: Context,
+): Precondition | undefined {
+  const [first] = [...match, ...noneMatch];
+  if (first === undefined) return undefined;
+  const depth = extentOf(first);
+  return {
+    depth,
+    async holds(fetchPack) {
+      const read = depth === undefined ? engine.fetch(target, fetchPack, context) : engine.read(target, depth, context);
+      const state = await read.then(stateOf, (error: unknown) => {
+        if (!isKind(error, 'not-found')) throw error;
+      });
+      const matches = (tag: string): boolean => state !== undefined && (tag === ANY_TAG || tag.startsWith(state));
+      return (match.length === 0 || match.some(matches)) && !noneMatch.some(matches);
+    },
+  };
+}

@@ -1,0 +1,47 @@
+import { BridgeError, messageOf } from '../../base/error.js';
+import type { LimitOptions } from '../../base/limits.js';
+import { OCF_OPTION } from '../../coap/content-formats.js';
+import { CoapServer, DEFAULT_PORT, type CoapMessage, type CoapRequest, type CoapResponse } from '../../coap/index.js';
+import { formatAddress } from '../../coap/message.js';
+import type { Router } from '../../services/router.js';
+import type { Reply } from '../../services/service.js';
+import { ONEM2M_OPTIONS } from './onem2m-options.js';
+import { requestOf } from './request.js';
+import { responseOf } from './response.js';
+
+export interface CoapOptions extends LimitOptions {
+  readonly host: string;
+  /** Without it: 5683, or any free port if that is taken, as it is where a CSE on the same host speaks CoAP. */
+  readonly port?: number;
+  readonly onError: (error: unknown) => void;
+}
+
+export interface CoapListener {
+  readonly url: string;
+  close(): Promise<void>;
+}
+
+export async function listenForCoap(router: Router, options: CoapOptions): Promise<CoapListener> {
+  const { host, port = DEFAULT_PORT, limits, onError } = options;
+  const knownOptions = [...ONEM2M_OPTIONS, ...Object.values(OCF_OPTION)];
+  const server = new CoapServer((request) => handle(router, request), { knownOptions, limits, onError });
+  try {
+    const bound = await server.listen(host, port);
+    return { url: `coap://${formatAddress({ address: host, port: bound.port })}`, close: () => server.close() };
+  } catch (cause) {
+    const isTaken = (cause as NodeJS.ErrnoException).code === 'EADDRINUSE';
+    if (isTaken && options.port === undefined) return listenForCoap(router, { ...options, port: 0 });
+    throw new BridgeError('internal', `cannot listen for CoAP on ${host}, port ${port}: ${messageOf(cause)}`, {
+      cause,
+    });
+  }
+}
+
+async function handle(router: Router, request: CoapRequest): Promise<CoapResponse | undefined> {
+  const reply = await router.serve(requestOf(request));
+  return reply && { ...responseOf(reply, request), updates: reply.updates && responses(reply.updates, request) };
+}
+
+async function* responses(replies: AsyncIterable<Reply>, request: CoapMessage): AsyncIterable<CoapMessage> {
+  for await (const reply of replies) yield responseOf(reply, request);
+}

@@ -1,0 +1,19 @@
+import { asBuffer } from '../../base/value.js';
+import { NO_BYTES } from '../../coap/message.js';
+import { contentFormatOf, OCF_FORMAT, OCF_OPTION, OCF_VERSION } from '../../coap/content-formats.js';
+import { diagnostic, getOption, OPTION, uintOption, type CoapMessage, type CoapOption } from '../../coap/index.js';
+import type { Reply } from '../../services/service.js';
+import { fromOptions, toOptions } from './onem2m-options.js';
+
+export function responseOf({ status, content, parameters, etag, problem }: Reply, request: CoapMessage): CoapMessage {
+  if (problem) return diagnostic(status.coap, problem.message);
+  const format = content && contentFormatOf(content.type);
+  const options: CoapOption[] = [];
+  if (format !== undefined) options.push(uintOption(OPTION.contentFormat, format));
+  if (etag !== undefined) options.push({ number: OPTION.etag, value: Buffer.from(etag, 'hex') });
+  // A client drops a response with a critical option that it does not know, so it gets only the kinds that it sent.
+  if (parameters && fromOptions(request)) options.push(...toOptions(parameters, request));
+  const version = getOption(request, OCF_OPTION.acceptVersion);
+  if (version && format === OCF_FORMAT) options.push(uintOption(OCF_OPTION.contentVersion, OCF_VERSION));
+  return { code: status.coap, options, payload: asBuffer(content?.bytes ?? NO_BYTES) };
+}

@@ -1,0 +1,50 @@
+import { resolvePack } from '../../src/senml/index.js';
+import { startBridge } from '../support/bridge.js';
+import { tempFile } from '../support/cleanup.js';
+import { runCli, startCli } from '../support/cli.js';
+
+const A = { n: 'd/a', v: 1 };
+
+describe.each(['http', 'coap'])('fetch and patch with an %s URL', (scheme) => {
+  async function start(options = {}) {
+    const bridge = await startBridge({ load: [tempFile([A])], ...options });
+    return { bridge, url: `${bridge.urls[scheme]}/d` };
+  }
+
+  test('change and read the target, with the originator', async () => {
+    const { url } = await start({ access: (_action, _name, { originator }) => originator === 'Cme' });
+    expect(await runCli(['patch', url, '-', '--originator', 'Cme'], { input: '[{"n":"d/b","v":2}]' })).toMatchObject({
+      status: 0,
+      stdout: '',
+    });
+    const { stdout } = await runCli(['fetch', url, tempFile([{ n: 'd/b' }]), '--originator', 'Cme']);
+    expect(resolvePack(JSON.parse(stdout))).toEqual([{ n: 'd/b', v: 2 }]);
+  });
+
+  test("pass on the server's refusal", async () => {
+    const result = await runCli(['patch', (await start()).url, tempFile([{ n: 'e/a', v: 2 }])]);
+    expect(result).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/answered 4\.?03: record 1 \("e\/a"\): lies outside/),
+    });
+  });
+
+  test('--watch prints a line for each state, until it is interrupted', async () => {
+    const { bridge, url } = await start();
+    const cli = startCli(['fetch', url, tempFile([{ n: 'd/a' }]), '--watch']);
+    await cli.printed(/"v":1/);
+    await bridge.patch('/', [{ ...A, v: 2 }]);
+    await cli.printed(/"v":2/);
+    expect(await cli.stop('SIGINT')).toBe(0);
+    expect(cli.output.stdout).toBe('[{"n":"d/a","v":1}]\n[{"n":"d/a","v":2}]\n');
+  });
+
+  test('--watch fails when the server ends the observation', async () => {
+    const { bridge, url } = await start();
+    const cli = startCli(['fetch', url, tempFile([{ n: 'd/a' }]), '--watch']);
+    await cli.printed(/"v":1/);
+    await bridge.patch('/', [{ ...A, v: null }]);
+    expect(await cli.exited).toBe(1);
+    expect(cli.output.stderr).toContain('there is no resource "/d"');
+  });
+});
