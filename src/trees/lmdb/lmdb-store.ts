@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { open, type Database, type RootDatabase } from 'lmdb';
 import { groupBy } from '../../base/collections.js';
 import { BridgeError, messageOf, quote } from '../../base/error.js';
@@ -17,6 +18,7 @@ interface Row {
 
 /** The embedded store. An update is on disk before it resolves. */
 export class LmdbStore implements Store {
+  readonly tenant = randomUUID();
   private readonly feed = new ChangeFeed();
   private readonly records: Database<Buffer, Buffer>;
   private readonly meta: Database<number, 'format' | 'sequence'>;
@@ -89,6 +91,11 @@ export class LmdbStore implements Store {
       range.start = (resource === own ? keys.resourceRange(own) : keys.descendantRange(own)).end;
     }
     return Promise.resolve([...children]);
+  }
+
+  /** A directory serves one bridge at a time. */
+  isPresent(tenant: string): Promise<boolean> {
+    return Promise.resolve(tenant === this.tenant);
   }
 
   close(): Promise<void> {
