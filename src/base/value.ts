@@ -31,8 +31,8 @@ export function exactInteger(value: bigint): number | bigint {
 }
 
 /** The entries of a map that have a value. */
-export function entriesOf(map: ValueMap): [string, Value][] {
-  return Object.entries(map).filter((entry): entry is [string, Value] => entry[1] !== undefined);
+export function entriesOf<T = Value>(map: Readonly<Record<string, T | undefined>>): [string, T][] {
+  return Object.entries(map).filter((entry): entry is [string, T] => entry[1] !== undefined);
 }
 
 /** Assigns a key that a user chose. Plain assignment would take `__proto__` for the prototype. */

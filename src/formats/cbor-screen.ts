@@ -17,6 +17,14 @@ const LONGEST_BIGNUM = 128;
  */
 const OBJECTS_PER_RECORD = 5;
 
+/** A tag that neither cbor-x nor any input may use, so that it can mark floats. */
+const FLOAT_MARK = Buffer.of(0xd3);
+
+export interface ScreenOptions extends LimitOptions {
+  /** Wraps each float in a tag, which cbor-x hands back as a `Tag`. */
+  readonly marksFloats?: boolean;
+}
+
 interface Head {
   readonly major: number;
   readonly info: number;
@@ -29,9 +37,9 @@ interface Head {
  * cbor-x reads faithfully. Left to itself it passes duplicate keys and bad UTF-8, builds objects from tags, rounds
  * tagged times, and refuses strings of indefinite length.
  */
-export function screenCbor(bytes: Buffer, options: LimitOptions): Buffer {
+export function screenCbor(bytes: Buffer, options: ScreenOptions): Buffer {
   const records = Math.max(limitOf(options, 'records'), DEFAULT_LIMITS.records);
-  return new Screen(bytes, limitOf(options, 'nesting'), records).run();
+  return new Screen(bytes, limitOf(options, 'nesting'), records, options.marksFloats ?? false).run();
 }
 
 class Screen {
@@ -45,6 +53,7 @@ class Screen {
     private readonly bytes: Buffer,
     private readonly nesting: number,
     private readonly records: number,
+    private readonly marksFloats: boolean,
   ) {}
 
   run(): Buffer {
@@ -62,7 +71,7 @@ class Screen {
     if (head.major === MAJOR.negative) return -1 - head.argument;
     if (head.major === MAJOR.text) return this.string(head, start);
     if (head.major === MAJOR.bytes) this.string(head, start);
-    else if (head.major === MAJOR.simple) this.simple(head);
+    else if (head.major === MAJOR.simple) this.simple(head, start);
     else if (depth >= this.nesting) throw overLimit('the CBOR', 'nesting', this.nesting);
     else if (head.major === MAJOR.tag) this.tagged(head.argument, start, depth + 1);
     else if (head.major === MAJOR.map) this.entries(head, depth + 1);
@@ -87,9 +96,12 @@ class Screen {
     };
   }
 
-  private simple({ info, argument }: Head): void {
+  private simple({ info, argument }: Head, start: number): void {
     const isFalseTrueOrNull = info >= 20 && info <= 22;
     if (!isFalseTrueOrNull && info < 25) throw this.fault(`simple value ${argument} has no JSON counterpart`);
+    if (isFalseTrueOrNull || !this.marksFloats) return;
+    this.countObject();
+    this.replace(start, FLOAT_MARK, this.bytes.subarray(start, this.position));
   }
 
   private string(head: Head, start: number): Buffer {

@@ -1,7 +1,8 @@
-import { Decoder, Encoder } from 'cbor-x';
+import { Decoder, Encoder, Tag } from 'cbor-x';
 import { BridgeError } from '../base/error.js';
 import type { LimitOptions } from '../base/limits.js';
-import { asBuffer, entriesOf, exactInteger, isBytes, isMap, type Value } from '../base/value.js';
+import { asBuffer, entriesOf, exactInteger, isBytes, type Value } from '../base/value.js';
+import { Double, isTypedMap, type TypedValue } from './cbor-double.js';
 import { screenCbor } from './cbor-screen.js';
 import { wellFormed } from './text.js';
 
@@ -23,6 +24,27 @@ export function decodeCbor(bytes: Uint8Array, options?: LimitOptions): Value {
   return cborToValue(decodeCborItem(bytes, options));
 }
 
+/** As `decodeCbor`, with every float as a `Double`. */
+export function decodeTypedCbor(bytes: Uint8Array, options?: LimitOptions): TypedValue {
+  const marked = { ...options, marksFloats: true };
+  return toTyped(decodeCborItem(bytes, marked));
+}
+
+function toTyped(item: CborItem | Tag): TypedValue {
+  if (item instanceof Tag) return new Double(Number(cborToFinite(item.value as number)));
+  if (Array.isArray(item)) return item.map(toTyped);
+  if (item instanceof Map) return Object.fromEntries([...item].map(([key, value]) => [key, toTyped(value)]));
+  return cborToValue(item);
+}
+
+/** The same value with plain numbers. */
+export function untyped(value: TypedValue): Value {
+  if (value instanceof Double) return value.value;
+  if (Array.isArray(value)) return value.map(untyped);
+  if (!isTypedMap(value)) return value;
+  return Object.fromEntries(entriesOf(value).map(([key, item]) => [key, untyped(item)]));
+}
+
 export function cborToValue(item: CborItem): Value {
   if (typeof item === 'bigint') return cborToFinite(exactInteger(item));
   if (typeof item === 'number') return cborToFinite(item);
@@ -37,20 +59,21 @@ function cborToFinite(number: number | bigint): number | bigint {
   throw new BridgeError('malformed', `the CBOR holds ${number}, which has no JSON counterpart`);
 }
 
-export function encodeCbor(item: CborItem): Buffer {
+/** A whole number is written as an integer, unless it is a `Double`. Every float has 64 bits. */
+export function encodeCbor(item: CborItem | TypedValue): Buffer {
   // The encoder's result is a window on a buffer that it shares between calls.
   return Buffer.from(encoder.encode(prepare(item)));
 }
 
-function prepare(item: CborItem): unknown {
+function prepare(item: CborItem | TypedValue): unknown {
   if (typeof item === 'number') return isWideInteger(item) ? BigInt(item) : item;
   if (typeof item === 'string') return wellFormed(item);
   if (Array.isArray(item)) return item.map(prepare);
   if (item instanceof Map) return prepareMap([...item]);
-  return isMap(item) ? prepareMap(entriesOf(item)) : item;
+  return isTypedMap(item) ? prepareMap(entriesOf(item)) : item;
 }
 
-function prepareMap(entries: [string | number, CborItem][]): Map<unknown, unknown> {
+function prepareMap(entries: [string | number, CborItem | TypedValue][]): Map<unknown, unknown> {
   return new Map(entries.map(([key, value]) => [prepare(key), prepare(value)]));
 }
 

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
-import { decodeCbor, encodeCbor } from '../../src/formats/cbor.js';
+import { Double } from '../../src/formats/cbor-double.js';
+import { decodeCbor, decodeTypedCbor, encodeCbor, untyped } from '../../src/formats/cbor.js';
 import { bytes, forAll, hex, refusal, valueOf } from '../support/codecs.js';
 
 test('every value survives a round trip', () => {
@@ -14,6 +15,21 @@ test.each([
   ['\uD800', '63 efbfbd'],
 ])('%j is written as plain, valid CBOR', (value, digits) => {
   expect(encodeCbor(value)).toEqual(hex(digits));
+});
+
+test('a Double is a 64-bit float, and its neighbours stay integers', () => {
+  expect(encodeCbor([22, new Double(22), 22])).toEqual(hex('83 16 fb4036000000000000 16'));
+});
+
+test('a typed reading tells floats of any width from integers', () => {
+  const read = decodeTypedCbor(hex('bf 6161 84 16 fb4036000000000000 f94d00 c1fa41b00000 ff'));
+  expect(read).toStrictEqual({ a: [22, new Double(22), new Double(20), new Double(22)] });
+  expect(() => decodeTypedCbor(hex('d3 01'))).toThrow(refusal('malformed', 'tag 19'));
+  expect(() => decodeTypedCbor(hex('f9 7e00'))).toThrow(refusal('malformed', 'NaN'));
+});
+
+test('a typed reading differs from a plain one in nothing else', () => {
+  forAll(valueOf(bytes), (value) => expect(untyped(decodeTypedCbor(encodeCbor(value)))).toEqual(value));
 });
 
 test.each([
