@@ -12,8 +12,10 @@ import type { CseIdentity } from './translators/onem2m/address.js';
 import { createHttpHandler, type HttpHandler } from './transports/http/handler.js';
 import { HttpServer } from './transports/http/server.js';
 import { withCseBase } from './trees/host-tree.js';
+import { Coordinator } from './trees/journal/coordinator.js';
 import { LocalTree } from './trees/local/local-tree.js';
 import { MountTable } from './trees/mount-table.js';
+import type { RemoteTree } from './trees/remote-tree.js';
 import { MemoryStore, type Store } from './trees/store.js';
 
 export interface BridgeOptions extends Config {
@@ -74,16 +76,23 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
 
   const upstream =
     config.cse === undefined ? undefined : (await import('./trees/cse/index.js')).connectCse(config.cse, config);
-  const mounts = new Map<string, ResourceTree>();
+  const mounts = new Map<string, RemoteTree>();
   if (upstream) mounts.set(upstream.cse.name, lifetime.own(upstream).tree);
 
-  const local = new LocalTree(lifetime.own(await openStore(config)), { ownsShortcut: !upstream });
+  const store = lifetime.own(await openStore(config));
+  const local = new LocalTree(store, { ownsShortcut: !upstream });
   for (const file of config.load ?? []) await load(file, local, mounts, config);
 
   const own = tree && cseBase ? withCseBase(tree, cseBase) : (tree ?? local);
-  const resources = new Resources(new MountTable(own, mounts), { dialect, limits, access }, upstream?.cse);
+  const coordinator = lifetime.own(await Coordinator.start(store, mounts, { limits, onError }));
+  const resources = new Resources(new MountTable(own, coordinator), { dialect, limits, access }, upstream?.cse);
   const router = createRouter(resources, { originator, limits, onError, isHosted: tree !== undefined });
-  const middleware = createHttpHandler(router, { limits, onError, cse: upstream?.proxyTarget });
+  const middleware = createHttpHandler(router, {
+    limits,
+    onError,
+    cse: upstream?.proxyTarget,
+    health: () => healthOf(coordinator),
+  });
 
   return {
     middleware,
@@ -97,6 +106,11 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
     },
     close: () => lifetime.close(),
   };
+}
+
+async function healthOf(coordinator: Coordinator): Promise<object> {
+  const unfinished = await coordinator.unfinished();
+  return unfinished.length > 0 ? { status: 'degraded', undo: unfinished } : { status: 'ok' };
 }
 
 async function openStore({ data = IN_MEMORY, limits }: Config): Promise<Store> {

@@ -1,31 +1,40 @@
 import { groupBy } from '../base/collections.js';
-import { BridgeError } from '../base/error.js';
 import { unlessAllDenied } from '../engine/access.js';
 import { isPathQuery, type Context, type Plan, type Query, type ResourceTree } from '../engine/tree.js';
 import { resourceOf, rootOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
+import type { Coordinator, HomeTree } from './journal/coordinator.js';
+import type { RemoteTree } from './remote-tree.js';
 
 /** One tree made of several. A path whose first segment is a mount's name belongs to it, and every other is local. */
 export class MountTable implements ResourceTree {
-  constructor(
-    private readonly local: ResourceTree,
-    private readonly mounts: ReadonlyMap<string, ResourceTree> = new Map(),
-  ) {}
+  private readonly mounts: ReadonlyMap<string, RemoteTree>;
 
-  async select(queries: readonly Query[], context: Context): Promise<readonly ResolvedRecord[]> {
-    const reads = [...this.route(queries)].map(async ([tree, part]) => {
-      const records = await tree.select(part, context);
-      // A mount hides whatever the local tree has under its name.
-      return tree === this.local ? records.filter(({ n }) => this.treeAt(resourceOf(n)) === tree) : records;
-    });
-    return (await unlessAllDenied(reads)).flat();
+  constructor(
+    private readonly local: HomeTree,
+    private readonly coordinator: Coordinator,
+  ) {
+    this.mounts = coordinator.remotes;
   }
 
-  async update(queries: readonly Query[], plan: Plan, context: Context): Promise<void> {
-    const [tree = this.local, ...others] = this.route(queries).keys();
-    if (others.length > 0)
-      throw new BridgeError('not-allowed', 'one patch cannot change both local and mounted resources');
-    await tree.update(queries, plan, context);
+  async select(queries: readonly Query[], context: Context): Promise<readonly ResolvedRecord[]> {
+    if (this.mounts.size === 0) return this.local.select(queries, context);
+    const { local, remote } = this.route(queries);
+    // A mount hides whatever the local tree has under its name.
+    const selectLocal = async (): Promise<readonly ResolvedRecord[]> =>
+      (await this.local.select(local, context)).filter(({ n }) => !this.isMounted(resourceOf(n)));
+    if (remote.size === 0) return selectLocal();
+
+    return this.coordinator.read(remote, context, async () => {
+      const reads = [...remote].map(([mount, part]) => this.treeAt(mount).select(part, context));
+      return (await unlessAllDenied(local.length > 0 ? [selectLocal(), ...reads] : reads)).flat();
+    });
+  }
+
+  update(queries: readonly Query[], plan: Plan, context: Context): Promise<void> {
+    const { local, remote } = this.route(queries);
+    if (remote.size === 0) return this.local.update(local, plan, context);
+    return this.coordinator.update({ remote, home: this.local, local, plan, context });
   }
 
   has(path: string, context: Context): Promise<boolean> {
@@ -60,16 +69,21 @@ export class MountTable implements ResourceTree {
     return this.treeAt(own) === tree && (await tree.has(rootOf(own), context)) ? own : undefined;
   }
 
-  private treeAt(path: string): ResourceTree {
+  private treeAt(path: string): HomeTree | RemoteTree {
     return this.mounts.get(rootOf(path)) ?? this.local;
   }
 
-  private route(queries: readonly Query[]): Map<ResourceTree, Query[]> {
+  private route(queries: readonly Query[]): { local: Query[]; remote: Map<string, Query[]> } {
     const intoMounts = (query: Query): Query[] =>
       isPathQuery(query) && query.path === '' && query.depth > 0
         ? [...this.mounts.keys()].map((path) => ({ path, depth: query.depth - 1 }))
         : [];
-    const all = [...queries, ...queries.flatMap(intoMounts)];
-    return groupBy(all, (query) => this.treeAt(isPathQuery(query) ? query.path : resourceOf(query.n)));
+    const remote = groupBy([...queries, ...queries.flatMap(intoMounts)], (query) => {
+      const root = rootOf(isPathQuery(query) ? query.path : resourceOf(query.n));
+      return this.mounts.has(root) ? root : '';
+    });
+    const local = remote.get('') ?? [];
+    remote.delete('');
+    return { local, remote };
   }
 }

@@ -41,7 +41,3 @@ export interface RemoteTree<S extends Step = Step> extends Omit<ResourceTree, 'u
    */
   undo(step: S, context: Context): Promise<boolean>;
 }
-
-export function isRemote(tree: ResourceTree | RemoteTree): tree is RemoteTree {
-  return 'prepare' in tree;
-}

@@ -1,9 +1,12 @@
-import { MemoryTree, simpleTree } from '../../src/engine/index.js';
+import { Engine, MemoryTree, simpleTree } from '../../src/engine/index.js';
 import { depthOf, isWithin, resourceOf } from '../../src/senml/name.js';
+import { Coordinator } from '../../src/trees/journal/coordinator.js';
 import { LmdbStore } from '../../src/trees/lmdb/lmdb-store.js';
 import { LocalTree } from '../../src/trees/local/local-tree.js';
 import { MountTable } from '../../src/trees/mount-table.js';
+import { MemoryStore } from '../../src/trees/store.js';
 import { closeAfterTest, tempDirectory } from './cleanup.js';
+import { Peer } from './peer.js';
 
 /** Adds Records to a tree as they are. */
 export async function filled(tree, records) {
@@ -13,6 +16,18 @@ export async function filled(tree, records) {
 
 export async function openLmdb(directory = tempDirectory(), options = {}) {
   return closeAfterTest(await LmdbStore.open(directory, options));
+}
+
+/** A store's resources, with remote trees mounted by name. */
+export async function mountTable(remotes, store = new MemoryStore(), limits = {}) {
+  const errors = [];
+  const coordinator = await Coordinator.start(store, new Map(Object.entries(remotes)), {
+    limits,
+    onError: (error) => errors.push(error),
+  });
+  closeAfterTest({ close: () => coordinator.close().then(() => expect(errors).toEqual([])) });
+  const table = new MountTable(new LocalTree(store), coordinator);
+  return { table, coordinator, engine: new Engine(table) };
 }
 
 /** What a CSE that hosts the bridge would write, over a plain array. */
@@ -35,5 +50,6 @@ export const STORING_TREES = {
   memory: async (records) => new MemoryTree(records),
   LMDB: async (records) => filled(await openLmdb(), records),
   'local tree': async (records) => new LocalTree(new MemoryTree(records)),
-  'mount table': async (records) => new MountTable(new MemoryTree(records), new Map([['other', new MemoryTree()]])),
+  'mount table': async (records) =>
+    (await mountTable({ other: new Peer() }, await filled(new MemoryStore(), records))).table,
 };

@@ -1,20 +1,23 @@
-import { BridgeError, Engine, MemoryTree, simpleTree } from '../../src/engine/index.js';
-import { MountTable } from '../../src/trees/mount-table.js';
+import { BridgeError } from '../../src/engine/index.js';
+import { MemoryStore } from '../../src/trees/store.js';
+import { Peer } from '../support/peer.js';
+import { mountTable } from '../support/trees.js';
 
-const failing = (kind) => simpleTree({ read: () => Promise.reject(new BridgeError(kind, `it is ${kind}`)) });
+const failing = (kind) =>
+  Object.assign(new Peer(), { select: () => Promise.reject(new BridgeError(kind, `it is ${kind}`)) });
 
-function mount(hall) {
-  const local = new MemoryTree([
+async function mount(hall) {
+  const store = new MemoryStore([
     { n: 'd/a', v: 1 },
     { n: 'hall/hidden', v: 2 },
     { n: 'hallway/a', v: 3 },
   ]);
-  return new Engine(new MountTable(local, new Map([['hall', hall]])));
+  return (await mountTable({ hall }, store)).engine;
 }
 
 test('a mount takes its name by whole segments, and hides what is stored there', async () => {
-  const engine = mount(
-    new MemoryTree([
+  const engine = await mount(
+    new Peer([
       { n: 'hall/a', v: 4 },
       { n: 'hall/light/a', v: 5 },
     ]),
@@ -24,13 +27,12 @@ test('a mount takes its name by whole segments, and hides what is stored there',
 });
 
 test('a tree that denies gives no Records, unless all do', async () => {
-  const engine = mount(failing('denied'));
+  const engine = await mount(failing('denied'));
   expect(await engine.fetch('/', [{ n: 'hall/a' }, { n: 'd/a' }])).toEqual([{ n: 'd/a', v: 1 }]);
   await expect(engine.fetch('/', [{ n: 'hall/a' }])).rejects.toMatchObject({ kind: 'denied' });
 });
 
 test('a tree that fails is an error, never a shorter pack', async () => {
-  await expect(mount(failing('upstream')).fetch('/', [{ n: 'd/a' }, { n: 'hall/a' }])).rejects.toMatchObject({
-    kind: 'upstream',
-  });
+  const engine = await mount(failing('upstream'));
+  await expect(engine.fetch('/', [{ n: 'd/a' }, { n: 'hall/a' }])).rejects.toMatchObject({ kind: 'upstream' });
 });

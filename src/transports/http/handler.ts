@@ -14,6 +14,8 @@ export type HttpHandler = (request: IncomingMessage, response: ServerResponse, n
 export interface HttpOptions extends LimitOptions {
   /** Where requests go that are not translated. Without it they go to `next`, if there is one. */
   readonly cse?: ProxyTarget;
+  /** The report for the health route. */
+  readonly health: () => Promise<object>;
   readonly onError: (error: unknown) => void;
 }
 
@@ -24,7 +26,7 @@ export function createHttpHandler(router: Router, options: HttpOptions): HttpHan
   async function handle(incoming: IncomingMessage, response: ServerResponse, next?: () => void): Promise<void> {
     const request = requestOf(incoming, options, (options.cse ?? next) !== undefined);
     if (/^\/\.bridge(\/|$)/.test(request.target.path) && request.target.path !== PRIMITIVE_PATH) {
-      ownRoutes ??= import('./own-routes.js').then(({ createOwnRoutes }) => createOwnRoutes());
+      ownRoutes ??= import('./own-routes.js').then(({ createOwnRoutes }) => createOwnRoutes(options.health));
       return (await ownRoutes)(incoming, response);
     }
     const isLive = incoming.method !== 'HEAD' && isSafe(request) && acceptsEvents(request.accept);

@@ -4,10 +4,10 @@ import { problemReply } from '../../services/router.js';
 import { respond } from './respond.js';
 
 /** The routes below `/.bridge/`. */
-export function createOwnRoutes(): Express {
+export function createOwnRoutes(health: () => Promise<object>): Express {
   const app = express().disable('x-powered-by').enable('case sensitive routing');
-  app.get('/.bridge/health', (_request, response) => {
-    response.json({ status: 'ok' });
+  app.get('/.bridge/health', async (_request, response) => {
+    response.json(await health());
   });
   app.use((request, response) => {
     const route = quote(`${request.method} ${request.path}`);

@@ -2,16 +2,17 @@ import { getOrAdd } from '../../base/collections.js';
 import { BridgeError, isKind } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
 import { unlessAllDenied } from '../../engine/access.js';
-import { mergeReads, resourcesOf, type Context, type Query, type ResourceTree } from '../../engine/tree.js';
+import { mergeReads, resourcesOf, type Context, type PathQuery, type Query } from '../../engine/tree.js';
 import { isWithin } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { isVirtual, segmentsOf, SHORTCUT } from '../../translators/onem2m/address.js';
 import { recordsOf } from '../../translators/onem2m/resource.js';
+import type { RemoteTree } from '../remote-tree.js';
 import { CseReader } from './cse-reader.js';
 import type { Cse } from './cse.js';
 
 /** A CSE's resources, read with the caller's originator. It is mounted under the name of the CSEBase. */
-export class CseTree implements ResourceTree {
+export class CseTree implements RemoteTree {
   private readonly readers = new WeakMap<Context, CseReader>();
 
   constructor(
@@ -30,11 +31,14 @@ export class CseTree implements ResourceTree {
     return mergeReads(await unlessAllDenied(reads));
   }
 
-  update(): Promise<void> {
-    return Promise.reject(
-      new BridgeError('not-allowed', "a patch cannot change a CSE's resources: send a oneM2M UPDATE"),
-    );
+  extentOf(): Promise<PathQuery[]> {
+    return Promise.resolve([{ path: this.cse.name, depth: Infinity }]);
   }
+
+  readonly current = refuseWrite;
+  readonly prepare = refuseWrite;
+  readonly apply = refuseWrite;
+  readonly undo = refuseWrite;
 
   async has(path: string, context: Context): Promise<boolean> {
     try {
@@ -72,4 +76,10 @@ export class CseTree implements ResourceTree {
   private readerFor(context: Context): CseReader {
     return getOrAdd(this.readers, context, () => new CseReader(this.cse, context, this.options));
   }
+}
+
+function refuseWrite(): Promise<never> {
+  return Promise.reject(
+    new BridgeError('not-allowed', "a patch cannot change a CSE's resources: send a oneM2M UPDATE"),
+  );
 }

@@ -26,8 +26,13 @@ export class LocalTree implements ResourceTree {
   }
 
   update(queries: readonly Query[], plan: Plan, context: Context): Promise<void> {
-    const checkedPlan: Plan = (current) => enforceOneM2m(plan(withHistory(current, queries)), current);
-    return this.store.update([...queries, ...oneM2mQueries(queries)], checkedPlan, context);
+    return this.store.update(...withRules(queries, plan), context);
+  }
+
+  /** Refuses what `update` would refuse, and changes nothing. */
+  async rehearse(queries: readonly Query[], plan: Plan, context: Context): Promise<void> {
+    const [needed, checkedPlan] = withRules(queries, plan);
+    checkedPlan(await this.store.select(needed, context));
   }
 
   async has(path: string, context: Context): Promise<boolean> {
@@ -70,6 +75,14 @@ export class LocalTree implements ResourceTree {
     );
     return types.filter(({ v }) => hasHistory(v)).map(({ n }) => ({ path: resourceOf(n), depth: 1 }));
   }
+}
+
+/** An update with what the protocols' rules add to it. */
+function withRules(queries: readonly Query[], plan: Plan): [Query[], Plan] {
+  return [
+    [...queries, ...oneM2mQueries(queries)],
+    (current) => enforceOneM2m(plan(withHistory(current, queries)), current),
+  ];
 }
 
 /** A container's history lies one level below it, with its instances. */

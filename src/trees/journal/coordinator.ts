@@ -1,0 +1,195 @@
+import { randomUUID } from 'node:crypto';
+import { groupBy } from '../../base/collections.js';
+import { BridgeError, isKind } from '../../base/error.js';
+import { limitOf, type LimitOptions } from '../../base/limits.js';
+import {
+  isPrivate,
+  subjectOf,
+  type Change,
+  type Context,
+  type Plan,
+  type Query,
+  type ResourceTree,
+} from '../../engine/tree.js';
+import { resourceOf, rootOf } from '../../senml/name.js';
+import type { ResolvedRecord } from '../../senml/record.js';
+import type { RemoteTree } from '../remote-tree.js';
+import type { Store } from '../store.js';
+import { Extent } from './extent.js';
+import { Journal, type NotedStep } from './journal.js';
+import { Recovery } from './recovery.js';
+import { Turns } from './turns.js';
+import { describeUnfinished, Undo, type Unfinished } from './undo.js';
+
+/** The tree that is not mounted. */
+export interface HomeTree extends ResourceTree {
+  /** Refuses what `update` would refuse, and changes nothing. A tree that has it lies in the journal's store. */
+  rehearse?(queries: readonly Query[], plan: Plan, context: Context): Promise<void>;
+}
+
+/** An update that reaches remote trees. */
+export interface Patch {
+  /** By the name of the mount. */
+  readonly remote: ReadonlyMap<string, readonly Query[]>;
+  readonly home: HomeTree;
+  readonly local: readonly Query[];
+  readonly plan: Plan;
+  readonly context: Context;
+}
+
+export interface CoordinatorOptions extends LimitOptions {
+  readonly onError: (error: unknown) => void;
+}
+
+/** For how many upstream time-outs a patch waits for another replica's. */
+const PATIENCE_TIMEOUTS = 3;
+
+/**
+ * Makes a patch all or none over peers that have no transactions. It checks everything, then takes one step after
+ * another, each noted in the journal first, and last commits the local changes together with the end of the entry.
+ */
+export class Coordinator {
+  private readonly turns = new Turns();
+  private readonly journal: Journal;
+  private readonly undo: Undo;
+  private readonly recovery: Recovery;
+
+  private constructor(
+    store: Store,
+    readonly remotes: ReadonlyMap<string, RemoteTree>,
+    private readonly options: CoordinatorOptions,
+  ) {
+    this.journal = new Journal(store);
+    this.undo = new Undo(this.journal, remotes, options);
+    this.recovery = new Recovery(this.journal, this.undo, this.turns, options.onError);
+  }
+
+  static async start(
+    store: Store,
+    remotes: ReadonlyMap<string, RemoteTree>,
+    options: CoordinatorOptions,
+  ): Promise<Coordinator> {
+    const coordinator = new Coordinator(store, remotes, options);
+    await coordinator.recovery.start();
+    return coordinator;
+  }
+
+  unfinished(): Promise<Unfinished[]> {
+    return this.recovery.unfinished();
+  }
+
+  close(): Promise<void> {
+    this.recovery.stop();
+    return Promise.resolve();
+  }
+
+  /** Runs a read between patches, so that it sees none of their steps. */
+  async read<T>(remote: Patch['remote'], context: Context, operation: () => Promise<T>): Promise<T> {
+    return this.turns.read(await this.extentOf(remote, 'read', context), operation);
+  }
+
+  async update(patch: Patch): Promise<void> {
+    const extent = await this.extentOf(patch.remote, 'write', patch.context);
+    const id = randomUUID();
+    this.recovery.busy.add(id);
+    try {
+      for (let deadline: number | undefined; ;) {
+        const obstacle = await this.turns.write(extent, async () => {
+          const earlier = await this.journal.open(id, extent, patch.context.originator);
+          if (!earlier) await this.perform(id, patch);
+          return earlier;
+        });
+        if (!obstacle) return;
+        deadline ??= Date.now() + PATIENCE_TIMEOUTS * limitOf(this.options, 'upstreamTimeoutMs');
+        if (Date.now() > deadline)
+          throw new BridgeError('unavailable', 'another replica is still changing these resources');
+        await this.recovery.clear(obstacle);
+      }
+    } finally {
+      this.recovery.busy.delete(id);
+    }
+  }
+
+  private async perform(id: string, patch: Patch): Promise<void> {
+    // What a tree remembers of this operation from before its turn may be out of date.
+    const context = { ...patch.context };
+    let isUnanswered = false;
+    try {
+      const { steps, localPlan } = await this.prepare({ ...patch, context });
+      for (const noted of steps) {
+        await this.journal.note(id, noted);
+        await this.treeAt(noted.mount)
+          .apply(noted.step, context)
+          .catch((error: unknown) => {
+            isUnanswered = isKind(error, 'timeout') || (isKind(error, 'upstream') && error.cause !== undefined);
+            throw error;
+          });
+      }
+      await this.commit(id, patch, localPlan);
+    } catch (error) {
+      // If the store is away, recovery finds the entry when it is back.
+      const unfinished = await this.undo.run(id, context, isUnanswered).catch(() => undefined);
+      if (!unfinished || !(error instanceof BridgeError)) throw error;
+      throw new BridgeError(error.kind, `${error.reason}; ${describeUnfinished(unfinished)}`, {
+        ...error.place,
+        cause: error,
+      });
+    }
+  }
+
+  /** Everything that can be checked before the first change. */
+  private async prepare({
+    remote,
+    home,
+    local,
+    plan,
+    context,
+  }: Patch): Promise<{ steps: NotedStep[]; localPlan: Plan }> {
+    const read = async ([mount, queries]: [string, readonly Query[]]) =>
+      [mount, await this.treeAt(mount).current(queries, context)] as const;
+    const current = new Map(await Promise.all([...remote].map(read)));
+    const mountOf = ({ n }: ResolvedRecord): string | undefined =>
+      [rootOf(resourceOf(n))].find((root) => this.remotes.has(root));
+
+    let changes = new Map<string | undefined, Change[]>();
+    const localPlan: Plan = (records) => {
+      const own = records.filter((record) => !isPrivate(record.n) && mountOf(record) === undefined);
+      changes = groupBy(plan([...own, ...[...current.values()].flat()]), (change) => mountOf(subjectOf(change)));
+      return changes.get(undefined) ?? [];
+    };
+    if (home.rehearse) await home.rehearse(local, localPlan, context);
+    else localPlan(await home.select(local, context));
+
+    const steps = [];
+    for (const [mount, records] of current) {
+      const own = changes.get(mount);
+      if (own) for (const step of await this.treeAt(mount).prepare(own, records, context)) steps.push({ mount, step });
+    }
+    return {
+      steps: steps.sort((a, b) => a.step.phase - b.step.phase).map((each, index) => ({ ...each, index })),
+      localPlan,
+    };
+  }
+
+  /** The plan runs again, on the local Records as they are by now. Those of other names do not bear on the remote ones. */
+  private async commit(id: string, { home, local, context }: Patch, localPlan: Plan): Promise<void> {
+    if (local.length > 0 && home.rehearse) {
+      return this.journal.close(id, (queries, closing) =>
+        home.update([...local, ...queries], (current) => [...localPlan(current), ...closing(current)], context),
+      );
+    }
+    if (local.length > 0) await home.update(local, localPlan, context);
+    await this.journal.close(id);
+  }
+
+  private async extentOf(remote: Patch['remote'], intent: 'read' | 'write', context: Context): Promise<Extent> {
+    const parts = [...remote].map(([mount, queries]) => this.treeAt(mount).extentOf(queries, intent, context));
+    return new Extent((await Promise.all(parts)).flat());
+  }
+
+  private treeAt(mount: string): RemoteTree {
+    const tree = this.remotes.get(mount);
+    if (!tree) throw new Error(`no remote tree is mounted as ${mount}`);
+    return tree;
+  }
+}

@@ -1,0 +1,22 @@
+import type { PathQuery } from '../../engine/tree.js';
+import { resourceOf } from '../../senml/name.js';
+
+/** The resources that an operation touches. */
+export class Extent {
+  private readonly depths = new Map<string, number>();
+
+  constructor(readonly paths: readonly PathQuery[]) {
+    for (const { path, depth } of paths) this.depths.set(path, Math.max(depth, this.depths.get(path) ?? 0));
+  }
+
+  overlaps(other: Extent): boolean {
+    return this.paths.some(({ path }) => other.covers(path)) || other.paths.some(({ path }) => this.covers(path));
+  }
+
+  private covers(path: string): boolean {
+    for (let level = 0, at = path; at !== ''; level++, at = resourceOf(at)) {
+      if ((this.depths.get(at) ?? -1) >= level) return true;
+    }
+    return false;
+  }
+}

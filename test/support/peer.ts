@@ -1,0 +1,50 @@
+import { MemoryTree } from '../../src/engine/index.js';
+import { resourcesOf } from '../../src/engine/tree.js';
+import { PHASE } from '../../src/trees/remote-tree.js';
+
+/** The least that a remote tree can be: one step for each Record. `hooks.apply` and `hooks.undo` wrap its requests. */
+export class Peer extends MemoryTree {
+  hooks = {};
+
+  async extentOf(queries) {
+    return resourcesOf(queries);
+  }
+
+  current(queries) {
+    return this.select(queries, {});
+  }
+
+  async prepare(changes) {
+    const phaseOf = ({ before, after }) => (after ? (before ? PHASE.update : PHASE.create) : PHASE.delete);
+    return changes.map((change) => ({
+      phase: phaseOf(change),
+      names: [(change.before ?? change.after).n],
+      from: change.before?.v ?? null,
+      to: change.after?.v ?? null,
+    }));
+  }
+
+  apply(step, context) {
+    return this.hooked('apply', step, context, () => this.set(step.names[0], step.to));
+  }
+
+  undo(step, context) {
+    return this.hooked('undo', step, context, async () => {
+      const isShown = (await this.get(step.names[0])) === step.to;
+      if (isShown) await this.set(step.names[0], step.from);
+      return isShown;
+    });
+  }
+
+  async hooked(request, step, context, proceed) {
+    return this.hooks[request] ? this.hooks[request](step.names[0], proceed, context) : proceed();
+  }
+
+  async get(n) {
+    return (await this.select([{ n }], {}))[0]?.v ?? null;
+  }
+
+  set(n, v) {
+    return this.update([{ n }], ([before]) => [{ before, after: v === null ? undefined : { n, v } }]);
+  }
+}
