@@ -1,3 +1,4 @@
+import { InvalidArgumentError } from 'commander';
 import { BridgeError } from '../base/error.js';
 import type { Config } from '../config/config.js';
 import { readInput, STANDARD_INPUT } from '../config/files.js';
@@ -30,12 +31,12 @@ export async function runPack(
   flags: PackFlags,
 ): Promise<void> {
   if (target === STANDARD_INPUT && packFile === STANDARD_INPUT) {
-    throw new BridgeError('malformed', 'the target and the pack cannot both come from standard input');
+    throw new InvalidArgumentError('the target and the pack cannot both come from standard input');
   }
   const config = await settingsOf(flags.config, { dialect: flags.dialect, originator: flags.originator });
   const pack = await readPack(packFile, { ...config, kind });
   if (isUrl(target)) return runOnServer(kind, target, pack, config, flags);
-  if (flags.watch) throw new BridgeError('malformed', '--watch follows a URL, and not a file');
+  if (flags.watch) throw new InvalidArgumentError('--watch follows a URL, and not a file');
   printPack(compactPack(await runOnFile(kind, target, pack, config)), flags.to);
 }
 
@@ -47,6 +48,8 @@ async function runOnServer(
   flags: PackFlags,
 ): Promise<void> {
   const [url, fragment] = splitFragment(target);
+  if (kind === 'patch' && fragment !== undefined)
+    throw new InvalidArgumentError('a patch has no result for #rec= to select from');
   const selected = (result: SenmlRecord[]): SenmlRecord[] =>
     fragment === undefined ? result : compactPack(selectFragment(result, fragment, config));
   const remote = await openRemote(url, config);

@@ -12,12 +12,15 @@ import type { Remote } from './remote.js';
 
 /** A Fetch goes as a POST. QUERY would say it better, but not every proxy passes it. */
 export class HttpRemote implements Remote {
-  private readonly agent = new Agent();
+  private readonly agent: Agent;
 
   constructor(
     private readonly url: string,
     private readonly config: Config,
-  ) {}
+  ) {
+    // A bridge may need several upstream time-outs to answer, so only a limit that is given applies.
+    this.agent = new Agent({ headersTimeout: config.limits?.upstreamTimeoutMs });
+  }
 
   async fetch(pack: SenmlRecord[]): Promise<SenmlRecord[]> {
     const body = await this.send('POST', pack, 'application/senml+json');

@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { CommanderError } from 'commander';
+import { CommanderError, InvalidArgumentError } from 'commander';
 import { messageOf } from '../base/error.js';
 import { createProgram } from './program.js';
 
@@ -11,10 +11,11 @@ process.stdout.on('error', () => process.exit());
 createProgram()
   .parseAsync()
   .catch((error: unknown) => {
-    if (error instanceof CommanderError) {
+    // Commander has printed the errors that it found itself.
+    if (error instanceof CommanderError && !(error instanceof InvalidArgumentError)) {
       process.exitCode = error.exitCode === 0 ? 0 : EXIT.usage;
     } else {
       process.stderr.write(`senml-bridge: ${messageOf(error)}\n`);
-      process.exitCode = EXIT.failure;
+      process.exitCode = error instanceof InvalidArgumentError ? EXIT.usage : EXIT.failure;
     }
   });

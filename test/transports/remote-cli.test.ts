@@ -48,3 +48,13 @@ describe.each(['http', 'coap'])('fetch and patch with an %s URL', (scheme) => {
     expect(cli.output.stderr).toContain('there is no resource "/d"');
   });
 });
+
+test.each([
+  ['fetch', '-', '-'],
+  ['fetch', 'target.json', 'PACK', '--watch'],
+  ['patch', 'http://127.0.0.1:1/d#rec=1', 'PACK'],
+])('%s %s %s is wrong usage', async (command, ...args) => {
+  const pack = tempFile([command === 'fetch' ? { n: 'd/a' } : A]);
+  const result = await runCli([command, ...args.map((arg) => (arg === 'PACK' ? pack : arg))]);
+  expect(result).toMatchObject({ status: 2, stderr: expect.stringMatching(/^senml-bridge: .+\n$/) });
+});
