@@ -1,7 +1,7 @@
 import { request } from 'node:http';
 
 /** Sends a request with its target exactly as given, which `fetch` would normalise. A body that is not text is JSON. */
-export function send(base, target, { method = 'GET', headers = {}, body = undefined } = {}) {
+export function send(base, target, { method = 'GET', headers = {}, body = undefined, signal = undefined } = {}) {
   const { hostname, port } = new URL(base);
   const bytes =
     body === undefined || Buffer.isBuffer(body)
@@ -14,6 +14,7 @@ export function send(base, target, { method = 'GET', headers = {}, body = undefi
     method,
     headers: bytes ? { 'Content-Length': bytes.length, ...headers } : headers,
     agent: false,
+    signal,
   };
   return new Promise((resolve, reject) => {
     request(options, (response) => {

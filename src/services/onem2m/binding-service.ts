@@ -15,6 +15,8 @@ import { offerFor, replyOf, responseOfError } from './representation.js';
 
 /** Content that is an attribute list says so this early, so any other can stream through unread. */
 const OPENING_BYTES = 1024;
+/** The start of a path that can only be a oneM2M address. */
+const ADDRESS_MARKS = /^\/([-~_](\/|$)|\/)/;
 
 /** oneM2M's HTTP and CoAP bindings. */
 export class BindingService implements Owner {
@@ -68,20 +70,17 @@ export class BindingService implements Owner {
   /** A GET as from curl, which no CSE would answer. It gets the resource, so the bridge makes a RETRIEVE of it. */
   private isBareGetOfCse({ method, parameters, target }: Request): boolean {
     if (method !== 'GET' || parameters !== undefined || target.query.length > 0) return false;
-    return escapeSegment(rootOf(target.path.slice(1))) === this.resources.cse?.name;
+    // Any other path may be a resource ID, but as well a page of the CSE's web interface.
+    const { cse } = this.resources;
+    return (
+      cse !== undefined && (ADDRESS_MARKS.test(target.path) || escapeSegment(rootOf(target.path.slice(1))) === cse.name)
+    );
   }
 
   private async carriesAttributeList({ method, body, contentType }: Request): Promise<boolean> {
-    const takesContent = method !== 'GET' && method !== 'DELETE';
-    const opening = asBuffer(await (takesContent ? body.peek(OPENING_BYTES) : body.read()));
-    if (
-      !opening
-        .toString('latin1', 0, takesContent ? OPENING_BYTES : undefined)
-        .replaceAll('\0', '')
-        .includes('atrl')
-    )
-      return false;
-    return !takesContent || hasAttributeList(await this.contentIfReadable(body, contentType?.parameters.charset));
+    if (method === 'GET' || method === 'DELETE') return mentionsAttributeList(await body.read());
+    if (!mentionsAttributeList((await body.peek(OPENING_BYTES)).subarray(0, OPENING_BYTES))) return false;
+    return hasAttributeList(await this.contentIfReadable(body, contentType?.parameters.charset));
   }
 
   private async contentIfReadable(body: Request['body'], charset: string | undefined): Promise<ValueMap | undefined> {
@@ -92,4 +91,9 @@ export class BindingService implements Owner {
       throw error;
     }
   }
+}
+
+/** Finds the word in every serialization and encoding without decoding it: UTF-16 only adds zeros to ASCII. */
+function mentionsAttributeList(bytes: Uint8Array): boolean {
+  return asBuffer(bytes).toString('latin1').replaceAll('\0', '').includes('atrl');
 }

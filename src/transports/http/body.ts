@@ -1,12 +1,20 @@
 import type { IncomingMessage } from 'node:http';
+import iconv from 'iconv-lite';
 import { BridgeError, quote } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
+import { parseMediaType } from '../../formats/media-type.js';
 import type { Body } from '../../services/service.js';
 
 const EMPTY = Buffer.alloc(0);
 
-export function hasBody({ headers }: IncomingMessage): boolean {
+function hasBody({ headers }: IncomingMessage): boolean {
   return headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
+}
+
+/** A request's body for the next hop: the stream itself, unless a body parser has used that up. */
+export function bodyToPass(request: IncomingMessage): IncomingMessage | Buffer | undefined {
+  if (!hasBody(request)) return undefined;
+  return request.readableEnded ? alreadyParsed(request) : request;
 }
 
 /** A request's body. What it reads goes back into the stream, so the request can still be passed on whole. */
@@ -64,5 +72,9 @@ function readAhead(request: IncomingMessage, size: number): Promise<Buffer> {
 /** The body that an Express body parser ahead of the bridge has taken. */
 function alreadyParsed(request: IncomingMessage & { body?: unknown }): Buffer {
   const { body = '' } = request;
-  return Buffer.isBuffer(body) ? body : Buffer.from(typeof body === 'string' ? body : JSON.stringify(body));
+  if (Buffer.isBuffer(body)) return body;
+  const text = typeof body === 'string' ? body : JSON.stringify(body);
+  // The request still names the charset that the parser has undone.
+  const { charset = 'utf-8' } = parseMediaType(request.headers['content-type'] ?? '').parameters;
+  return iconv.encodingExists(charset) ? iconv.encode(text, charset) : Buffer.from(text);
 }

@@ -4,7 +4,7 @@ import type { Dispatcher } from 'undici';
 import { limitOf, type LimitOptions } from '../../base/limits.js';
 import { upstreamFailure } from '../../base/upstream.js';
 import { originForm } from '../../formats/request-target.js';
-import { hasBody } from './body.js';
+import { bodyToPass } from './body.js';
 
 export interface ProxyTarget extends LimitOptions {
   readonly dispatcher: Dispatcher;
@@ -25,6 +25,8 @@ const HOP_BY_HOP = [
   'host',
   'expect',
 ];
+/** These no longer describe a body that a parser ahead of the bridge has read. */
+const UNDONE_BY_PARSER = ['content-length', 'content-encoding'];
 /** A RETRIEVE of a polling channel waits until there is something to deliver. */
 const LONG_POLL = /\/pcu(\?|$)/;
 
@@ -36,13 +38,14 @@ export async function proxy(request: IncomingMessage, response: ServerResponse, 
   response.once('close', () => {
     if (!response.writableFinished) gone.abort();
   });
+  const body = bodyToPass(request);
   let reply;
   try {
     reply = await target.dispatcher.request({
       method: request.method ?? 'GET',
       path,
-      headers: endToEnd(request.rawHeaders),
-      body: hasBody(request) ? request : undefined,
+      headers: endToEnd(request.rawHeaders, Buffer.isBuffer(body) ? UNDONE_BY_PARSER : []),
+      body,
       headersTimeout: LONG_POLL.test(path) ? 0 : timeout,
       bodyTimeout: timeout,
       responseHeaders: 'raw',
@@ -57,12 +60,11 @@ export async function proxy(request: IncomingMessage, response: ServerResponse, 
 }
 
 /** Takes and returns names and values in turn, so that their case, order and repetition stay. */
-function endToEnd(raw: readonly string[]): string[] {
+function endToEnd(raw: readonly string[], stale: readonly string[] = []): string[] {
   const pairs = raw.flatMap((name, index) => (index % 2 === 0 ? [[name, raw[index + 1] ?? ''] as const] : []));
   const listed = pairs
     .filter(([name]) => name.toLowerCase() === 'connection')
     .flatMap(([, value]) => value.toLowerCase().split(/\s*,\s*/));
-  return pairs
-    .filter(([name]) => !HOP_BY_HOP.includes(name.toLowerCase()) && !listed.includes(name.toLowerCase()))
-    .flat();
+  const dropped = new Set([...HOP_BY_HOP, ...listed, ...stale]);
+  return pairs.filter(([name]) => !dropped.has(name.toLowerCase())).flat();
 }

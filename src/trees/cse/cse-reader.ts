@@ -8,6 +8,7 @@ import { parseResource, type Resource } from '../../translators/onem2m/resource.
 import { errorOfResponse, RSC } from '../../translators/onem2m/status.js';
 import { toOfPath } from './cse-address.js';
 import type { Cse } from './cse.js';
+import { levelsBelow, pruned } from './descendants.js';
 
 /** The upstream reads of one operation: each resource once, a few at a time, and no more than the limit. */
 export class CseReader {
@@ -33,19 +34,25 @@ export class CseReader {
     return getOrAdd(this.reads, `${depth} ${path}`, async () => {
       const to = toOfPath(path);
       if (to === undefined) return undefined;
-      const request: RequestPrimitive = { op: OP.retrieve, to };
-      if (depth > 0)
-        Object.assign(request, { rcn: RCN.attributesAndChildren, fc: depth < Infinity ? { lvl: depth } : {} });
-      return resourceIn(await this.send(request), to);
+      return depth === 0 ? this.retrieve({ op: OP.retrieve, to }) : this.withDescendants(to, depth);
     });
   }
 
-  private send(request: RequestPrimitive): Promise<ResponsePrimitive> {
-    const count = this.reads.size + 1;
-    return this.tasks.run(() => {
-      this.checkCount(count);
+  private async withDescendants(to: string, depth: number): Promise<Resource | undefined> {
+    const down = (lvl: number): Promise<Resource | undefined> =>
+      this.retrieve({ op: OP.retrieve, to, rcn: RCN.attributesAndChildren, fc: lvl < Infinity ? { lvl } : {} });
+    const first = await down(depth);
+    // tinyIoT counts the resource itself as a level. Where a CSE does not, there is nothing more for it to send.
+    const resource = first && levelsBelow(first) === depth - 1 ? await down(depth + 1) : first;
+    return resource && pruned(resource, depth);
+  }
+
+  private async retrieve(request: RequestPrimitive): Promise<Resource | undefined> {
+    const response = await this.tasks.run(() => {
+      this.checkCount(this.reads.size);
       return this.cse.retrieve(request, this.context);
     });
+    return resourceIn(response, request.to);
   }
 }
 

@@ -1,21 +1,24 @@
 import { getOrAdd } from '../../base/collections.js';
-import { BridgeError } from '../../base/error.js';
+import { BridgeError, quote } from '../../base/error.js';
 import { limitOf, type LimitOptions } from '../../base/limits.js';
 import type { ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { escapeSegment } from '../../senml/name.js';
 import {
   belowCseBase,
+  formatAddress,
   isVirtual,
   parseAddress,
+  SHORTCUT,
   type Address,
   type CseIdentity,
 } from '../../translators/onem2m/address.js';
-import { OP, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
-import { parseResource } from '../../translators/onem2m/resource.js';
-import { RSC } from '../../translators/onem2m/status.js';
+import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import { formatResource, parseResource } from '../../translators/onem2m/resource.js';
+import { isSuccess, RSC } from '../../translators/onem2m/status.js';
 import { needsIdentity, placeOf, type CsePlace } from './cse-address.js';
 import type { CseClient } from './cse-client.js';
+import { flatDescendants, nest } from './descendants.js';
 
 /** A CSE whose resources answer at every oneM2M address, whichever of them it understands itself. */
 export class Cse {
@@ -38,17 +41,15 @@ export class Cse {
   }
 
   /** A RETRIEVE that the bridge makes on a caller's behalf. */
-  async retrieve(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
-    const fr = originatorOf(context);
-    const response = await this.client.send({ ...request, fr });
-    if (response.rsc !== RSC.notFound) return response;
-
-    // tinyIoT finds `la`, `ol` and `fopt` only below a structured address.
-    const { prefix, segments } = parseAddress(request.to);
-    const [id = '', ...rest] = segments;
-    if (prefix > 0 || belowCseBase(segments, this.identity.rn) || !isVirtual(rest[0])) return response;
-    const structured = await this.structuredAddress(id, context);
-    return structured ? this.client.send({ ...request, fr, to: [...structured, ...rest].join('/') }) : response;
+  async retrieve(asked: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
+    // With any query, even one that says what the default is, Mobius 2 finds `la` only at times.
+    const request = { ...asked, fr: originatorOf(context), rcn: asked.rcn === RCN.attributes ? undefined : asked.rcn };
+    const response = await this.reach(request, context);
+    const descendants = flatDescendants(response.pc);
+    if (!descendants) return response;
+    const own = await this.reach({ ...request, rcn: undefined, fc: undefined }, context);
+    const resource = parseResource(own.pc);
+    return resource ? { ...response, pc: formatResource(nest(resource, descendants)) } : own;
   }
 
   async locate(address: Address, context: Context): Promise<CsePlace> {
@@ -68,26 +69,56 @@ export class Cse {
     return this.identity;
   }
 
-  /** The structured address of a resource ID, from the names of its ancestors, if the caller may read them all. */
-  async structuredAddress(id: string, context: Context): Promise<string[] | undefined> {
-    const names: string[] = [];
-    for (let next = id; names.length < limitOf(this.options, 'nesting');) {
-      const { rn, pi } = (await this.attributes(next, context)) ?? {};
-      if (typeof rn !== 'string') return undefined;
-      names.unshift(rn);
-      if (typeof pi !== 'string' || pi === '') return names;
-      next = pi;
+  /** Sends a RETRIEVE, and again to another address of the resource if the CSE did not follow the first. */
+  private async reach(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
+    const response = await this.client.send(request);
+    const { prefix, segments } = parseAddress(request.to);
+    if (prefix === 2 && !isSuccess(response.rsc) && this.identity.csi === undefined) {
+      // The address may be on this CSE, whose IDs tinyIoT lets no application read.
+      const asSpRelative = await this.reach({ ...request, to: `/${segments.slice(1).join('/')}` }, context);
+      return isSuccess(asSpRelative.rsc) ? asSpRelative : response;
     }
-    return undefined;
+    const [id = '', ...rest] = segments.slice(prefix);
+    if (rest.length === 0 || belowCseBase([id], this.identity.rn)) return response;
+    // Mobius 2 ignores what it cannot read after a resource ID, and answers with the resource that has the ID.
+    const isMisread = parseResource(response.pc)?.attributes.ri === id;
+    if (response.rsc !== RSC.notFound && !isMisread) return response;
+
+    if (isVirtual(rest[0])) {
+      // tinyIoT finds `la`, `ol` and `fopt` only below a structured address.
+      const structured = await this.structuredAddress({ prefix, segments: segments.slice(0, prefix) }, id, context);
+      if (structured) return this.client.send({ ...request, to: [structured, ...rest].join('/') });
+    } else if (prefix === 0 && this.identity.csi === undefined) {
+      // The first segment may likewise be the CSE-ID.
+      const asSpRelative = await this.reach({ ...request, to: `/${request.to}` }, context);
+      if (isSuccess(asSpRelative.rsc)) return asSpRelative;
+    }
+    return isMisread ? { rsc: RSC.notFound, pc: { 'm2m:dbg': `there is no resource ${quote(request.to)}` } } : response;
   }
 
-  private async attributes(id: string, context: Context): Promise<ValueMap | undefined> {
-    const { rsc, pc } = await this.client.send({ op: OP.retrieve, to: id, fr: originatorOf(context) });
+  /** The structured address of a resource ID on the CSE at `host`, from the names of its ancestors. */
+  private async structuredAddress(host: Address, id: string, context: Context): Promise<string | undefined> {
+    const at = (...segments: string[]): string => formatAddress({ ...host, segments: [...host.segments, ...segments] });
+    const names: string[] = [];
+    for (let next = id; names.length < limitOf(this.options, 'nesting');) {
+      const { rn, pi } = (await this.attributes(at(next), context)) ?? {};
+      if (typeof rn !== 'string' || typeof pi !== 'string' || pi === '') break;
+      names.unshift(rn);
+      next = pi;
+    }
+    if (names.length === 0) return undefined;
+    // An ancestor that the caller may not read is taken for the CSEBase, so the result needs a check.
+    const address = at(host.prefix === 0 ? this.identity.rn : SHORTCUT, ...names);
+    return (await this.attributes(address, context))?.ri === id ? address : undefined;
+  }
+
+  private async attributes(to: string, context: Context): Promise<ValueMap | undefined> {
+    const { rsc, pc } = await this.client.send({ op: OP.retrieve, to, fr: originatorOf(context) });
     return rsc === RSC.ok ? parseResource(pc)?.attributes : undefined;
   }
 }
 
-export function originatorOf({ originator }: Context): string {
+function originatorOf({ originator }: Context): string {
   if (originator !== undefined) return originator;
   throw new BridgeError(
     'malformed',

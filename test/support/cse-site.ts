@@ -1,0 +1,52 @@
+import { randomBytes } from 'node:crypto';
+import { application } from './onem2m.js';
+
+export const LABELS = ['unit:Cel', 'sensor'];
+
+/**
+ * Registers an AE on a CSE and builds below it what the partial retrieve forms need. `admin` only reads the CSE's IDs
+ * from its CSEBase. `close` removes it all.
+ */
+export async function buildSite(cseUrl, admin) {
+  const [, root, basePath] = /^(.*)(\/[^/]+)\/?$/.exec(cseUrl);
+  const base = await application(root, admin).retrieve(basePath);
+  if (base.rsc !== 2000) throw new Error(`${admin} cannot read ${cseUrl}: ${base.rsc} ${base.text}`);
+  const { csi, spi = '//example.net' } = base.json['m2m:cb'];
+
+  const name = `forms${randomBytes(4).toString('hex')}`;
+  const originator = `C${name}`;
+  const owner = application(root, originator);
+  const ae = `${basePath}/${name}`;
+  await owner.create(basePath, 2, { 'm2m:ae': { rn: name, api: 'Nforms', rr: true, srv: ['3'] } });
+  const close = async () => {
+    const { rsc, text } = await owner.delete(ae);
+    if (rsc !== 2002) throw new Error(`cannot remove ${ae}: ${rsc} ${text}`);
+  };
+
+  const container = async (rn, attributes = {}, readings = []) => {
+    const { ri } = await owner.create(ae, 3, { 'm2m:cnt': { rn, ...attributes } });
+    for (const [index, con] of readings.entries()) {
+      await owner.create(`${ae}/${rn}`, 4, { 'm2m:cin': { rn: `v${index}`, con } });
+    }
+    return ri;
+  };
+  const group = async (rn, members) => {
+    const mid = members.map((member) => `${ae.slice(1)}/${member}`);
+    return (await owner.create(ae, 9, { 'm2m:grp': { rn, mt: 3, mnm: 10, mid } })).ri;
+  };
+  try {
+    const ri = await container('temp', { lbl: LABELS, mni: 10 }, ['20.5', '21.5', '22.5']);
+    await container('humidity', { lbl: ['sensor'] }, ['40']);
+    await container('empty');
+    const rules = { acr: [{ acor: [originator], acop: 63 }] };
+    const policy = await owner.create(ae, 1, { 'm2m:acp': { rn: 'owner', pv: rules, pvs: rules } });
+    await container('secret', { acpi: [policy.ri] });
+    const groupId = await group('sensors', ['temp', 'humidity']);
+    await group('patchy', ['temp', 'empty']);
+    const temp = `${ae}/temp`;
+    return { root, originator, owner, name, ae, temp, ri, groupId, csi, spi, container, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
