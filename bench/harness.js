@@ -1,0 +1,89 @@
+const { spawn } = require('node:child_process');
+const { once } = require('node:events');
+const { mkdtempSync, rmSync } = require('node:fs');
+const { tmpdir } = require('node:os');
+const { join } = require('node:path');
+const { Pool } = require('undici');
+
+const MAIN = join(__dirname, '../dist/cli/main.js');
+const TURNS = 7;
+const TURN_MS = 400;
+
+/** A case is `{ needs, run }`: the environment variables that it cannot do without, and a function of a `Bench`. */
+async function runCase(name, { needs = [], run }) {
+  const missing = needs.filter((variable) => !process.env[variable]);
+  console.log(missing.length > 0 ? `${name}: skipped without ${missing.join(', ')}` : name);
+  if (missing.length > 0) return;
+  const bench = new Bench();
+  try {
+    await run(bench);
+  } finally {
+    for (const cleanUp of bench.cleanUps.reverse()) await cleanUp();
+  }
+}
+
+class Bench {
+  cleanUps = [];
+
+  defer(cleanUp) {
+    this.cleanUps.push(cleanUp);
+  }
+
+  /** A client for a bridge in a process of its own, with an empty LMDB store. */
+  async serve(...args) {
+    const data = mkdtempSync(join(tmpdir(), 'senml-bench-'));
+    this.defer(() => rmSync(data, { recursive: true }));
+    const command = [MAIN, 'serve', '--http-port', '0', '--data', data, ...args];
+    const child = spawn(process.execPath, command, { stdio: ['ignore', 'pipe', 'inherit'] });
+    const exited = once(child, 'close');
+    this.defer(() => (child.kill(), exited));
+    let output = '';
+    for await (const chunk of child.stdout.iterator({ destroyOnReturn: false })) {
+      const [, url] = /(http:\/\/[^\s,]+)[\s,]/.exec((output += chunk)) ?? [];
+      if (url) return (child.stdout.resume(), this.client(url));
+    }
+    throw new Error('the bridge did not start');
+  }
+
+  /** Sends JSON, and resolves to the reply's. Rejects unless the reply is a success. */
+  client(origin) {
+    const pool = new Pool(origin);
+    this.defer(() => pool.destroy());
+    return async (method, path, headers, content) => {
+      const reply = await pool.request({ method, path, headers, body: content && JSON.stringify(content) });
+      const text = await reply.body.text();
+      if (reply.statusCode >= 300) throw new Error(`${method} ${path}: ${reply.statusCode} ${text}`);
+      return text === '' ? undefined : JSON.parse(text);
+    };
+  }
+
+  /** Runs two operations in turns, so that both meet the same noise, and prints the median ratio of their rates. */
+  async compare(title, { subject, baseline, atLeast, clients = 1 }) {
+    const turns = [];
+    for (let turn = 0; turn <= TURNS; turn++)
+      turns.push([await rateOf(subject, clients), await rateOf(baseline, clients)]);
+    // The first turn only warms up.
+    const median = (pick) =>
+      turns
+        .slice(1)
+        .map(pick)
+        .sort((a, b) => a - b)[TURNS >> 1];
+    const ratio = median(([own, other]) => own / other);
+    const rates = [0, 1].map((side) => `${Math.round(median((turn) => turn[side]))}/s`).join(' against ');
+    console.log(
+      `  ${title}: ${rates}, ratio ${ratio.toFixed(2)}, target ${atLeast}: ${ratio >= atLeast ? 'met' : 'missed'}`,
+    );
+  }
+}
+
+async function rateOf(operation, clients) {
+  const start = performance.now();
+  let count = 0;
+  const loop = async () => {
+    for (; performance.now() - start < TURN_MS; count++) await operation();
+  };
+  await Promise.all(Array.from({ length: clients }, loop));
+  return (count * 1000) / (performance.now() - start);
+}
+
+module.exports = { runCase };

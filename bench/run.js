@@ -1,0 +1,19 @@
+// `npm run bench` runs every case, and `npm run bench -- NAME...` those that are named.
+const { runCase } = require('./harness.js');
+
+const CASES = {
+  'store-size': require('./cases/store-size.js'),
+  history: require('./cases/history.js'),
+  'partial-retrieve': require('./cases/partial-retrieve.js'),
+};
+
+async function main(names) {
+  const unknown = names.find((name) => !Object.hasOwn(CASES, name));
+  if (unknown) throw new Error(`there is no case "${unknown}": choose from ${Object.keys(CASES).join(', ')}`);
+  for (const name of names.length > 0 ? names : Object.keys(CASES)) await runCase(name, CASES[name]);
+}
+
+main(process.argv.slice(2)).catch((error) => {
+  console.error(error.message);
+  process.exitCode = 1;
+});

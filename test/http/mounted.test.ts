@@ -1,0 +1,55 @@
+import { once } from 'node:events';
+import express from 'express';
+import { simpleTree } from '../../src/engine/index.js';
+import { createBridge } from '../../src/index.js';
+import { closeAfterTest } from '../support/cleanup.js';
+import { application } from '../support/onem2m.js';
+import { startCse } from '../support/stand-in-cse/index.js';
+
+const RECORDS = [
+  { n: 'base/temp/ty', v: 3 },
+  { n: 'base/temp/mni', v: 10 },
+];
+const UPDATE = { 'm2m:cnt': { lbl: ['atrl'] } };
+
+describe.each([
+  ['before a body parser', '', (bridge) => [bridge, express.json()]],
+  ['after a body parser', '', (bridge) => [express.json(), bridge]],
+  ['under a path prefix', '/onem2m', (bridge) => [bridge, express.json()]],
+])('mounted in Express %s', (_where, prefix, stack) => {
+  async function mount(options) {
+    const { middleware } = closeAfterTest(await createBridge(options));
+    const ownRoute = (request, response) => response.json({ own: request.body ?? request.method });
+    const server = express()
+      .use(prefix || '/', ...stack(middleware), ownRoute)
+      .listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    closeAfterTest({ close: () => server.close().closeAllConnections() });
+    return application(`http://127.0.0.1:${server.address().port}`, 'C1');
+  }
+
+  test("the bridge serves partial retrieves from the CSE's tree, and leaves it the rest", async () => {
+    const tree = simpleTree({
+      read: (path, _depth, { originator }) => (path === 'base/temp' && originator === 'C1' ? RECORDS : []),
+    });
+    const app = await mount({ tree, cseBase: { rn: 'base', csi: '/id' } });
+    const temp = `${prefix}/base/temp`;
+    for (const reply of [
+      await app.retrieve(`${temp}?atrl=mni`),
+      await app.retrieve(`${prefix}/~/id/-/temp%23mni`),
+      await app.request('GET', temp, { 'm2m:atrl': ['mni'] }),
+    ])
+      expect(reply.json).toEqual({ 'm2m:cnt': { mni: 10 } });
+    expect((await app.retrieve(`${temp}x?atrl=mni`)).rsc).toBe(4004);
+    expect((await app.delete(`${temp}?atrl=mni`)).rsc).toBe(4000);
+    expect((await app.retrieve(temp)).json).toEqual({ own: 'GET' });
+    expect((await app.update(temp, UPDATE)).json).toEqual({ own: UPDATE });
+  });
+
+  test('a request reaches a CSE upstream with its body', async () => {
+    const cse = await startCse();
+    const app = await mount({ cse: cse.url });
+    await app.update(`${prefix}/cse-in/temp`, JSON.stringify(UPDATE, null, 2));
+    expect(cse.requests).toMatchObject([{ target: '/cse-in/temp', content: UPDATE }]);
+  });
+});

@@ -1,0 +1,59 @@
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { createServer, request } from 'node:http';
+import { startBridge } from '../support/bridge.js';
+import { closeAfterTest } from '../support/cleanup.js';
+
+/** A bridge in front of a bare server, as the stand-in would wait for whole bodies. */
+async function start(listener = undefined) {
+  const server = createServer(listener);
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  closeAfterTest({ close: () => server.close().closeAllConnections() });
+  const bridge = await startBridge({ cse: `http://127.0.0.1:${server.address().port}/cse-in` });
+  const post = () =>
+    request(`${bridge.urls.http}/cse-in/a`, { method: 'POST', agent: false }).on('error', () => undefined);
+  return { server, bridge, post };
+}
+
+test('a body over the limit passes both ways, even if it mentions atrl', async () => {
+  const { bridge } = await start(async (incoming, outgoing) => outgoing.end(Buffer.concat(await incoming.toArray())));
+  const body = Buffer.concat([Buffer.from('atrl'), randomBytes(9 * 2 ** 20)]);
+  expect((await bridge.send('/cse-in/a', { method: 'POST', body })).bytes.equals(body)).toBe(true);
+});
+
+test('chunks pass both ways before either body has ended', async () => {
+  const { post } = await start((incoming, outgoing) => incoming.pipe(outgoing));
+  const sent = post();
+  sent.write('a'.repeat(2000));
+  const [reply] = await once(sent, 'response');
+  sent.end('z');
+  expect(Buffer.concat(await reply.toArray()).toString()).toBe(`${'a'.repeat(2000)}z`);
+});
+
+test('the target, the status, and the case, order and repetition of headers stay', async () => {
+  const headers = ['X-M2M-rsc', '4105', 'Set-Cookie', 'a', 'Set-Cookie', 'b'];
+  const { server, bridge } = await start((_incoming, outgoing) => outgoing.writeHead(409, headers).end());
+  const arrived = once(server, 'request');
+  const path = '/~/id-in/a%2Fb/%zz?fu=1&lbl=a+b&&x';
+  const sent = request(bridge.urls.http, { path, agent: false, headers: { 'X-M2M-Origin': 'C1', 'x-M2m-RI': '1' } });
+  const [[reply], [incoming]] = await Promise.all([once(sent.end(), 'response'), arrived]);
+  expect(incoming.url).toBe(path);
+  expect(incoming.rawHeaders.join()).toContain('X-M2M-Origin,C1,x-M2m-RI,1');
+  expect([reply.resume().statusCode, ...reply.rawHeaders.slice(0, 6)]).toEqual([409, ...headers]);
+});
+
+test.each(['write', 'end'])('a client that leaves after %s() ends the request upstream', async (method) => {
+  const { server, post } = await start();
+  const sent = post();
+  sent[method]('a'.repeat(2000));
+  const [incoming, outgoing] = await once(server, 'request');
+  incoming.on('error', () => undefined).resume();
+  sent.destroy();
+  await once(outgoing, 'close');
+  expect(outgoing.writableFinished).toBe(false);
+});
+
+test('a reply that breaks off does not reach the client as a whole one', async () => {
+  const { bridge } = await start((_incoming, outgoing) => outgoing.write('half', () => outgoing.destroy()));
+  await expect(bridge.send('/page')).rejects.toThrow();
+});
