@@ -78,6 +78,11 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
     config.cse === undefined ? undefined : (await import('./trees/cse/index.js')).connectCse(config.cse, config);
   const mounts = new Map<string, RemoteTree>();
   if (upstream) mounts.set(upstream.cse.name, lifetime.own(upstream).tree);
+  const devices = config.ocf && lifetime.own(new (await import('./trees/ocf/index.js')).OcfDevices(config.ocf, config));
+  for (const [name, device] of devices?.trees ?? []) {
+    if (mounts.has(name)) throw new BridgeError('conflict', `the name ${quote(name)} is taken by the CSE`);
+    mounts.set(name, device);
+  }
 
   const store = lifetime.own(await openStore(config));
   const local = new LocalTree(store, { ownsShortcut: !upstream });

@@ -20,6 +20,7 @@ export function createProgram(): Command {
     .addOption(configOption())
     .addOption(new Option('--demo', 'serve a small building, and print commands to try on it').conflicts('config'))
     .option('--cse <url>', 'the URL of the CSEBase, such as http://127.0.0.1:8080/cse-in')
+    .option('--ocf <name=url>', 'mount an OCF device, as in hall=coap://192.0.2.1; may be repeated', device)
     .option('--originator <id>', 'the oneM2M originator for translated requests that name none')
     .option('--load <file>', 'add the resources in a SenML pack or a oneM2M tree; may be repeated', collect)
     .option('--data <dir>', 'the directory of the store, or :memory: (default: senml-bridge-data)')
@@ -95,6 +96,13 @@ function formatOption(): Option {
 
 function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
+}
+
+function device(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, name, url] = /^([^=]+)=(.+)$/.exec(text) ?? [];
+  if (!name || !url) throw new InvalidArgumentError('A device is NAME=URL, such as hall=coap://192.0.2.1.');
+  if (Object.hasOwn(earlier, name)) throw new InvalidArgumentError(`The name ${name} is given twice.`);
+  return { ...earlier, [name]: url };
 }
 
 function port(text: string): number {

@@ -11,6 +11,8 @@ import { readInput } from './files.js';
 export interface Config {
   /** The URL of the CSEBase. */
   readonly cse?: string;
+  /** The URLs of OCF devices, by the name to mount each under. */
+  readonly ocf?: Readonly<Record<string, string>>;
   /** For a translated request that names none. */
   readonly originator?: string;
   /** The oneM2M release for a translated request that names none. */

@@ -1,0 +1,92 @@
+import type { TypedMap } from '../../formats/cbor-double.js';
+import { isObservable, wordsOf, type Link } from '../../translators/ocf/links.js';
+
+const BASELINE = 'oic.if.baseline';
+const FOR_UPDATE = ['oic.if.a', 'oic.if.rw'];
+
+/** The Properties that a read wants of a Resource. */
+export type Wanted = ReadonlySet<string> | 'all';
+
+/** What the bridge knows of one Resource of a device. None of it is state: that is always read. */
+export class DeviceResource {
+  /** The Properties that its Link gives. */
+  readonly common: TypedMap = {};
+  /** The paths of a Collection's members, once its Links have been read. */
+  members: ReadonlySet<string> | undefined;
+  /** Set when a batch on it has failed, so that one bad member does not slow every read of the others. */
+  isBatchFaulty = false;
+  /** The names of the Properties in its latest baseline, and in its latest item of a batch. */
+  private readonly shown: { baseline?: string[]; batch?: string[] } = {};
+  private readonly interfaces: readonly string[];
+
+  constructor(
+    readonly path: string,
+    readonly href: string,
+    private readonly link?: Link,
+  ) {
+    this.interfaces = wordsOf(link?.if);
+    if (link?.rt !== undefined) this.common.rt = wordsOf(link.rt);
+    if (link?.if !== undefined) this.common.if = [...this.interfaces];
+  }
+
+  /** Undefined if there is no Link to tell. */
+  get isObservable(): boolean | undefined {
+    return this.link && isObservable(this.link);
+  }
+
+  /** The batch of `/oic/res` is the whole device, and more than any read is likely to want. */
+  get hasBatch(): boolean {
+    return this.interfaces.includes('oic.if.b') && this.href !== '/oic/res';
+  }
+
+  get retrieveTarget(): string {
+    return this.through(this.interfaces.length === 0 || this.interfaces.includes(BASELINE) ? BASELINE : undefined);
+  }
+
+  /** The default interface may be one that only reads. */
+  get updateTarget(): string {
+    const writing = this.interfaces.find((each) => FOR_UPDATE.includes(each));
+    return writing ? this.through(writing) : this.retrieveTarget;
+  }
+
+  through(ocfInterface: string | undefined): string {
+    return ocfInterface ? `${this.href}?if=${ocfInterface}` : this.href;
+  }
+
+  /** Whether its Link says all that is wanted. */
+  isKnown(wanted: Wanted): boolean {
+    return wanted !== 'all' && this.unknown(wanted).length === 0;
+  }
+
+  /** A batch has each member's default interface, which may show less than the baseline. */
+  mayComeInBatch(wanted: Wanted): boolean {
+    const { baseline, batch } = this.shown;
+    const needed = wanted === 'all' ? baseline : wanted;
+    if (this.mayHaveLinks && this.link) return false;
+    if (!needed) return this.interfaces[0] === BASELINE;
+    return !batch || this.unknown(needed).every((property) => batch.includes(property));
+  }
+
+  fromBaseline(rep: TypedMap): TypedMap {
+    this.shown.baseline = Object.keys(rep);
+    return { ...this.common, ...rep, ...this.common };
+  }
+
+  /** What a baseline would have given, if an item of a batch has all that is wanted. */
+  fromBatch(rep: TypedMap, wanted: Wanted): TypedMap | undefined {
+    this.shown.batch = Object.keys(rep);
+    if (this.shown.batch.length === 0 || !this.mayComeInBatch(wanted)) return undefined;
+    const inOrder = (this.shown.baseline ?? []).map((property) => [property, undefined] as const);
+    return { ...this.common, ...Object.fromEntries(inOrder), ...rep, ...this.common };
+  }
+
+  private get mayHaveLinks(): boolean {
+    return this.interfaces.length === 0 || this.interfaces.includes('oic.if.ll') || this.hasBatch;
+  }
+
+  private unknown(properties: Iterable<string>): string[] {
+    const isKnown = (property: string): boolean =>
+      Object.hasOwn(this.common, property) || (property === 'links' && !this.mayHaveLinks);
+    return [...properties].filter((property) => !isKnown(property));
+  }
+}

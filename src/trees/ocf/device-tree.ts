@@ -1,0 +1,67 @@
+import type { ValueMap } from '../../base/value.js';
+import { unlessAllDenied } from '../../engine/access.js';
+import { resourcesOf, type Change, type Context, type PathQuery, type Query } from '../../engine/tree.js';
+import { untyped } from '../../formats/cbor.js';
+import type { ResolvedRecord } from '../../senml/record.js';
+import { repToRecords } from '../../translators/ocf/representation.js';
+import type { RemoteTree } from '../remote-tree.js';
+import { DeviceReader, type Reading } from './device-reader.js';
+import { DeviceWriter } from './device-writer.js';
+import type { Device } from './device.js';
+import { planUpdates, type Update } from './updates.js';
+
+/** The Resources of an OCF device, below the name that it is mounted under. Their Properties are the Records. */
+export class DeviceTree implements RemoteTree<Update> {
+  private readonly writer: DeviceWriter;
+  /** What `current` read for a patch. Unlike Records, it has the number types. */
+  private readonly readings = new WeakMap<Context, Reading[]>();
+
+  constructor(private readonly device: Device) {
+    this.writer = new DeviceWriter(device);
+  }
+
+  async select(queries: readonly Query[], { watch }: Context): Promise<ResolvedRecord[]> {
+    const reader = new DeviceReader(this.device, await this.device.directory(), watch);
+    return (await unlessAllDenied(await reader.read(queries))).flat().flatMap(recordsOf);
+  }
+
+  async has(path: string): Promise<boolean> {
+    if (path === this.device.name) return true;
+    const directory = await this.device.directory();
+    if (directory.has(path)) return true;
+    const resource = directory.at(path);
+    return resource !== undefined && (await this.device.client.retrieve(resource.retrieveTarget)).code !== '4.04';
+  }
+
+  async children(path: string, limit: number): Promise<string[]> {
+    return (await this.device.directory()).children(path).slice(0, limit);
+  }
+
+  extentOf(queries: readonly Query[]): Promise<PathQuery[]> {
+    return Promise.resolve(resourcesOf(queries));
+  }
+
+  async current(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
+    const reader = new DeviceReader(this.device, await this.device.directory());
+    const readings = (await Promise.all(await reader.read(queries))).flat();
+    this.readings.set(context, readings);
+    return readings.flatMap(recordsOf);
+  }
+
+  // eslint-disable-next-line @typescript-eslint/require-await -- a refusal must reject, and not throw
+  async prepare(changes: readonly Change[], _current: unknown, context: Context): Promise<Update[]> {
+    return planUpdates(changes, this.readings.get(context) ?? [], this.device.options);
+  }
+
+  apply(update: Update): Promise<void> {
+    return this.writer.apply(update);
+  }
+
+  undo(update: Update): Promise<boolean> {
+    return this.writer.undo(update);
+  }
+}
+
+function recordsOf({ resource, rep }: Reading): ResolvedRecord[] {
+  return repToRecords(resource.path, untyped(rep) as ValueMap);
+}

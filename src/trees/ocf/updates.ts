@@ -1,0 +1,92 @@
+import { randomUUID } from 'node:crypto';
+import { groupBy } from '../../base/collections.js';
+import { BridgeError, quote } from '../../base/error.js';
+import type { LimitOptions } from '../../base/limits.js';
+import { describeType, entriesOf, isBytes, isMap, type Value } from '../../base/value.js';
+import { subjectOf, type Change } from '../../engine/tree.js';
+import type { TypedMap } from '../../formats/cbor-double.js';
+import { encodeCbor, untyped } from '../../formats/cbor.js';
+import { attributeOf, resourceOf, unescapeSegment } from '../../senml/name.js';
+import { recordToValue } from '../../senml/value.js';
+import { hasFractionForInteger, withNumberTypes } from '../../translators/ocf/numbers.js';
+import { PHASE, type Step } from '../remote-tree.js';
+import type { Reading } from './device-reader.js';
+
+/** One UPDATE of one Resource. The representations are CBOR, as nothing else keeps their number types. */
+export interface Update extends Step {
+  id: string;
+  path: string;
+  after: Uint8Array;
+  before: Uint8Array;
+}
+
+interface Assignment {
+  readonly name: string;
+  readonly reading: Reading;
+  readonly property: string;
+  readonly value: Value;
+}
+
+const FIXED_PROPERTIES = ['rt', 'if', 'links'];
+const FIELDS_KEPT = ['n', 'v', 'vs', 'vb', 'vd', 'ct', 'bver'];
+
+/** The UPDATEs that make some changes, given what was read of their Resources. It refuses what could not be undone. */
+export function planUpdates(changes: readonly Change[], readings: readonly Reading[], options: LimitOptions): Update[] {
+  const byPath = new Map(readings.map((reading) => [reading.resource.path, reading]));
+  const assignments = changes.map((change) => assignmentOf(change, byPath, options));
+  return [...groupBy(assignments, ({ reading }) => reading)].map(([reading, own]) => updateOf(reading, own));
+}
+
+function updateOf({ resource, rep }: Reading, assignments: readonly Assignment[]): Update {
+  const encode = (valueOf: (assignment: Assignment) => Value): Buffer =>
+    encodeCbor(withNumberTypes(Object.fromEntries(assignments.map((each) => [each.property, valueOf(each)])), rep));
+  return {
+    id: randomUUID(),
+    phase: PHASE.update,
+    names: assignments.map(({ name }) => name),
+    path: resource.path,
+    after: encode(({ value }) => value),
+    before: encode(({ property }) => untyped(rep[property] ?? null)),
+  };
+}
+
+function assignmentOf(change: Change, readings: ReadonlyMap<string, Reading>, options: LimitOptions): Assignment {
+  const { n: name } = subjectOf(change);
+  const { before, after } = change;
+  const reading = readings.get(resourceOf(name));
+  const property = unescapeSegment(attributeOf(name));
+  if (!reading) {
+    const reason = `there is no resource ${quote(`/${resourceOf(name)}`)}, and a patch cannot create one on a device`;
+    throw new BridgeError('not-found', reason, { name });
+  }
+  if (!after) throw new BridgeError('not-allowed', 'a property of an OCF device cannot be removed', { name });
+  if (FIXED_PROPERTIES.includes(property))
+    throw new BridgeError('not-allowed', `the ${quote(property)} of a device's resource cannot be changed`, { name });
+
+  const value = recordToValue(after, options);
+  const kept = isBytes(value) ? FIELDS_KEPT.filter((field) => field !== 'ct') : FIELDS_KEPT;
+  const field = entriesOf(after).find(([key]) => !kept.includes(key))?.[0];
+  if (field) throw new BridgeError('invalid', 'an OCF device keeps only the value of a property', { name, field });
+  const fault = arrayFault(value) ?? numberFault(property, value, reading.rep);
+  if (fault) throw new BridgeError('invalid', fault, { name });
+  if (!before) {
+    const reason = 'the resource has no such property, and one that is added to a device could not be removed again';
+    throw new BridgeError('not-allowed', reason, { name });
+  }
+  return { name, reading, property, value };
+}
+
+/** IoTivity-lite takes the type of an array from its first item, and can crash on others. */
+function arrayFault(value: Value | undefined): string | undefined {
+  if (Array.isArray(value)) {
+    if (value.some(Array.isArray)) return 'a list of lists is not sent to an OCF device, as it can crash one';
+    const types = new Set(value.map(describeType));
+    if (types.size > 1) return `a list for an OCF device must have items of one type, not ${[...types].join(' and ')}`;
+  }
+  const inner = Array.isArray(value) ? value : isMap(value) ? Object.values(value) : [];
+  return inner.map(arrayFault).find((fault) => fault !== undefined);
+}
+
+function numberFault(property: string, value: Value, rep: TypedMap): string | undefined {
+  return hasFractionForInteger({ [property]: value }, rep) ? 'must be an integer, as it is on the device' : undefined;
+}
