@@ -1,6 +1,7 @@
 import schema from '#schemas/ocf-links.json';
 import type { Value, ValueMap } from '../../base/value.js';
 import { schemaCheck } from '../../formats/schema.js';
+import { isFullUri } from './representation.js';
 
 export interface Endpoint extends ValueMap {
   /** Such as `coap://[fe80::1]:5683`. */
@@ -60,4 +61,17 @@ export function endpointsOf({ eps = [] }: Link): string[] {
 export function deviceIdOf({ href, anchor = '', di }: Link): string | undefined {
   const idIn = (uri: string): string | undefined => /^ocf:\/\/([^/?#]+)/i.exec(uri)?.[1];
   return (idIn(href) ?? idIn(anchor) ?? di)?.toLowerCase();
+}
+
+/** Whether a Link says where its target is hosted. One that does not is about the Device that holds the Link. */
+export function isQualified(link: Link): boolean {
+  return isFullUri(link.href) || isFullUri(link.anchor ?? '') || link.di !== undefined || endpointsOf(link).length > 0;
+}
+
+/** The fully qualified URI of a remote Link's target. */
+export function uriOf(link: Link): string {
+  if (isFullUri(link.href)) return link.href;
+  const id = deviceIdOf(link);
+  const origin = id === undefined ? (endpointsOf(link)[0] ?? link.anchor ?? '') : `ocf://${id}`;
+  return `${origin.replace(/\/$/, '')}/${link.href.replace(/^\//, '')}`;
 }

@@ -1,0 +1,27 @@
+import type { Context } from '../../engine/tree.js';
+import type { TypedMap } from '../../formats/cbor-double.js';
+import type { Link } from '../../translators/ocf/links.js';
+
+/** What the OCF service needs beyond the engine. */
+export interface OcfHost {
+  readonly directory: Directory;
+  readonly devices?: Devices;
+  /** Whether a path lies in a CSE, which has no OCF Resources to be asked for. */
+  readonly isInCse: (path: string) => boolean;
+}
+
+/** The bridge's own data as a Device. */
+export interface Directory {
+  /** The Device ID, the Permanent Immutable ID and the Platform ID, which last as long as the store. */
+  identity(): Promise<Readonly<Record<'di' | 'piid' | 'pi', string>>>;
+  /** The paths of the local OCF Resources. */
+  paths(context: Context): Promise<string[]>;
+  /** An example of its number types for each of these Resources that was loaded with any. */
+  numberTypes(paths: readonly string[]): Promise<ReadonlyMap<string, TypedMap>>;
+}
+
+/** The configured OCF devices, which are the only ones that a remote Link is followed to. */
+export interface Devices {
+  /** The path of a Link's target, if that is on one of them. */
+  pathOf(link: Link): Promise<string | undefined>;
+}

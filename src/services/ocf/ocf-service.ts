@@ -1,0 +1,116 @@
+import { BridgeError, quote } from '../../base/error.js';
+import { FAILURE, SUCCESS, type Status } from '../../base/status.js';
+import type { Value } from '../../base/value.js';
+import type { Context } from '../../engine/tree.js';
+import type { TypedValue } from '../../formats/cbor-double.js';
+import { encodeCbor, untyped } from '../../formats/cbor.js';
+import { decodeDocument, encodeDocument } from '../../formats/document.js';
+import { formatOf, Offer } from '../../formats/media-type.js';
+import { joinName } from '../../senml/name.js';
+import { isCorePath } from '../../translators/ocf/baselines.js';
+import { IF, isInterfaceName, isOcfResource, STRUCTURE } from '../../translators/ocf/interfaces.js';
+import { parseQuery } from '../../translators/ocf/query.js';
+import { recordsToRep } from '../../translators/ocf/representation.js';
+import { addressOf, type Resources } from '../resources.js';
+import { refuseConditions, type Owner, type Reply, type Request } from '../service.js';
+import { chooseInterface, CoreResources } from './core-resources.js';
+import type { OcfHost } from './host.js';
+import { LinkTargets } from './link-targets.js';
+import { Retrieval, unwatched, type Parts } from './retrieval.js';
+import { Update } from './update.js';
+import { Views, type View } from './views.js';
+
+const OCF_TYPE = 'application/vnd.ocf+cbor';
+const TYPES = ['application/json', OCF_TYPE, 'application/cbor'];
+/** By the type that comes first. */
+const OFFERS = new Map(TYPES.map((type) => [type, new Offer([...new Set([type, ...TYPES])])]));
+const JSON_FIRST = new Offer(TYPES);
+
+/** An UPDATE has a payload in its response, which HTTP's 204 cannot. */
+const UPDATED: Status = { ...SUCCESS.changed, http: SUCCESS.content.http };
+
+/** The bridge as an OCF Server: RETRIEVE, UPDATE and Observe of Resources and Collections. */
+export class OcfService implements Owner {
+  private readonly parts: Parts;
+  private readonly core: CoreResources;
+
+  constructor(
+    private readonly resources: Resources,
+    private readonly host: OcfHost,
+    onError: (error: unknown) => void,
+  ) {
+    const targets = new LinkTargets(resources.tree, host);
+    const views = new Views(resources, targets, host.directory, onError);
+    this.parts = { views, targets, options: resources.options };
+    this.core = new CoreResources(host.directory, views);
+  }
+
+  claims({ target, accept, contentType }: Request): boolean {
+    if (contentType?.type === OCF_TYPE || accept?.includes(OCF_TYPE) || isCorePath(target.path.slice(1))) return true;
+    return target.query.some(([key, value]) => key === 'if' && isInterfaceName(value));
+  }
+
+  async owns({ target }: Request, context: Context): Promise<boolean> {
+    const path = await this.resources.findHeld(target, context);
+    if (path === undefined || this.host.isInCse(path)) return false;
+    const queries = ['rt', 'if'].map((property) => ({ n: joinName(path, property) }));
+    return isOcfResource(recordsToRep(path, await this.resources.tree.select(queries, unwatched(context))));
+  }
+
+  async serve(request: Request, context: Context): Promise<Reply> {
+    const { method, target } = request;
+    const type = this.offerFor(request).choose(request.accept);
+    const query = parseQuery(target);
+    const corePath = target.path.slice(1);
+    if (isCorePath(corePath)) {
+      if (method !== 'GET') throw new BridgeError('not-allowed', `${target.path} takes only GET`);
+      return replyOf(SUCCESS.content, type, await this.core.retrieve(corePath, query, request, context));
+    }
+    if (method !== 'GET' && method !== 'POST')
+      throw new BridgeError('not-allowed', `OCF resources take GET and POST, not ${quote(method)}`);
+
+    const view = await this.viewOf(request, query.interface, context);
+    const name = chooseInterface(view.path, view.shape.interfaces, query.interface);
+    const retrieval = new Retrieval(this.parts);
+    let payload;
+    if (method === 'GET') {
+      payload = await retrieval.represent(view, name, query.selectors, context);
+    } else {
+      refuseConditions(request);
+      const update = new Update(this.parts, this.resources.engine, retrieval, context);
+      payload = await update.run(view, name, await this.payloadOf(request), query.selectors);
+    }
+    const { failure, isObservable } = retrieval;
+    const status = failure ? FAILURE[failure.kind] : method === 'GET' ? SUCCESS.content : UPDATED;
+    return { ...replyOf(status, type, payload), isObservable };
+  }
+
+  private async viewOf({ target }: Request, name: string | undefined, context: Context): Promise<View> {
+    const { tree } = this.resources;
+    const path = await tree.resolve(await this.resources.targetOf(addressOf(target), context), context);
+    if (name !== IF.batch || !context.watch) return this.parts.views.one(path, context);
+    // A batch depends on its Collection's Links. On its other Properties it depends only through a `self` Link.
+    const structure = STRUCTURE.map((property) => ({ n: joinName(path, property) }));
+    await tree.select(structure, { ...context });
+    return this.parts.views.one(path, unwatched(context));
+  }
+
+  /** A request is answered in kind. OCF's own format is the default of a CoAP request that has OCF's marks. */
+  private offerFor(request: Request): Offer {
+    const first = request.contentType?.type ?? (request.coap && this.claims(request) ? OCF_TYPE : '');
+    return OFFERS.get(first) ?? JSON_FIRST;
+  }
+
+  private async payloadOf({ contentType, body }: Request): Promise<Value> {
+    if (contentType && !TYPES.includes(contentType.type))
+      throw new BridgeError('unsupported-type', `an UPDATE must be ${TYPES.join(' or ')}, not ${quote(contentType.type)}`);
+    const { limits } = this.resources.options;
+    const format = contentType && formatOf(contentType.type);
+    return decodeDocument(await body.read(), { limits, format, charset: contentType?.parameters.charset });
+  }
+}
+
+function replyOf(status: Status, type: string, payload: TypedValue): Reply {
+  const bytes = formatOf(type) === 'cbor' ? encodeCbor(payload) : encodeDocument(untyped(payload), 'json');
+  return { status, content: { type, bytes } };
+}

@@ -1,0 +1,136 @@
+import { BridgeError, quote } from '../../base/error.js';
+import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
+import type { ValueMap } from '../../base/value.js';
+import type { Context } from '../../engine/tree.js';
+import type { TypedMap, TypedValue } from '../../formats/cbor-double.js';
+import { checkRecordCount } from '../../senml/fields.js';
+import { IF, propertiesIn } from '../../translators/ocf/interfaces.js';
+import { isMemberLink, isObservable, relationsOf, type Link } from '../../translators/ocf/links.js';
+import { withNumberTypes } from '../../translators/ocf/numbers.js';
+import { isSelected, type Selectors } from '../../translators/ocf/query.js';
+import { hrefOfPath } from '../../translators/ocf/representation.js';
+import type { LinkTarget, LinkTargets } from './link-targets.js';
+import { viewIn, type Readings, type View, type Views } from './views.js';
+
+/** What a RETRIEVE and an UPDATE work with. */
+export interface Parts {
+  readonly views: Views;
+  readonly targets: LinkTargets;
+  readonly options: LimitOptions;
+}
+
+export const NO_SELECTORS: Selectors = new Map();
+
+/** The representations for one response, and what became of the Resources in them. */
+export class Retrieval {
+  /** That of the first linked Resource that failed. It makes the whole response an error (7.6.3.4.2). */
+  failure: BridgeError | undefined;
+  /** Whether every Resource that is observed honours that (7.6.3.4.3). */
+  isObservable = true;
+  private size = 0;
+
+  constructor(private readonly parts: Parts) {}
+
+  /** A Resource through an interface. `ancestors` are the Collections whose batch it is a part of. */
+  async represent(view: View, name: string, selectors: Selectors, context: Context, ancestors: readonly string[] = []): Promise<TypedValue> {
+    const properties = propertiesOf(view);
+    if (context.watch && !isMarkedObservable(view)) this.isObservable = false;
+    if (!view.shape.links) return this.typed(propertiesIn(name, properties), view);
+    // A Collection within its own batch shows no Links and no batch, which is what ends a cycle (7.6.3.4.2).
+    if (ancestors.includes(view.path)) return this.typed(propertiesIn(name, { ...properties, links: undefined }), view);
+    if (name === IF.batch) return this.batch(view, selectors, context, ancestors);
+    if (name !== IF.linksList && (name !== IF.baseline || !properties.links))
+      return this.typed(propertiesIn(name, properties), view);
+
+    const links = (await this.select(await this.targetsOf(view, context), selectors, context)).map(({ link }) => link);
+    this.count(links.length);
+    return name === IF.linksList ? links : this.typed({ ...properties, links }, view);
+  }
+
+  /** Where each of a Collection's Links leads. */
+  async targetsOf(view: View, context: Context): Promise<LinkTarget[]> {
+    if (propertiesOf(view).links) return this.parts.targets.of(view.path, view.shape.links ?? [], context);
+    throw new BridgeError('denied', `the links of ${quote(hrefOfPath(view.path))} may not be read`);
+  }
+
+  /** A Link that leaves out `rt` or `if` is selected by its target's. */
+  async select(targets: LinkTarget[], selectors: Selectors, context: Context): Promise<LinkTarget[]> {
+    if (selectors.size === 0) return targets;
+    const terse = targets.filter(({ link }) => ['rt', 'if'].some((key) => selectors.has(key) && !link[key]));
+    const readings = await this.parts.views.each(pathsOf(terse), unwatched(context));
+    return targets.filter(({ link, path }) => {
+      const view = typeof path === 'string' ? readings.get(path) : undefined;
+      const own = view instanceof BridgeError ? undefined : view?.properties;
+      return isSelected({ rt: own?.rt, if: own?.if, ...link } as Link, selectors);
+    });
+  }
+
+  /** The item for a linked Resource that cannot process the request (7.6.3.4.2). */
+  failed(href: string, error: BridgeError): TypedMap {
+    this.failure ??= error;
+    return { href, rep: {} };
+  }
+
+  /** Refuses a response that nested Collections have multiplied past the limit. */
+  private count(items: number): void {
+    checkRecordCount((this.size += items), 'the batch', this.parts.options);
+  }
+
+  private async batch(view: View, selectors: Selectors, context: Context, ancestors: readonly string[]): Promise<TypedValue> {
+    const nesting = limitOf(this.parts.options, 'nesting');
+    if (ancestors.length >= nesting) throw overLimit('the batch', 'nesting', nesting);
+    const linked = (await this.targetsOf(view, context)).filter(({ link }) => isMemberLink(link));
+    const members = distinct(await this.select(linked, selectors, context));
+    this.count(members.length);
+
+    // A Resource that is not marked Observable in its Link triggers no notification (7.6.3.4.3).
+    const isWatched = ({ link }: LinkTarget): boolean => context.watch !== undefined && isObservable(link);
+    const quiet = unwatched(context);
+    const [watched, others] = await Promise.all([
+      this.parts.views.each(pathsOf(members.filter(isWatched)), context),
+      this.parts.views.each(pathsOf(members.filter((member) => !isWatched(member))), quiet),
+    ]);
+    const within = [...ancestors, view.path];
+    const item = async ({ href, path }: LinkTarget, readings: Readings, own: Context): Promise<TypedMap> => {
+      try {
+        const member = viewIn(readings, path);
+        return { href, rep: await this.represent(member, member.shape.interfaces[0], NO_SELECTORS, own, within) };
+      } catch (error) {
+        // Past the limit it is the whole response that fails.
+        this.count(0);
+        return this.failed(href, this.parts.views.failure(error));
+      }
+    };
+    return Promise.all(members.map((each) => (isWatched(each) ? item(each, watched, context) : item(each, others, quiet))));
+  }
+
+  private typed(properties: ValueMap, { numbers }: View): TypedMap {
+    this.count(Math.max(Object.keys(properties).length - 1, 0));
+    return withNumberTypes(properties, numbers);
+  }
+}
+
+export function unwatched(context: Context): Context {
+  return { ...context, watch: undefined };
+}
+
+export function pathsOf(targets: readonly Pick<LinkTarget, 'path'>[]): string[] {
+  return targets.flatMap(({ path }) => (typeof path === 'string' ? path : []));
+}
+
+/** A Resource is Observable unless the policy of its own `self` Link says otherwise. */
+export function isMarkedObservable({ shape }: View): boolean {
+  const self = shape.links?.find((link) => link.p && relationsOf(link).includes('self'));
+  return !self || isObservable(self);
+}
+
+function propertiesOf({ path, properties }: View): ValueMap {
+  if (properties) return properties;
+  throw new BridgeError('denied', `nothing of ${quote(hrefOfPath(path))} may be read`);
+}
+
+/** A Resource that is linked twice answers once. */
+function distinct(targets: readonly LinkTarget[]): LinkTarget[] {
+  const seen = new Set<string>();
+  return targets.filter(({ href }) => !seen.has(href) && seen.add(href));
+}

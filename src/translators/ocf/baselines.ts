@@ -1,0 +1,74 @@
+import { groupBy } from '../../base/collections.js';
+import { BridgeError, quote } from '../../base/error.js';
+import type { LimitOptions } from '../../base/limits.js';
+import type { ValueMap } from '../../base/value.js';
+import { Double, isTypedMap, type TypedMap, type TypedValue } from '../../formats/cbor-double.js';
+import { decodeTypedCbor } from '../../formats/cbor.js';
+import { decodeDocument } from '../../formats/document.js';
+import { detectFormat } from '../../formats/format.js';
+import { parseJson } from '../../formats/json.js';
+import { decodeText } from '../../formats/text.js';
+import { checkBatch } from './batch.js';
+import { withNumberTypes } from './numbers.js';
+import { pathOfHref } from './representation.js';
+
+/** The Resources that every Device has, and that the bridge therefore makes itself. */
+export const CORE_PATH = { discovery: 'oic/res', device: 'oic/d', platform: 'oic/p' } as const;
+
+export function isCorePath(path: string): boolean {
+  return Object.values<string>(CORE_PATH).includes(path);
+}
+
+export interface Baseline {
+  readonly path: string;
+  readonly rep: ValueMap;
+  /** The number types that the document shows, as an example for `withNumberTypes`. */
+  readonly numbers: TypedMap;
+}
+
+const STRING_OR_FLOAT = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d+([.eE][\d.eE+-]*)?/g;
+
+/** The Resources in a JSON or CBOR document of baseline representations, `[{"href":…,"rep":{…}}]`. */
+export function decodeBaselines(bytes: Uint8Array, options: LimitOptions): Baseline[] {
+  const items = checkBatch(decodeDocument(bytes, options));
+  const isCbor = detectFormat(bytes) === 'cbor';
+  const typed = (isCbor ? decodeTypedCbor(bytes, options) : withFractions(bytes, options)) as { rep: ValueMap }[];
+
+  const baselines = items.map(({ href, rep }, index): Baseline => {
+    const path = pathOfHref(href);
+    if (Array.isArray(rep)) throw new BridgeError('invalid', `the "rep" of ${quote(href)} must be an object`);
+    if (isCorePath(path)) throw new BridgeError('conflict', `${quote(href)} is one of the bridge's own resources`);
+    const example = typed[index]?.rep ?? {};
+    // JSON's 22 may be an integer or not: many writers cannot say 22.0.
+    const numbers = isCbor ? numbersIn(example, isNumber) : numbersIn(withNumberTypes(example), isDouble);
+    return { path, rep: rep.links === undefined ? rep : { rt: ['oic.wk.col'], ...rep }, numbers };
+  });
+  for (const [path, twins] of groupBy(baselines, (each) => each.path)) {
+    if (twins.length > 1) throw new BridgeError('invalid', `two resources are at ${quote(`/${path}`)}`);
+  }
+  return baselines;
+}
+
+/** The document with 0.5 for each number that is written as a float, since parsing makes 22 of 22.0. */
+function withFractions(bytes: Uint8Array, options: LimitOptions): unknown {
+  const text = decodeText(bytes).replace(STRING_OR_FLOAT, (token, float?: string) => (float ? '0.5' : token));
+  return parseJson(text, options);
+}
+
+const isDouble = (value: unknown): boolean => value instanceof Double;
+const isNumber = (value: unknown): boolean => isDouble(value) || typeof value === 'number';
+
+/** The parts of a representation that lead to the wanted numbers. */
+function numbersIn(rep: TypedMap, isWanted: (leaf: unknown) => boolean): TypedMap {
+  const prune = (value: TypedValue | undefined): TypedValue => {
+    if (Array.isArray(value)) {
+      const items = value.map(prune);
+      return items.some((item) => item !== null) ? items : null;
+    }
+    if (!isTypedMap(value)) return isWanted(value) ? (value ?? null) : null;
+    const kept = numbersIn(value, isWanted);
+    return Object.keys(kept).length > 0 ? kept : null;
+  };
+  const entries = Object.entries(rep).map(([property, value]) => [property, prune(value)] as const);
+  return Object.fromEntries(entries.filter(([, value]) => value !== null));
+}
