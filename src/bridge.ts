@@ -1,12 +1,15 @@
 import { BridgeError, quote } from './base/error.js';
 import { checkConfig, DEFAULT_HOST, DEFAULT_HTTP_PORT, IN_MEMORY, type Config } from './config/config.js';
 import { readInput } from './config/files.js';
-import { decodeResources } from './config/resource-file.js';
+import { decodeResourceFile } from './config/resource-file.js';
 import type { AccessHook } from './engine/access.js';
 import type { Engine } from './engine/engine.js';
 import type { ResourceTree } from './engine/tree.js';
 import { resourceOf, rootOf } from './senml/name.js';
+import { memberFinder } from './services/collections.js';
 import { createRouter } from './services/index.js';
+import type { OcfHost } from './services/ocf/host.js';
+import { LinkTargets } from './services/ocf/link-targets.js';
 import { Resources } from './services/resources.js';
 import type { CseIdentity } from './translators/onem2m/address.js';
 import { createHttpHandler, type HttpHandler } from './transports/http/handler.js';
@@ -14,6 +17,7 @@ import { HttpServer } from './transports/http/server.js';
 import { withCseBase } from './trees/host-tree.js';
 import { Coordinator } from './trees/journal/coordinator.js';
 import { LocalTree } from './trees/local/local-tree.js';
+import { OcfDirectory } from './trees/local/ocf-directory.js';
 import { MountTable } from './trees/mount-table.js';
 import type { RemoteTree } from './trees/remote-tree.js';
 import { MemoryStore, type Store } from './trees/store.js';
@@ -71,6 +75,8 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
   const { tree, cseBase, access, onError = console.error, ...settings } = options;
   const config = checkConfig(settings);
   const { dialect, limits, originator } = config;
+  if (config.multicast && config.coapPort === null)
+    throw new BridgeError('malformed', '"multicast" needs CoAP, which "coapPort" turns off');
   if (tree && config.load?.length)
     throw new BridgeError('malformed', '"load" fills the local store, which "tree" replaces');
 
@@ -90,8 +96,14 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
 
   const own = tree && cseBase ? withCseBase(tree, cseBase) : (tree ?? local);
   const coordinator = lifetime.own(await Coordinator.start(store, mounts, { limits, onError }));
-  const resources = new Resources(new MountTable(own, coordinator), { dialect, limits, access }, upstream?.cse);
-  const router = createRouter(resources, { originator, limits, onError, isHosted: tree !== undefined });
+  const table = new MountTable(own, coordinator);
+  const ocf: OcfHost = {
+    directory: new OcfDirectory(store),
+    isInCse: (path) => (table.isMounted(path) ? rootOf(path) === upstream?.cse.name : tree !== undefined),
+  };
+  const members = memberFinder([new LinkTargets(table, ocf).members], { limits });
+  const resources = new Resources(table, { dialect, limits, access, members }, upstream?.cse);
+  const router = createRouter(resources, { originator, limits, onError, ocf, isHosted: tree !== undefined });
   const middleware = createHttpHandler(router, {
     limits,
     onError,
@@ -106,8 +118,12 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
       const { host = DEFAULT_HOST, httpPort = DEFAULT_HTTP_PORT, coapPort } = config;
       const http = lifetime.own(await HttpServer.listen(middleware, host, httpPort)).url;
       if (coapPort === null) return { http };
+      const multicast = config.multicast ? {} : undefined;
       const { listenForCoap } = await import('./transports/coap/listener.js');
-      return { http, coap: lifetime.own(await listenForCoap(router, { host, port: coapPort, limits, onError })).url };
+      return {
+        http,
+        coap: lifetime.own(await listenForCoap(router, { host, port: coapPort, multicast, limits, onError })).url,
+      };
     },
     close: () => lifetime.close(),
   };
@@ -125,10 +141,10 @@ async function openStore({ data = IN_MEMORY, limits }: Config): Promise<Store> {
 
 function load(file: string, local: LocalTree, mounts: ReadonlyMap<string, unknown>, config: Config): Promise<void> {
   return readInput(file, (bytes) => {
-    const records = decodeResources(bytes, config);
+    const { records, numberTypes } = decodeResourceFile(bytes, config);
     const hidden = records.map(({ n }) => rootOf(resourceOf(n))).find((root) => mounts.has(root));
     if (hidden !== undefined)
       throw new BridgeError('conflict', `its resources would be hidden by the mount ${quote(hidden)}`);
-    return local.load(records);
+    return local.load(records, numberTypes);
   });
 }

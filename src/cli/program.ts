@@ -22,7 +22,11 @@ export function createProgram(): Command {
     .option('--cse <url>', 'the URL of the CSEBase, such as http://127.0.0.1:8080/cse-in')
     .option('--ocf <name=url>', 'mount an OCF device, as in hall=coap://192.0.2.1; may be repeated', device)
     .option('--originator <id>', 'the oneM2M originator for translated requests that name none')
-    .option('--load <file>', 'add the resources in a SenML pack or a oneM2M tree; may be repeated', collect)
+    .option(
+      '--load <file>',
+      'add the resources in a SenML pack, a oneM2M tree or an OCF list; may be repeated',
+      collect,
+    )
     .option('--data <dir>', 'the directory of the store, or :memory: (default: senml-bridge-data)')
     .option('--host <address>', 'the address to listen on (default: 127.0.0.1)')
     .option('--http-port <port>', 'the HTTP port, or 0 for any (default: 8790)', port)
@@ -34,8 +38,11 @@ export function createProgram(): Command {
 
   program
     .command('translate')
-    .description('print the Fetch or Patch Pack for a oneM2M request')
-    .argument('<input>', 'a file with a primitive or an HTTP request, - for standard input, or a request target')
+    .description('print the Fetch or Patch Pack for a oneM2M request or an OCF batch')
+    .argument(
+      '<input>',
+      'a file with a primitive, a batch or an HTTP request, - for standard input, or a request target',
+    )
     .addOption(new Option('--to <form>', 'what to print').choices(['senml', 'http', 'primitive']).default('senml'))
     .addOption(
       new Option('--style <style>', 'addresses in targets: //sp/cse/x, or /_/sp/cse/x as CSEs want')
@@ -43,6 +50,7 @@ export function createProgram(): Command {
         .default('plain'),
     )
     .option('--headers', 'with --to http, print the whole request even for a RETRIEVE')
+    .option('--load <file>', 'the resources that a batch RETRIEVE is about; may be repeated', collect)
     .addOption(configOption())
     .action(async (input: string, flags: TranslateFlags) => (await import('./translate.js')).translate(input, flags));
 

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
-import type { LimitOptions } from '../base/limits.js';
+import type { Config } from '../config/config.js';
 import { readInput } from '../config/files.js';
+import { isBatch } from '../config/resource-file.js';
 import { detectFormat } from '../formats/format.js';
 import { stringifyJson } from '../formats/json.js';
 import { decodeText } from '../formats/text.js';
@@ -13,21 +14,26 @@ import { decodeRequest, OP, type RequestPrimitive } from '../translators/onem2m/
 import { formatHttpText, parseHttpText } from './http-text.js';
 import { printLine, printPack } from './output.js';
 import { settingsOf, type ConfigFlag } from './settings.js';
+import { batchRequestOf, batchUpdateOf, translateBatch, type BatchRequest } from './translate-ocf.js';
 
 export interface TranslateFlags extends ConfigFlag {
   readonly to: 'senml' | 'http' | 'primitive';
   readonly style: AddressStyle;
   readonly headers?: boolean;
+  readonly load?: string[];
 }
 
-type Options = LimitOptions & { readonly style: AddressStyle };
+type Input = { readonly primitive: RequestPrimitive } | BatchRequest;
+type Options = Config & { readonly style: AddressStyle };
 
 /** A path with a file's ending, and no query or fragment. */
 const FILE_NAME = /^[^?#]*\.(json|xml|cbor|txt|http)$/i;
 
 export async function translate(input: string, flags: TranslateFlags): Promise<void> {
-  const options = { ...(await settingsOf(flags.config, {})), style: flags.style };
-  const primitive = await readRequest(input, options);
+  const options = { ...(await settingsOf(flags.config, { load: flags.load })), style: flags.style };
+  const read = await readRequest(input, options);
+  if (!('primitive' in read)) return translateBatch(read, flags.to, options);
+  const { primitive } = read;
 
   if (flags.to === 'senml') {
     const toPack = primitive.op === OP.update ? toPatchPack : toFetchPack;
@@ -42,24 +48,30 @@ export async function translate(input: string, flags: TranslateFlags): Promise<v
 }
 
 /** The argument is the request itself, or else names the file that holds it. */
-async function readRequest(input: string, options: Options): Promise<RequestPrimitive> {
+async function readRequest(input: string, options: Options): Promise<Input> {
   const isFile = existsSync(input) || FILE_NAME.test(input);
   const inArgument = isFile ? undefined : parseHttp(Buffer.from(input), options);
   return inArgument ?? readInput(input, (bytes) => parseFile(bytes, options));
 }
 
-function parseFile(bytes: Buffer, options: Options): RequestPrimitive {
+function parseFile(bytes: Buffer, options: Options): Input {
   // What is neither XML nor CBOR counts as JSON, and HTTP is among that.
   const asHttp = detectFormat(bytes) === 'json' ? parseHttp(bytes, options) : undefined;
-  return asHttp ?? decodeRequest(bytes, options);
+  if (asHttp) return asHttp;
+  return isBatch(bytes, options) ? batchUpdateOf(bytes, options) : { primitive: decodeRequest(bytes, options) };
 }
 
-/** The primitive for an HTTP request or a lone request target, if the bytes are one. */
-function parseHttp(bytes: Buffer, options: Options): RequestPrimitive | undefined {
+/** What to translate for an HTTP request or a lone request target, if the bytes are one. */
+function parseHttp(bytes: Buffer, options: Options): Input | undefined {
   const request = parseHttpText(bytes);
-  if (request) return fromHttpRequest(request, options);
+  if (request) return batchRequestOf(request, options) ?? { primitive: fromHttpRequest(request, options) };
   const text = decodeText(bytes).trim();
-  return isRequestTarget(text) ? fromRequestTarget(text, options) : undefined;
+  if (!isRequestTarget(text)) return undefined;
+  return (
+    batchRequestOf({ method: 'GET', target: text, headers: {} }, options) ?? {
+      primitive: fromRequestTarget(text, options),
+    }
+  );
 }
 
 /** A path, a URL, or a CSE-relative address with a query or a fragment. */

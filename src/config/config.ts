@@ -25,6 +25,8 @@ export interface Config {
   readonly httpPort?: number;
   /** `null` turns CoAP off. */
   readonly coapPort?: number | null;
+  /** Answers OCF's multicast discovery. */
+  readonly multicast?: boolean;
   readonly dialect?: Dialect;
   readonly limits?: Partial<Limits>;
 }

@@ -1,22 +1,62 @@
 import { groupBy } from '../base/collections.js';
 import { BridgeError, quote } from '../base/error.js';
 import { entriesOf, isMap } from '../base/value.js';
-import { decodeCborItem } from '../formats/cbor.js';
+import type { TypedMap } from '../formats/cbor-double.js';
+import { cborToValue, decodeCborItem, type CborItem } from '../formats/cbor.js';
 import { detectFormat } from '../formats/format.js';
+import { parseJson } from '../formats/json.js';
 import { decodeText } from '../formats/text.js';
 import { localName, parseXml } from '../formats/xml.js';
 import { decodePack } from '../senml/codecs/index.js';
 import { joinName } from '../senml/name.js';
 import type { PackOptions, ResolvedRecord } from '../senml/record.js';
 import { resolvePack } from '../senml/resolve.js';
+import { decodeBaselines } from '../translators/ocf/baselines.js';
+import { repToRecords } from '../translators/ocf/representation.js';
 import { typeFault } from '../translators/onem2m/attribute-value.js';
 import { decodeContent } from '../translators/onem2m/content.js';
 import { childPath, mustBeResource, recordsOf, tyOf, type Resource } from '../translators/onem2m/resource.js';
 import { attributeType } from '../translators/onem2m/xml-names.js';
 
-/** The Records in a file of resources: a SenML pack, or a oneM2M tree as Result Content 4 returns it. */
+export interface ResourceFile {
+  readonly records: ResolvedRecord[];
+  /** By path: which numbers of an OCF Resource are floats, as Records cannot say. */
+  readonly numberTypes?: ReadonlyMap<string, TypedMap>;
+}
+
+/** A SenML pack, OCF baseline representations, or a oneM2M tree as Result Content 4 returns it. */
+export function decodeResourceFile(bytes: Buffer, options: PackOptions): ResourceFile {
+  if (!isBatch(bytes, options))
+    return {
+      records: isList(bytes, options) ? resolvePack(decodePack(bytes, options), options) : decodeTree(bytes, options),
+    };
+  const baselines = decodeBaselines(bytes, options);
+  const records = baselines.flatMap(({ path, rep }) => repToRecords(path, rep));
+  const typed = baselines.filter(({ numbers }) => Object.keys(numbers).length > 0);
+  return {
+    records: resolvePack(records, options),
+    numberTypes: new Map(typed.map(({ path, numbers }) => [path, numbers])),
+  };
+}
+
 export function decodeResources(bytes: Buffer, options: PackOptions): ResolvedRecord[] {
-  if (isPack(bytes, options)) return resolvePack(decodePack(bytes, options), options);
+  return decodeResourceFile(bytes, options).records;
+}
+
+export function isBatch(bytes: Buffer, options: PackOptions): boolean {
+  const format = detectFormat(bytes);
+  if (format === 'xml' || !isList(bytes, options)) return false;
+  const [first] = (
+    format === 'cbor' ? decodeCborItem(bytes, options) : parseJson(decodeText(bytes), options)
+  ) as CborItem[];
+  const item = first instanceof Map ? cborToValue(first) : first;
+  // A Record may have a field of any name, but it also has one of SenML's own.
+  return (
+    isMap(item) && (item.href ?? item.rep) !== undefined && (item.n ?? item.bn ?? item[0] ?? item[-2]) === undefined
+  );
+}
+
+function decodeTree(bytes: Buffer, options: PackOptions): ResolvedRecord[] {
   const content = decodeContent(bytes, options);
   if (content['m2m:rsp'] !== undefined) {
     // Mobius 2 answers Result Content 4 with a flat list that leaves the resource itself out.
@@ -32,7 +72,7 @@ export function decodeResources(bytes: Buffer, options: PackOptions): ResolvedRe
   return records;
 }
 
-function isPack(bytes: Buffer, options: PackOptions): boolean {
+function isList(bytes: Buffer, options: PackOptions): boolean {
   switch (detectFormat(bytes)) {
     case 'cbor':
       return Array.isArray(decodeCborItem(bytes, options));

@@ -1,4 +1,6 @@
 import { LinkService } from './link-service.js';
+import type { OcfHost } from './ocf/host.js';
+import { OcfService } from './ocf/ocf-service.js';
 import { BindingService } from './onem2m/binding-service.js';
 import { Operations } from './onem2m/operations.js';
 import { PrimitiveService } from './onem2m/primitive-service.js';
@@ -9,6 +11,7 @@ import { SenmlService } from './senml-service.js';
 export interface ServiceOptions extends RouterOptions {
   /** The tree belongs to the CSE that the bridge is mounted in. */
   readonly isHosted: boolean;
+  readonly ocf: OcfHost;
 }
 
 /** All services behind one router. */
@@ -17,9 +20,10 @@ export function createRouter(resources: Resources, options: ServiceOptions): Rou
   const primitive = new PrimitiveService(resources, operations);
   const senml = new SenmlService(resources);
   const oneM2m = new BindingService(resources, operations, options.isHosted);
+  const ocf = new OcfService(resources, options.ocf, options.onError);
   // A SenML media type wins over oneM2M's headers, but a resource is plain SenML only if it is nothing else.
   return new Router(
-    { claimants: [primitive, new LinkService(resources), senml, oneM2m], owners: [oneM2m, senml] },
+    { claimants: [primitive, new LinkService(resources), senml, ocf, oneM2m], owners: [oneM2m, ocf, senml] },
     options,
   );
 }

@@ -20,6 +20,13 @@ export interface Request {
   readonly body: Body;
   /** Present if the caller wants updates, and aborted when it no longer does. */
   readonly observe?: AbortSignal;
+  /** Present if it came over CoAP. */
+  readonly coap?: {
+    /** It was, or may have been, sent to a group. */
+    readonly isMulticast: boolean;
+    /** The URIs at which the caller reaches the bridge, the best first. */
+    endpoints(): string[];
+  };
   /** Whether the transport can hand the request, untouched, to a CSE or to the application that hosts the bridge. */
   readonly canPass: boolean;
 }

@@ -75,5 +75,8 @@ export class CoreResources {
 /** The interface that a request names, or else the default. Every Resource has baseline. */
 export function chooseInterface(path: string, offered: readonly string[], name = offered[0] ?? IF.baseline): string {
   if (name === IF.baseline || offered.includes(name)) return name;
-  throw new BridgeError('malformed', `${quote(hrefOfPath(path))} has no interface ${quote(name)}, only ${offered.join(', ')}`);
+  throw new BridgeError(
+    'malformed',
+    `${quote(hrefOfPath(path))} has no interface ${quote(name)}, only ${offered.join(', ')}`,
+  );
 }

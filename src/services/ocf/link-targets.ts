@@ -61,7 +61,8 @@ export class LinkTargets {
     try {
       const path = isQualified(link) ? await this.locate(link) : pathOfHref(link.href, mount);
       const own = await this.tree.resolve(path, context);
-      if (isQualified(link) && this.mountOf(path) !== mount) return { link, href: uriOf(link), isRemote: true, path: own };
+      if (isQualified(link) && this.mountOf(path) !== mount)
+        return { link, href: uriOf(link), isRemote: true, path: own };
       const href = hrefOfPath(path);
       const shown = mount === '' ? link : { ...link, href, anchor: undefined, di: undefined, eps: undefined };
       return { link: shown, href, isRemote: false, path: own };

@@ -103,7 +103,10 @@ export class OcfService implements Owner {
 
   private async payloadOf({ contentType, body }: Request): Promise<Value> {
     if (contentType && !TYPES.includes(contentType.type))
-      throw new BridgeError('unsupported-type', `an UPDATE must be ${TYPES.join(' or ')}, not ${quote(contentType.type)}`);
+      throw new BridgeError(
+        'unsupported-type',
+        `an UPDATE must be ${TYPES.join(' or ')}, not ${quote(contentType.type)}`,
+      );
     const { limits } = this.resources.options;
     const format = contentType && formatOf(contentType.type);
     return decodeDocument(await body.read(), { limits, format, charset: contentType?.parameters.charset });

@@ -32,7 +32,13 @@ export class Retrieval {
   constructor(private readonly parts: Parts) {}
 
   /** A Resource through an interface. `ancestors` are the Collections whose batch it is a part of. */
-  async represent(view: View, name: string, selectors: Selectors, context: Context, ancestors: readonly string[] = []): Promise<TypedValue> {
+  async represent(
+    view: View,
+    name: string,
+    selectors: Selectors,
+    context: Context,
+    ancestors: readonly string[] = [],
+  ): Promise<TypedValue> {
     const properties = propertiesOf(view);
     if (context.watch && !isMarkedObservable(view)) this.isObservable = false;
     if (!view.shape.links) return this.typed(propertiesIn(name, properties), view);
@@ -76,7 +82,12 @@ export class Retrieval {
     checkRecordCount((this.size += items), 'the batch', this.parts.options);
   }
 
-  private async batch(view: View, selectors: Selectors, context: Context, ancestors: readonly string[]): Promise<TypedValue> {
+  private async batch(
+    view: View,
+    selectors: Selectors,
+    context: Context,
+    ancestors: readonly string[],
+  ): Promise<TypedValue> {
     const nesting = limitOf(this.parts.options, 'nesting');
     if (ancestors.length >= nesting) throw overLimit('the batch', 'nesting', nesting);
     const linked = (await this.targetsOf(view, context)).filter(({ link }) => isMemberLink(link));
@@ -101,7 +112,9 @@ export class Retrieval {
         return this.failed(href, this.parts.views.failure(error));
       }
     };
-    return Promise.all(members.map((each) => (isWatched(each) ? item(each, watched, context) : item(each, others, quiet))));
+    return Promise.all(
+      members.map((each) => (isWatched(each) ? item(each, watched, context) : item(each, others, quiet))),
+    );
   }
 
   private typed(properties: ValueMap, { numbers }: View): TypedMap {

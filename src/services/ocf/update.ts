@@ -47,7 +47,13 @@ export class Update {
     return outcome ? this.describeBatch(outcome, after, [view.path]) : this.describe(view.path, after, [], name);
   }
 
-  private async apply(view: View, name: string, payload: Value, selectors: Selectors, ancestors: readonly string[]): Promise<Outcome> {
+  private async apply(
+    view: View,
+    name: string,
+    payload: Value,
+    selectors: Selectors,
+    ancestors: readonly string[],
+  ): Promise<Outcome> {
     const href = quote(hrefOfPath(view.path));
     // Through a `self` Link, a Collection is its own Properties.
     const isCollection = view.shape.links !== undefined && !ancestors.includes(view.path);
@@ -72,7 +78,12 @@ export class Update {
   }
 
   /** 7.6.3.4.4: a separate UPDATE for each item, which applies or fails alone. */
-  private async applyBatch(view: View, items: BatchItem[], selectors: Selectors, ancestors: readonly string[]): Promise<Step[]> {
+  private async applyBatch(
+    view: View,
+    items: BatchItem[],
+    selectors: Selectors,
+    ancestors: readonly string[],
+  ): Promise<Step[]> {
     checkRecordCount(items.length, 'the batch', this.parts.options);
     const steps = await this.stepsFor(view, items, selectors);
     const readings = await this.parts.views.each(pathsOf(steps.map(({ target }) => target)), this.context);
@@ -116,9 +127,17 @@ export class Update {
     });
   }
 
-  private async describeBatch(steps: readonly Step[], after: Readings, ancestors: readonly string[]): Promise<TypedMap[]> {
+  private async describeBatch(
+    steps: readonly Step[],
+    after: Readings,
+    ancestors: readonly string[],
+  ): Promise<TypedMap[]> {
     const items = [];
-    for (const { target: { href, path }, outcome, failure } of steps) {
+    for (const {
+      target: { href, path },
+      outcome,
+      failure,
+    } of steps) {
       if (typeof path !== 'string') items.push(this.retrieval.failed(href, path));
       else if (failure) items.push(this.retrieval.failed(href, failure));
       else if (outcome) items.push({ href, rep: await this.describeBatch(outcome, after, [...ancestors, path]) });
@@ -128,10 +147,21 @@ export class Update {
   }
 
   /** The update has been made, so it succeeds, with no payload, even if its result cannot be read (7.6.3.4.4). */
-  private async describe(path: string, after: Readings, ancestors: readonly string[], name?: string): Promise<TypedValue> {
+  private async describe(
+    path: string,
+    after: Readings,
+    ancestors: readonly string[],
+    name?: string,
+  ): Promise<TypedValue> {
     try {
       const view = viewIn(after, path);
-      return await this.retrieval.represent(view, name ?? view.shape.interfaces[0], NO_SELECTORS, this.context, ancestors);
+      return await this.retrieval.represent(
+        view,
+        name ?? view.shape.interfaces[0],
+        NO_SELECTORS,
+        this.context,
+        ancestors,
+      );
     } catch (error) {
       if (error instanceof BridgeError) return {};
       throw error;

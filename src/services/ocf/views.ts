@@ -66,7 +66,9 @@ export class Views {
     const window = new Promise((resolve) => (timer = setTimeout(resolve, limitOf(options, 'upstreamTimeoutMs'))));
     await Promise.race([this.fill(readings, paths, context), window]);
     clearTimeout(timer);
-    return new Map(paths.map((path) => [path, readings.get(path) ?? upstreamTimeout(quote(hrefOfPath(path)), options)]));
+    return new Map(
+      paths.map((path) => [path, readings.get(path) ?? upstreamTimeout(quote(hrefOfPath(path)), options)]),
+    );
   }
 
   /** A read of several resources does not say which of them failed it, so they are then read one by one. */
@@ -124,7 +126,8 @@ function plainView(path: string, records: ResolvedRecord[], readable?: ResolvedR
   function faultOf(property: string, value: Value): BridgeError | undefined {
     const before = Object.hasOwn(stored, property) ? stored[property] : undefined;
     const place = { name: nameOfProperty(path, property) };
-    if (property === 'links') return new BridgeError('not-allowed', 'an UPDATE cannot add, change or remove Links', place);
+    if (property === 'links')
+      return new BridgeError('not-allowed', 'an UPDATE cannot add, change or remove Links', place);
     // A client may send back what it retrieved.
     if (STRUCTURE.includes(property) && !sameValue(before, value))
       return new BridgeError('not-allowed', 'is read-only', place);

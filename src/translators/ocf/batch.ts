@@ -62,7 +62,11 @@ export function toPatchPack(batch: readonly BatchItem[], { limits }: LimitOption
  * The Fetch Pack for a batch RETRIEVE such as `/room?if=oic.if.b&rt=oic.r.light`. A Fetch Record names one Property,
  * so this needs the baseline representations of the Collection and of what it links.
  */
-export function toFetchPack(target: string, baselines: readonly BatchItem[], options: LimitOptions = {}): SenmlRecord[] {
+export function toFetchPack(
+  target: string,
+  baselines: readonly BatchItem[],
+  options: LimitOptions = {},
+): SenmlRecord[] {
   const request = splitTarget(target);
   const records = groupBy(batchToRecords(baselines), ({ n }) => resourceOf(n));
   const propertiesAt = (path: string): ValueMap => recordsToRep(path, records.get(path) ?? []);
@@ -83,7 +87,8 @@ export function toFetchPack(target: string, baselines: readonly BatchItem[], opt
       else for (const { n } of repToRecords(path, shownIn(name, properties, collections.has(path)))) names.add(n);
     }
   }
-  if (names.size === 0) throw new BridgeError('invalid', 'the request selects no Property, and a Fetch Pack cannot be empty');
+  if (names.size === 0)
+    throw new BridgeError('invalid', 'the request selects no Property, and a Fetch Pack cannot be empty');
   const pack = [...names].map((n) => ({ n }));
   return compactPack(resolvePack(pack, { kind: 'fetch', limits: options.limits }));
 }

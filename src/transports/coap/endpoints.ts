@@ -14,9 +14,13 @@ export function endpointsFor(
   host: string,
   interfaces?: Interfaces,
 ): string[] {
-  const addresses = local.address ? [local.address] : addressesFor(peer.address, host, interfaces ?? networkInterfaces());
+  const addresses = local.address
+    ? [local.address]
+    : addressesFor(peer.address, host, interfaces ?? networkInterfaces());
   // A zone means nothing on another host.
-  return addresses.map((address) => `coap://${formatAddress({ address: address.replace(/%.*/, ''), port: local.port })}`);
+  return addresses.map(
+    (address) => `coap://${formatAddress({ address: address.replace(/%.*/, ''), port: local.port })}`,
+  );
 }
 
 function addressesFor(peerWithZone: string, host: string, interfaces: Interfaces): string[] {

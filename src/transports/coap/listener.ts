@@ -1,10 +1,18 @@
 import { BridgeError, messageOf } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
 import { OCF_OPTION } from '../../coap/content-formats.js';
-import { CoapServer, DEFAULT_PORT, type CoapMessage, type CoapRequest, type CoapResponse } from '../../coap/index.js';
+import {
+  CoapServer,
+  DEFAULT_PORT,
+  type CoapHandler,
+  type CoapMessage,
+  type CoapRequest,
+  type CoapResponse,
+} from '../../coap/index.js';
 import { formatAddress } from '../../coap/message.js';
 import type { Router } from '../../services/router.js';
 import type { Reply } from '../../services/service.js';
+import { groupsFor, isForAnother } from './multicast.js';
 import { ONEM2M_OPTIONS } from './onem2m-options.js';
 import { requestOf } from './request.js';
 import { responseOf } from './response.js';
@@ -13,6 +21,8 @@ export interface CoapOptions extends LimitOptions {
   readonly host: string;
   /** Without it: 5683, or any free port if that is taken, as it is where a CSE on the same host speaks CoAP. */
   readonly port?: number;
+  /** Joins OCF's groups, on port 5683 unless it names another, whichever the server's own is. */
+  readonly multicast?: { readonly port?: number };
   readonly onError: (error: unknown) => void;
 }
 
@@ -24,8 +34,14 @@ export interface CoapListener {
 export async function listenForCoap(router: Router, options: CoapOptions): Promise<CoapListener> {
   const { host, port = DEFAULT_PORT, limits, onError } = options;
   const knownOptions = [...ONEM2M_OPTIONS, ...Object.values(OCF_OPTION)];
-  const server = new CoapServer((request) => handle(router, request), { knownOptions, limits, onError });
   try {
+    const multicast = options.multicast && {
+      port: options.multicast.port ?? DEFAULT_PORT,
+      groups: await groupsFor(host),
+    };
+    const handler: CoapHandler = async (request) =>
+      isForAnother(request, multicast?.port) ? undefined : handle(router, request, host);
+    const server = new CoapServer(handler, { knownOptions, multicast, limits, onError });
     const bound = await server.listen(host, port);
     return { url: `coap://${formatAddress({ address: host, port: bound.port })}`, close: () => server.close() };
   } catch (cause) {
@@ -37,8 +53,8 @@ export async function listenForCoap(router: Router, options: CoapOptions): Promi
   }
 }
 
-async function handle(router: Router, request: CoapRequest): Promise<CoapResponse | undefined> {
-  const reply = await router.serve(requestOf(request));
+async function handle(router: Router, request: CoapRequest, host: string): Promise<CoapResponse | undefined> {
+  const reply = await router.serve(requestOf(request, host));
   return reply && { ...responseOf(reply, request), updates: reply.updates && responses(reply.updates, request) };
 }
 

@@ -11,6 +11,7 @@ import {
 } from '../../coap/index.js';
 import { splitTarget } from '../../formats/request-target.js';
 import { ANY_TAG, type Conditions, type Request } from '../../services/service.js';
+import { endpointsFor } from './endpoints.js';
 import { fromOptions } from './onem2m-options.js';
 
 const METHODS = new Map<string, string>([
@@ -26,7 +27,7 @@ const OPERATIONS = new Map([
   ['op=5', 'POST'],
 ]);
 
-export function requestOf(message: CoapRequest): Request {
+export function requestOf(message: CoapRequest, host: string): Request {
   const parameters = fromOptions(message);
   const { path, query } = targetOf(message);
   const operation = parameters && message.code === METHOD.POST ? query.find((item) => OPERATIONS.has(item)) : undefined;
@@ -41,6 +42,7 @@ export function requestOf(message: CoapRequest): Request {
     conditions: conditionsOf(message),
     body: { peek: body, read: body },
     observe: message.observe,
+    coap: { isMulticast: message.multicast, endpoints: () => endpointsFor(message, host) },
     canPass: false,
   };
 }

@@ -1,11 +1,14 @@
 import { groupBy } from '../../base/collections.js';
 import { asTargetRecord } from '../../engine/patch.js';
 import { isPathQuery, isPrivate, type Context, type Plan, type Query, type ResourceTree } from '../../engine/tree.js';
+import type { TypedMap } from '../../formats/cbor-double.js';
 import { attributeOf, joinName, resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { CONTENT, historyOf } from '../../translators/onem2m/history.js';
 import { hasHistory } from '../../translators/onem2m/resource-type.js';
 import { AddressIndex, addressRecords } from './address-index.js';
+import { numbersRecord } from './ocf-directory.js';
+import { enforceOcf, ocfQueries } from './ocf-rules.js';
 import { enforceOneM2m, oneM2mQueries } from './onem2m-rules.js';
 
 /** The resources in a store, with the rules and the addresses that their protocols give them. */
@@ -48,13 +51,18 @@ export class LocalTree implements ResourceTree {
   }
 
   /** Adds whole resources as they are, all or none. Those that are stored already stay as they were. */
-  async load(records: readonly ResolvedRecord[]): Promise<void> {
+  async load(
+    records: readonly ResolvedRecord[],
+    numberTypes: ReadonlyMap<string, TypedMap> = new Map(),
+  ): Promise<void> {
     const resources = groupBy(records, ({ n }) => resourceOf(n));
     const plan: Plan = (current) => {
       const stored = new Set(current.map(({ n }) => resourceOf(n)));
       const added = records.filter(({ n }) => !stored.has(resourceOf(n))).map(asTargetRecord);
       const index = [...resources].flatMap(([path, own]) => (stored.has(path) ? [] : addressRecords(path, own)));
-      return [...added, ...index].map((after) => ({ after }));
+      const numbers = [...numberTypes].flatMap(([path, own]) => (stored.has(path) ? [] : numbersRecord(path, own)));
+      const changes = added.map((after) => ({ after }));
+      return [...changes, ...enforceOcf(changes, []), ...[...index, ...numbers].map((after) => ({ after }))];
     };
     await this.store.update(
       [...resources.keys()].map((path) => ({ path, depth: 0 })),
@@ -80,8 +88,12 @@ export class LocalTree implements ResourceTree {
 /** An update with what the protocols' rules add to it. */
 function withRules(queries: readonly Query[], plan: Plan): [Query[], Plan] {
   return [
-    [...queries, ...oneM2mQueries(queries)],
-    (current) => enforceOneM2m(plan(withHistory(current, queries)), current),
+    [...queries, ...oneM2mQueries(queries), ...ocfQueries(queries)],
+    (current) => {
+      const visible = current.filter(({ n }) => !isPrivate(n));
+      const changes = enforceOneM2m(plan(withHistory(visible, queries)), visible);
+      return [...changes, ...enforceOcf(changes, current)];
+    },
   ];
 }
 

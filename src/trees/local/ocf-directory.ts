@@ -46,7 +46,10 @@ export class OcfDirectory {
     const queries = paths.map((path) => ({ n: numbersName(path) }));
     const records = await this.store.select(queries, {});
     return new Map(
-      records.map(({ n, vd = '' }) => [n.slice(numbersName('').length), decodeTypedCbor(fromBase64url(vd)) as TypedMap]),
+      records.map(({ n, vd = '' }) => [
+        n.slice(numbersName('').length),
+        decodeTypedCbor(fromBase64url(vd)) as TypedMap,
+      ]),
     );
   }
 }

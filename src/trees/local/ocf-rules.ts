@@ -28,7 +28,9 @@ export function enforceOcf(changes: readonly Change[], current: readonly Resolve
 
   return [...reshaped].flatMap(([path, own]): Change[] => {
     const replaced = new Set(own.map(({ before }) => before));
-    const kept = STRUCTURE.flatMap((each) => stored.get(joinName(path, each)) ?? []).filter((each) => !replaced.has(each));
+    const kept = STRUCTURE.flatMap((each) => stored.get(joinName(path, each)) ?? []).filter(
+      (each) => !replaced.has(each),
+    );
     const listing = stored.get(listingName(path)) ?? [];
     if (isListed(path, [...kept, ...own.flatMap(({ after }) => after ?? [])]))
       return listing.length > 0 ? [] : [{ after: { n: listingName(path), vb: true } }];
