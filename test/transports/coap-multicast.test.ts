@@ -7,6 +7,7 @@ import { createRouter } from '../../src/services/index.js';
 import { Resources } from '../../src/services/resources.js';
 import { endpointsFor } from '../../src/transports/coap/endpoints.js';
 import { listenForCoap } from '../../src/transports/coap/listener.js';
+import { Coordinator } from '../../src/trees/journal/coordinator.js';
 import { LocalTree } from '../../src/trees/local/local-tree.js';
 import { OcfDirectory } from '../../src/trees/local/ocf-directory.js';
 import { MountTable } from '../../src/trees/mount-table.js';
@@ -24,7 +25,8 @@ test('a group gets an answer only to a discovery that finds something', async ()
   const store = new MemoryStore([{ n: 'a/on', vb: false }]);
   const onError = (error) => expect(error).toBeUndefined();
   const ocf = { directory: new OcfDirectory(store), isInCse: () => false };
-  const router = createRouter(new Resources(new MountTable(new LocalTree(store)), {}), { ocf, onError });
+  const coordinator = closeAfterTest(await Coordinator.start(store, new Map(), { onError }));
+  const router = createRouter(new Resources(new MountTable(new LocalTree(store), coordinator), {}), { ocf, onError });
   const serve = jest.spyOn(router, 'serve');
   const [probe, client] = [await openSocket(), closeAfterTest(await openSocket())];
   const { port } = probe.address();

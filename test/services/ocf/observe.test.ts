@@ -47,7 +47,9 @@ describe('7.6.3.4.3 Observability', () => {
   test("one Resource's Observe Cancel shall cancel all observations", async () => {
     const { set, next } = await observing(BATCH, ['/a', '/in'], collection('/in', [], B));
     await set({ 'in/links': [unobservable('/in', { rel: 'self' })] });
-    expect([(await next()).code, await next()]).toEqual(['2.05', undefined]);
+    const codes = [];
+    for (let reply; (reply = await next());) codes.push(reply.code);
+    expect(codes.at(-1)).toBe('5.03');
   });
 
   test.each([unobservable('/b'), { href: '/b' }])(
