@@ -7,7 +7,7 @@ import type { ResolvedRecord } from '../../senml/record.js';
 import { CONTENT, historyOf } from '../../translators/onem2m/history.js';
 import { hasHistory } from '../../translators/onem2m/resource-type.js';
 import { AddressIndex, addressRecords } from './address-index.js';
-import { numbersRecord } from './ocf-directory.js';
+import { isInDirectory, numbersRecord } from './ocf-directory.js';
 import { enforceOcf, ocfQueries } from './ocf-rules.js';
 import { enforceOneM2m, oneM2mQueries } from './onem2m-rules.js';
 
@@ -90,7 +90,7 @@ function withRules(queries: readonly Query[], plan: Plan): [Query[], Plan] {
   return [
     [...queries, ...oneM2mQueries(queries), ...ocfQueries(queries)],
     (current) => {
-      const visible = current.filter(({ n }) => !isPrivate(n));
+      const visible = current.filter(({ n }) => !isInDirectory(n));
       const changes = enforceOneM2m(plan(withHistory(visible, queries)), visible);
       return [...changes, ...enforceOcf(changes, current)];
     },

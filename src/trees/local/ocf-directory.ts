@@ -6,10 +6,12 @@ import { fromBase64url, toBase64url } from '../../senml/base64.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { recordsToRep, repToRecords } from '../../translators/ocf/representation.js';
 
-const DEVICE = '.bridge/ocf/device';
-const RESOURCES = '.bridge/ocf/resources';
-const NUMBERS = '.bridge/ocf/numbers';
+const DIRECTORY = '.bridge/ocf/';
+const DEVICE = `${DIRECTORY}device`;
+const RESOURCES = `${DIRECTORY}resources`;
+const NUMBERS = `${DIRECTORY}numbers`;
 
+export const isInDirectory = (name: string): boolean => name.startsWith(DIRECTORY);
 /** The private Record that lists a resource for discovery. */
 export const listingName = (path: string): string => `${RESOURCES}/${path}`;
 /** The private Record with the number types that a resource was loaded with. */
