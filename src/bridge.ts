@@ -99,6 +99,7 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
   const table = new MountTable(own, coordinator);
   const ocf: OcfHost = {
     directory: new OcfDirectory(store),
+    devices,
     isInCse: (path) => (table.isMounted(path) ? rootOf(path) === upstream?.cse.name : tree !== undefined),
   };
   const members = memberFinder([new LinkTargets(table, ocf).members], { limits });
