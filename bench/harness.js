@@ -8,6 +8,7 @@ const { Pool } = require('undici');
 const MAIN = join(__dirname, '../dist/cli/main.js');
 const TURNS = 7;
 const TURN_MS = 400;
+const WARM_UP_MS = 3000;
 
 /** A case is `{ needs, run }`: the environment variables that it cannot do without, and a function of a `Bench`. */
 async function runCase(name, { needs = [], run }) {
@@ -59,15 +60,11 @@ class Bench {
 
   /** Runs two operations in turns, so that both meet the same noise, and prints the median ratio of their rates. */
   async compare(title, { subject, baseline, atLeast, clients = 1 }) {
+    for (const operation of [subject, baseline]) await rateOf(operation, clients, WARM_UP_MS);
     const turns = [];
-    for (let turn = 0; turn <= TURNS; turn++)
+    for (let turn = 0; turn < TURNS; turn++)
       turns.push([await rateOf(subject, clients), await rateOf(baseline, clients)]);
-    // The first turn only warms up.
-    const median = (pick) =>
-      turns
-        .slice(1)
-        .map(pick)
-        .sort((a, b) => a - b)[TURNS >> 1];
+    const median = (pick) => turns.map(pick).sort((a, b) => a - b)[TURNS >> 1];
     const ratio = median(([own, other]) => own / other);
     const rates = [0, 1].map((side) => `${Math.round(median((turn) => turn[side]))}/s`).join(' against ');
     console.log(
@@ -76,11 +73,11 @@ class Bench {
   }
 }
 
-async function rateOf(operation, clients) {
+async function rateOf(operation, clients, duration = TURN_MS) {
   const start = performance.now();
   let count = 0;
   const loop = async () => {
-    for (; performance.now() - start < TURN_MS; count++) await operation();
+    for (; performance.now() - start < duration; count++) await operation();
   };
   await Promise.all(Array.from({ length: clients }, loop));
   return (count * 1000) / (performance.now() - start);
