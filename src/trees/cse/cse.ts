@@ -41,7 +41,12 @@ export class Cse {
   }
 
   /** A RETRIEVE that the bridge makes on a caller's behalf. */
-  async retrieve(asked: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
+  retrieve(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
+    return this.retrieveFresh(request, context);
+  }
+
+  /** As `retrieve`, but never shared, cached or watched. */
+  async retrieveFresh(asked: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
     // With any query, even one that says what the default is, Mobius 2 finds `la` only at times.
     const request = { ...asked, fr: originatorOf(context), rcn: asked.rcn === RCN.attributes ? undefined : asked.rcn };
     const response = await this.reach(request, context);
