@@ -9,7 +9,7 @@ import { decodeOptionsFor, primitiveOfMessage } from '../../translators/onem2m/m
 import { hasAttributeList } from '../../translators/onem2m/partial-retrieve.js';
 import { statusOfError, statusOfRsc } from '../../translators/onem2m/status.js';
 import type { Resources } from '../resources.js';
-import type { Owner, Reply, Request } from '../service.js';
+import { refuseConditions, type Owner, type Reply, type Request } from '../service.js';
 import type { Operations } from './operations.js';
 import { offerFor, replyOf, responseOfError } from './representation.js';
 
@@ -43,6 +43,7 @@ export class BindingService implements Owner {
     const isBareGet = this.isBareGetOfCse(request);
     if (request.canPass && !isBareGet && !(await this.isTranslated(request, context))) return undefined;
 
+    refuseConditions(request);
     const type = offerFor(request.contentType?.type).choose(request.accept);
     const body = await request.body.read();
     const options = body.length > 0 ? decodeOptionsFor(request.contentType, this.resources.options) : undefined;

@@ -26,12 +26,12 @@ export function rscOfHttp(http: number): number {
   ).rsc;
 }
 
-/**
- * How the bridge's own refusal goes on the wire. Two keep their transport's status against the bindings' tables, which
- * would turn an oversized body into a plain 400, and a CSE that is down into a 404.
- */
+/** The bindings' tables would hide what these say: an oversized body would be a plain 400, a CSE that is down a 404. */
+const BEYOND_THE_BINDINGS: readonly ErrorKind[] = ['too-large', 'precondition', 'upstream', 'unavailable'];
+
+/** How the bridge's own refusal goes on the wire. */
 export function statusOfError({ kind }: BridgeError): Status {
-  return kind === 'too-large' || kind === 'upstream' ? FAILURE[kind] : statusOfRsc(FAILURE[kind].rsc);
+  return BEYOND_THE_BINDINGS.includes(kind) ? FAILURE[kind] : statusOfRsc(FAILURE[kind].rsc);
 }
 
 const KINDS: Partial<Record<number, ErrorKind>> = {
