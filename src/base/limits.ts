@@ -27,6 +27,8 @@ export interface Limits {
   readonly coapTransfers: number;
   /** Bytes held for each of: unfinished requests, unfinished responses, requests being answered, and observers. */
   readonly coapBufferBytes: number;
+  /** The percentage of `coapRequests`, `coapTransfers`, `coapBufferBytes` and `observers` that one peer may hold. */
+  readonly coapPeerPercent: number;
 }
 
 export const DEFAULT_LIMITS: Limits = {
@@ -43,6 +45,7 @@ export const DEFAULT_LIMITS: Limits = {
   coapRequests: 10_000,
   coapTransfers: 10_000,
   coapBufferBytes: 64 * 2 ** 20,
+  coapPeerPercent: 25,
 };
 
 export interface LimitOptions {

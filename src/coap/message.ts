@@ -1,4 +1,4 @@
-import type { CoapOption } from './options.js';
+import { type CoapOption, getOption, OPTION, withoutOptions } from './options.js';
 
 /** A request or a response, without what belongs to one datagram: type, Message ID and token. */
 export interface CoapMessage {
@@ -25,8 +25,11 @@ export const METHOD = {
 
 /** The response codes that this layer gives or acts on by itself. */
 export const CODE = {
+  changed: '2.04',
+  content: '2.05',
   continue: '2.31',
   badRequest: '4.00',
+  unauthorized: '4.01',
   badOption: '4.02',
   methodNotAllowed: '4.05',
   notAcceptable: '4.06',
@@ -55,6 +58,17 @@ export function diagnostic(code: string, text: string, ...options: CoapOption[])
 
 export function withOptions({ code, options, payload }: CoapMessage, ...added: CoapOption[]): CoapMessage {
   return { code, options: [...options, ...added], payload };
+}
+
+/** Whether a response asks for the request again, with its Echo value (RFC 9175, 2.3). */
+export function isChallenge(response: CoapMessage): boolean {
+  return response.code === CODE.unauthorized && getOption(response, OPTION.echo) !== undefined;
+}
+
+/** The request again, as `challenge` asks for it. */
+export function withEchoOf(challenge: CoapMessage, request: CoapMessage): CoapMessage {
+  const echo = challenge.options.filter(({ number }) => number === OPTION.echo).slice(0, 1);
+  return { ...request, options: [...withoutOptions(request, OPTION.echo), ...echo] };
 }
 
 /** Roughly the memory that keeping a message takes. */

@@ -11,6 +11,7 @@ export const OPTION = {
   observe: 6,
   uriPort: 7,
   locationPath: 8,
+  oscore: 9,
   uriPath: 11,
   contentFormat: 12,
   maxAge: 14,
@@ -23,6 +24,7 @@ export const OPTION = {
   proxyUri: 35,
   proxyScheme: 39,
   size1: 60,
+  echo: 252,
   requestTag: 292,
 } as const;
 

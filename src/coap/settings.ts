@@ -21,6 +21,10 @@ export interface CoapTiming {
   readonly observerCheckMs: number;
   /** How long after a notification's Max-Age a client registers again (RFC 7641, 3.3.1). */
   readonly reregisterMs: number;
+  /** How long an Echo value is accepted. */
+  readonly echoLifetimeMs: number;
+  /** How long an address stays verified after it has returned an Echo value. */
+  readonly verifiedLifetimeMs: number;
 }
 
 export const DEFAULT_TIMING: CoapTiming = {
@@ -34,6 +38,8 @@ export const DEFAULT_TIMING: CoapTiming = {
   transferTurnMs: 500,
   observerCheckMs: 300_000,
   reregisterMs: 5000,
+  echoLifetimeMs: parameters.maxTransmitWait * 1000,
+  verifiedLifetimeMs: 600_000,
 };
 
 /** `defaults` with those of `overrides` that are set. */

@@ -13,8 +13,10 @@ export class Store<V extends object | string | number> {
   constructor(
     private readonly bounds: Bounds,
     lifetimeMs: number,
+    /** Hears of each value that leaves, for whatever reason. */
+    dispose?: (value: V, key: string) => void,
   ) {
-    this.#cache = new LRUCache({ maxSize: this.#units(bounds.bytes), ttl: lifetimeMs });
+    this.#cache = new LRUCache({ maxSize: this.#units(bounds.bytes), ttl: lifetimeMs, dispose });
   }
 
   get size(): number {

@@ -1,8 +1,9 @@
-import { getOption, getUint, METHOD, OPTION } from '../../src/coap/index.js';
+import { getOption, getUint, METHOD, OPTION, uintOption } from '../../src/coap/index.js';
 import {
   bytes,
   content,
   echo,
+  FORMAT,
   gate,
   get,
   IMPATIENT,
@@ -103,6 +104,14 @@ test.each([{ observers: 1 }, { coapBufferBytes: 1500 }])(
     expect([reply.code, getOption(reply, OPTION.observe), server.observers]).toEqual(['2.05', undefined, 1]);
   },
 );
+
+test('an update in another Content-Format ends the observation with 4.06', async () => {
+  const { peer, push, server } = await serveUpdates(content('1', FORMAT));
+  await peer.ask(get(REGISTER));
+  push(content('2', uintOption(OPTION.contentFormat, 50)));
+  expect((await peer.response()).code).toBe('4.06');
+  await until(() => server.observers === 0);
+});
 
 test('close tells the observers', async () => {
   const { peer, server, requests } = await serveUpdates(content('1'));

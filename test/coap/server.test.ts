@@ -86,6 +86,13 @@ describe('refusals', () => {
     expect((await peer.ask(request)).code).toBe(code);
   });
 
+  test('an elective option that is repeated or of the wrong length is ignored', async () => {
+    const { peer, requests } = await serve(echo);
+    const tooLong = [OPTION.observe, OPTION.size1].map((number) => ({ number, value: Buffer.alloc(5, number & 8) }));
+    await peer.ask(get(...tooLong, uintOption(OPTION.etag, 0), FORMAT, uintOption(OPTION.contentFormat, 50)));
+    expect(requests).toMatchObject([{ options: [FORMAT], observe: undefined }]);
+  });
+
   test('a NON request with an unknown critical option is rejected', async () => {
     const { peer } = await serve(echo);
     expect((await peer.ask(get(uintOption(279, 1)), { type: 'NON' })).type).toBe('RST');

@@ -3,7 +3,7 @@ import { isIPv6 } from 'node:net';
 import { getOrAdd } from '../../base/collections.js';
 import { BridgeError } from '../../base/error.js';
 import { type Arrival, Endpoint } from '../datagram/endpoint.js';
-import { type Address, type CoapMessage, formatAddress } from '../message.js';
+import { type Address, type CoapMessage, formatAddress, isChallenge, withEchoOf } from '../message.js';
 import type { CoapTiming } from '../settings.js';
 
 export interface CoapReply extends CoapMessage {
@@ -13,7 +13,10 @@ export interface CoapReply extends CoapMessage {
 
 /** The messages under one token: all that block-wise transfer and Observe know of the wire. */
 export interface Conversation {
-  /** Sends one confirmable request and waits for one response, or until `signal` aborts with the error to throw. */
+  /**
+   * Sends one confirmable request and waits for one response, or until `signal` aborts with the error to throw. A 4.01
+   * with an Echo value is answered, once.
+   */
   ask(request: CoapMessage, signal: AbortSignal): Promise<CoapReply>;
   /** Forgets the token, so that later responses are rejected. */
   end(): void;
@@ -42,7 +45,7 @@ export class Conversations {
       waiting = undefined;
       listener?.(reply);
     });
-    const ask: Conversation['ask'] = async (request, signal) => {
+    const askOnce: Conversation['ask'] = async (request, signal) => {
       signal.throwIfAborted();
       const endpoint = await this.#endpointFor(peer);
       signal.throwIfAborted();
@@ -64,6 +67,10 @@ export class Conversations {
           if (delivery === 'unanswered') finish(new BridgeError('timeout', `${who} does not answer`));
         });
       });
+    };
+    const ask: Conversation['ask'] = async (request, signal) => {
+      const reply = await askOnce(request, signal);
+      return isChallenge(reply) ? askOnce(withEchoOf(reply, request), signal) : reply;
     };
     return { ask, end: () => this.#listeners.delete(token) };
   }

@@ -11,9 +11,13 @@ export interface Arrival {
   readonly packet: Packet;
   readonly peer: Address;
   readonly multicast: boolean;
+  /** The length of the datagram. */
+  readonly size: number;
   /** Acknowledges a confirmable message, and each duplicate of it, with a piggybacked response if one is given. */
   acknowledge(response?: CoapMessage): void;
   reject(): void;
+  /** Says that the message has changed nothing, so that remembering it takes no room from those that have. */
+  markHarmless(): void;
 }
 
 export type Delivery = 'acknowledged' | 'reset' | 'unanswered' | 'withdrawn';
@@ -45,7 +49,7 @@ export class Endpoint {
   readonly #unacknowledged = new Map<string, Unacknowledged>();
   /** The answer to each recent message, as Latin-1 text, which takes a fraction of a Buffer's memory. */
   readonly #answers: Store<string>;
-  /** Apart from the rest, so that a flood of reads cannot make a retransmitted write run again. */
+  /** Apart from the rest, so that a flood of reads or strangers cannot make a retransmitted write run again. */
   readonly #answersToSafe: Store<string>;
   /** For each peer, since one counter would wrap within EXCHANGE_LIFETIME when many are notified. */
   readonly #lastIds: Store<number>;
@@ -73,8 +77,8 @@ export class Endpoint {
     if (!packet || (packet.message === EMPTY && packet.type === 'CON')) {
       // A format error, or a ping (4.2, 4.3).
       if (header.type === 'CON') this.#socket?.send(encodeEmpty('RST', header.id), peer);
-    } else if (packet.type === 'ACK' || packet.type === 'RST') this.#settle(packet, peer);
-    else if (packet.message !== EMPTY) this.#admit(packet, peer, multicast);
+    } else if (packet.type === 'ACK' || packet.type === 'RST') this.#settle(packet, peer, datagram.length);
+    else if (packet.message !== EMPTY) this.#admit(packet, peer, multicast, datagram.length);
   }
 
   sendOnce(peer: Address, token: string, message: CoapMessage): void {
@@ -115,13 +119,14 @@ export class Endpoint {
     for (const store of [this.#answers, this.#answersToSafe, this.#lastIds]) store.clear();
   }
 
-  #admit(packet: Packet, peer: Address, multicast: boolean): void {
+  #admit(packet: Packet, peer: Address, multicast: boolean, size: number): void {
     if (!this.#socket) return;
     const { type, id, token, message } = packet;
-    const answers = isSafe(message.code) ? this.#answersToSafe : this.#answers;
-    // The token tells a duplicate from a fast client's reuse of a Message ID.
-    const key = [peer.address, peer.port, id, token].join(' ');
-    const earlier = answers.get(key);
+    let answers = isSafe(message.code) || !message.code.startsWith('0.') ? this.#answersToSafe : this.#answers;
+    // The token tells a duplicate from a fast client's reuse of a Message ID. The size keeps a short datagram from
+    // drawing the answer that a long one has earned.
+    const key = [peer.address, peer.port, id, token, size].join(' ');
+    const earlier = this.#answers.get(key) ?? this.#answersToSafe.get(key);
     if (earlier !== undefined) {
       if (earlier !== '') this.#socket.send(Buffer.from(earlier, 'latin1'), peer);
       return;
@@ -136,6 +141,13 @@ export class Endpoint {
       packet,
       peer,
       multicast,
+      size,
+      markHarmless: () => {
+        const given = answers.get(key) ?? '';
+        answers.delete(key);
+        answers = this.#answersToSafe;
+        answers.set(key, given, key.length + given.length);
+      },
       acknowledge(response) {
         if (type !== 'CON') return;
         answer(response ? encode({ type: 'ACK', id, token, message: response }) : encodeEmpty('ACK', id));
@@ -146,7 +158,7 @@ export class Endpoint {
     });
   }
 
-  #settle(packet: Packet, peer: Address): void {
+  #settle(packet: Packet, peer: Address, size: number): void {
     const sent = this.#unacknowledged.get(`${this.#scope(peer)} ${packet.id}`);
     if (!sent) return;
     if (packet.message === EMPTY) {
@@ -155,7 +167,15 @@ export class Endpoint {
       sent.settle('acknowledged');
       // An acknowledgement is never answered, not even with a reset.
       const ignore = (): void => undefined;
-      this.options.receive({ packet, peer, multicast: false, acknowledge: ignore, reject: ignore });
+      this.options.receive({
+        packet,
+        peer,
+        multicast: false,
+        size,
+        acknowledge: ignore,
+        reject: ignore,
+        markHarmless: ignore,
+      });
     }
   }
 

@@ -85,6 +85,19 @@ export function encode({ type, id, token, message: { code, options, payload } }:
   );
 }
 
+/** A message's code, options and payload alone, which is the plaintext of OSCORE (RFC 8613, 5.3). */
+export function encodeBare(message: CoapMessage): Buffer {
+  const datagram = encode({ type: 'CON', id: 0, token: '', message });
+  return Buffer.concat([datagram.subarray(1, 2), datagram.subarray(HEADER_BYTES)]);
+}
+
+export function decodeBare(bytes: Buffer): CoapMessage | undefined {
+  const header = { type: 'CON', id: 0 } as const;
+  const datagram = Buffer.concat([encodeEmpty('ACK', header.id), bytes.subarray(1)]);
+  bytes.copy(datagram, 1, 0, 1);
+  return decode(datagram, header)?.message;
+}
+
 export function encodeEmpty(type: 'ACK' | 'RST', id: number): Buffer {
   return encode({ type, id, token: '', message: EMPTY });
 }

@@ -1,8 +1,8 @@
 import { type Block, blockOption, getBlock } from '../block.js';
-import { CODE, type CoapMessage, isSafe, isSuccess, withOptions } from '../message.js';
+import { CODE, type CoapMessage, isSafe, isSuccess, weightOf, withOptions } from '../message.js';
 import { getUint, OBSERVE, OPTION, withoutOptions } from '../options.js';
 import { Downloads } from './downloads.js';
-import type { Exchange } from './exchange.js';
+import { type Exchange, wrap } from './exchange.js';
 import {
   type CoapHandler,
   type CoapRequest,
@@ -12,48 +12,63 @@ import {
   unavailable,
 } from './handler.js';
 import { type Observer, Observers } from './observers.js';
-import { screenDatagram, screenRequest, screenResponse } from './screening.js';
+import { type Claim, InFlight } from './quota.js';
+import { screenDatagram, screenRequest, screenResponse, withoutBadElectives } from './screening.js';
 import { Uploads } from './uploads.js';
 
 export interface DispatcherOptions extends Context {
   readonly handler: CoapHandler;
   readonly knownOptions: readonly number[];
+  /** The percentage of the observers that one peer may hold. */
+  readonly observerPercent: number;
   readonly local: () => CoapRequest['local'];
 }
 
-const CONSUMED_OPTIONS = [OPTION.block1, OPTION.block2, OPTION.size1, OPTION.size2, OPTION.observe, OPTION.requestTag];
+const CONSUMED_OPTIONS = [
+  OPTION.block1,
+  OPTION.block2,
+  OPTION.size1,
+  OPTION.size2,
+  OPTION.observe,
+  OPTION.requestTag,
+  OPTION.echo,
+];
 const SHUTTING_DOWN = unavailable('the server is shutting down');
-const OVERLOADED = unavailable('too many requests at once (limits.coapRequests, limits.coapBufferBytes)');
 
 /** Takes each exchange through block-wise transfer and Observe to the handler, and back. */
 export class Dispatcher {
   readonly #uploads: Uploads;
   readonly #downloads: Downloads;
   readonly observers: Observers;
-  #requests = 0;
-  #bodyBytes = 0;
+  readonly #inFlight: InFlight;
   #isDraining = false;
 
   constructor(private readonly options: DispatcherOptions) {
     this.#uploads = new Uploads(options);
     this.#downloads = new Downloads(options);
-    this.observers = new Observers(options, this.#downloads);
+    this.observers = new Observers(options, this.#downloads, options.observerPercent);
+    this.#inFlight = new InFlight(options.limits);
   }
 
   /** Whether a response is being made, confirmed or fetched. */
   get isBusy(): boolean {
-    return this.#requests > 0 || this.#downloads.transfers.isBusy();
+    return this.#inFlight.size > 0 || this.#downloads.transfers.isBusy();
   }
 
-  async dispatch(exchange: Exchange): Promise<void> {
-    const isOverloaded = this.#requests >= this.options.limits.coapRequests;
-    this.#requests++;
+  async dispatch(given: Exchange): Promise<void> {
+    const message = withoutBadElectives(given.message);
+    const exchange = message === given.message ? given : wrap(given, { message });
+    const claim = this.#inFlight.admit(exchange);
+    if ('code' in claim) {
+      await exchange.respond(claim);
+      return;
+    }
     try {
-      await (isOverloaded ? exchange.respond(OVERLOADED) : this.#receive(exchange));
+      await this.#receive(exchange, claim);
     } catch (error) {
       await exchange.respond(failure(error, this.options));
     } finally {
-      this.#requests--;
+      claim.release();
     }
   }
 
@@ -68,7 +83,7 @@ export class Dispatcher {
     this.#downloads.transfers.clear();
   }
 
-  async #receive(exchange: Exchange): Promise<unknown> {
+  async #receive(exchange: Exchange, claim: Claim): Promise<unknown> {
     const { message } = exchange;
     const refusal = screenDatagram(message, this.options.knownOptions);
     // RFC 7252, 5.4.1.
@@ -88,37 +103,48 @@ export class Dispatcher {
     const block2 = getBlock(message, OPTION.block2);
     const isLaterBlock = block2 !== undefined && block2.offset > 0;
     const ready =
-      (isLaterBlock ? this.#downloads.resume(exchange, request, block2) : undefined) ?? this.#refuse(request);
+      (isLaterBlock ? this.#downloads.resume(exchange, request, block2) : undefined) ??
+      this.#refuse(exchange, request) ??
+      (block1 && claim.grow(body.length));
     if (ready) return exchange.respond(acknowledging(block1, ready));
 
     // Only a request for the first block registers or deregisters (RFC 7959, 2.6).
     const observe = isSafe(request.code) && !isLaterBlock ? getUint(request, OPTION.observe) : undefined;
     if (observe === OBSERVE.deregister) this.observers.cancel(exchange);
     const observer = observe === OBSERVE.register ? this.observers.add(exchange, request) : undefined;
-    return this.#answer(exchange, request, block1, observer);
+    if (observer && 'code' in observer) return exchange.respond(acknowledging(block1, observer));
+    return this.#answer(exchange, request, claim, block1, observer);
   }
 
-  #refuse(request: CoapMessage): CoapMessage | undefined {
+  #refuse({ owner }: Exchange, request: CoapMessage): CoapMessage | undefined {
     if (this.#isDraining) return SHUTTING_DOWN;
-    if (this.#bodyBytes + request.payload.length > this.options.limits.coapBufferBytes) return OVERLOADED;
-    return screenRequest(request);
+    // The response to an unsafe request is kept whatever it takes, so the time to refuse is before it is run.
+    return isSafe(request.code) ? screenRequest(request) : this.#downloads.transfers.screenOwner(owner);
   }
 
-  async #answer(exchange: Exchange, request: CoapMessage, block1?: Block, observer?: Observer): Promise<unknown> {
+  async #answer(
+    exchange: Exchange,
+    request: CoapMessage,
+    claim: Claim,
+    block1?: Block,
+    observer?: Observer,
+  ): Promise<unknown> {
     let updates: AsyncIterator<CoapMessage> | undefined;
     let following: Promise<void> | undefined;
     try {
-      const given = await this.#run(exchange, request, observer?.controller.signal);
+      let given = await this.#run(exchange, request, observer?.controller.signal);
       if (!given) return await exchange.respond(undefined);
       updates = given.updates?.[Symbol.asyncIterator]();
-      const response = screenResponse(request, given) ?? given;
-      const block = acknowledging(block1, await this.#downloads.begin(exchange, request, response));
-      if (!observer || !updates || !isSuccess(block.code) || !this.observers.accept(observer, response)) {
+      given = screenResponse(request, given) ?? given;
+      // One variable, so that a response that is turned down is not held while its substitute is confirmed.
+      given = exchange.substitute?.(given) ?? claim.grow(weightOf(given), !isSafe(request.code)) ?? given;
+      const block = acknowledging(block1, await this.#downloads.begin(exchange, request, given));
+      if (!observer || !updates || !isSuccess(block.code) || !this.observers.accept(observer, given)) {
         if (observer) this.observers.remove(observer);
         return await exchange.respond(block);
       }
       const confirmed = await exchange.respond(this.observers.numbered(block), { confirm: true });
-      if (confirmed) following = this.observers.follow(observer, response, updates);
+      if (confirmed) following = this.observers.follow(observer, given, updates);
       return confirmed;
     } finally {
       if (observer ?? updates) void this.#release(following, observer, updates);
@@ -127,9 +153,8 @@ export class Dispatcher {
 
   async #run(exchange: Exchange, request: CoapMessage, observe?: AbortSignal): Promise<CoapResponse | undefined> {
     const { code, payload } = request;
-    const { peer, multicast } = exchange;
+    const { peer, multicast, contextName } = exchange;
     const options = withoutOptions(request, ...CONSUMED_OPTIONS);
-    this.#bodyBytes += payload.length;
     try {
       return await this.options.handler({
         code,
@@ -138,12 +163,11 @@ export class Dispatcher {
         peer,
         local: this.options.local(),
         multicast,
+        identity: contextName,
         observe,
       });
     } catch (error) {
       return failure(error, this.options);
-    } finally {
-      this.#bodyBytes -= payload.length;
     }
   }
 

@@ -4,7 +4,7 @@ import { CODE, type CoapMessage, diagnostic, isSafe, isSuccess, METHOD, weightOf
 import { type CoapOption, getOption, OPTION, uintOption } from '../options.js';
 import type { Exchange } from './exchange.js';
 import type { Context } from './handler.js';
-import { pause, tooManyTransfers, type Transfer, Transfers } from './transfers.js';
+import { pause, type Transfer, Transfers } from './transfers.js';
 
 interface Download extends Transfer {
   /** Of the request's body. */
@@ -62,6 +62,7 @@ export class Downloads {
     const key = operationKey(exchange.identity, request);
     const digest = digestOf(request);
     const download = {
+      owner: exchange.owner,
       token: exchange.token,
       next: block.offset + block.size,
       bytes: weightOf(whole),
@@ -75,11 +76,12 @@ export class Downloads {
       const isShared = request.code === METHOD.GET && earlier && isSameResponse(earlier.response, response);
       if (isShared || !this.transfers.isBusy(key)) {
         // An unsafe request has been run by now, and 5.03 would invite the client to repeat it.
-        if (!isSafe(request.code) || this.transfers.hasRoom(key, download, earlier)) {
+        const noRoom = isSafe(request.code) ? this.transfers.screen(key, download, earlier) : undefined;
+        if (!noRoom) {
           this.transfers.replace(key, earlier, download);
           return slice(response, block);
         }
-        if (performance.now() > roomDeadline || !this.transfers.isBusy()) return tooManyTransfers();
+        if (performance.now() > roomDeadline || !this.transfers.isBusy()) return noRoom;
       }
       exchange.defer();
       await pause();

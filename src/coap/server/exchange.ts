@@ -1,7 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Arrival, Endpoint } from '../datagram/endpoint.js';
-import { type Address, type CoapMessage, formatAddress, isSuccess } from '../message.js';
+import { type Address, type CoapMessage, formatAddress, isChallenge, isSuccess, weightOf } from '../message.js';
 import type { CoapTiming } from '../settings.js';
+
+export interface RespondOptions {
+  /** Has the peer confirm a response to a non-confirmable request. */
+  readonly confirm?: boolean;
+  /** The request has changed nothing and its source may be forged, so the response is never retransmitted. */
+  readonly untrusted?: boolean;
+}
 
 /** One request datagram and the ways to answer it: all that block-wise transfer and Observe know of the wire. */
 export interface Exchange {
@@ -9,11 +16,21 @@ export interface Exchange {
   readonly peer: Address;
   /** Whose transfers and observations this request may continue. */
   readonly identity: string;
+  /** Whose share of the server it draws on. */
+  readonly owner: string;
+  /** The OSCORE context that it was verified with. */
+  readonly contextName?: string;
+  /** The length of the datagram. */
+  readonly size: number;
+  /** Roughly the memory that keeping it takes. */
+  readonly weight: number;
   readonly token: string;
   readonly confirmable: boolean;
   readonly multicast: boolean;
+  /** What must be sent in place of a whole response, if anything. */
+  substitute?(response: CoapMessage): CoapMessage | undefined;
   /** Ends the request, with a response or without. False if the peer rejected it or never confirmed it. */
-  respond(response: CoapMessage | undefined, options?: { confirm: boolean }): Promise<boolean>;
+  respond(response: CoapMessage | undefined, options?: RespondOptions): Promise<boolean>;
   /** Says that the response will take a while. Until then a client may hold back its other requests (NSTART). */
   defer(): void;
   reject(): void;
@@ -23,11 +40,29 @@ export interface Exchange {
   notifyOnce(response: CoapMessage): void;
 }
 
+/** `exchange` as a layer above it presents it. */
+export function wrap(exchange: Exchange, changes: Partial<Exchange>): Exchange {
+  const { message, peer, identity, owner, contextName, size, weight, token, confirmable, multicast } = exchange;
+  return {
+    ...{ message, peer, identity, owner, contextName, size, weight, token, confirmable, multicast },
+    substitute: (response) => exchange.substitute?.(response),
+    respond: (response, options) => exchange.respond(response, options),
+    defer: () => exchange.defer(),
+    reject: () => exchange.reject(),
+    notify: (response, signal) => exchange.notify(response, signal),
+    notifyOnce: (response) => exchange.notifyOnce(response),
+    ...changes,
+  };
+}
+
 /** Chooses between a piggybacked, a separate and a non-confirmable response (RFC 7252, 5.2). */
 export class DatagramExchange implements Exchange {
   readonly message: CoapMessage;
   readonly peer: Address;
   readonly identity: string;
+  readonly owner: string;
+  readonly size: number;
+  readonly weight: number;
   readonly token: string;
   readonly confirmable: boolean;
   readonly multicast: boolean;
@@ -42,21 +77,25 @@ export class DatagramExchange implements Exchange {
     this.message = arrival.packet.message;
     this.peer = arrival.peer;
     this.identity = formatAddress(arrival.peer);
+    this.owner = this.identity;
+    this.size = arrival.size;
+    this.weight = weightOf(this.message);
     this.token = arrival.packet.token;
     this.confirmable = arrival.packet.type === 'CON';
     this.multicast = arrival.multicast;
     if (this.confirmable) this.#ackTimer = setTimeout(() => this.defer(), timing.piggybackMs).unref();
   }
 
-  async respond(response: CoapMessage | undefined, options?: { confirm: boolean }): Promise<boolean> {
+  async respond(response: CoapMessage | undefined, options: RespondOptions = {}): Promise<boolean> {
+    if (options.untrusted) this.arrival.markHarmless();
     if (this.#ackTimer) this.#acknowledge(response);
     else if (!response) return false;
     else if (this.multicast) {
-      // A group hears no errors, and its members do not all answer at once (8.2).
-      if (!isSuccess(response.code)) return false;
+      // A group hears no errors, and its members do not all answer at once (8.2). A challenge is not a failure.
+      if (!isSuccess(response.code) && !isChallenge(response)) return false;
       await sleep(Math.random() * this.timing.leisureMs);
       this.notifyOnce(response);
-    } else if (this.confirmable || options?.confirm) return this.notify(response);
+    } else if (!options.untrusted && (this.confirmable || options.confirm)) return this.notify(response);
     else this.notifyOnce(response);
     return true;
   }

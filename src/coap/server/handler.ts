@@ -5,13 +5,15 @@ import { type Address, CODE, type CoapMessage, diagnostic } from '../message.js'
 import { OPTION, uintOption } from '../options.js';
 import type { CoapTiming } from '../settings.js';
 
-/** A whole request: `code` is the method, and the options of block-wise transfer and Observe are gone. */
+/** A whole request: `code` is the method, and the options of block-wise transfer, Observe and Echo are gone. */
 export interface CoapRequest extends CoapMessage {
   /** An IPv4 peer has its IPv4 address, on a dual-stack socket too. */
   readonly peer: Address;
   /** Node does not tell where a datagram went, so the address is unknown on a wildcard socket. */
   readonly local: { readonly address?: string; readonly port: number };
   readonly multicast: boolean;
+  /** The name of the OSCORE context that the request was verified with. A plain request has none. */
+  readonly identity?: string;
   /** Present when the client registers and there is room for it. Aborted when the observation ends or is refused. */
   readonly observe?: AbortSignal;
 }

@@ -5,6 +5,8 @@ import type { Downloads } from './downloads.js';
 import type { Exchange } from './exchange.js';
 import { type Context, failure, unavailable } from './handler.js';
 import { Pacer } from './pacer.js';
+import { overShare, Quota } from './quota.js';
+import { screenUpdate } from './screening.js';
 
 export interface Observer {
   readonly exchange: Exchange;
@@ -17,33 +19,43 @@ export interface Observer {
 }
 
 const SEQUENCE_NUMBERS = 2 ** 24;
+const OVER_SHARE = overShare('observations', 'observers');
+const TOO_HEAVY = unavailable('observers hold too much (limits.coapBufferBytes, limits.coapPeerPercent)');
 
 /** The list of observers (RFC 7641, 4.1). Confirmable notifications find the dead ones and pace the rest. */
 export class Observers {
   readonly #observers = new Map<string, Observer>();
   readonly #pacer = new Pacer();
-  #bytes = 0;
+  readonly #quota: Quota;
   /** One counter for all, so that numbers go on rising when a client registers again. */
   #sequence = 0;
 
   constructor(
     private readonly context: Context,
     private readonly downloads: Downloads,
-  ) {}
+    peerPercent: number,
+  ) {
+    const { observers, coapBufferBytes } = context.limits;
+    this.#quota = new Quota({ entries: observers, bytes: coapBufferBytes }, peerPercent);
+  }
 
   get size(): number {
     return this.#observers.size;
   }
 
-  /** Replaces the peer's observer with the same token. With no room, the request is served as a plain one. */
-  add(exchange: Exchange, request: CoapMessage): Observer | undefined {
+  /**
+   * Replaces the peer's observer with the same token. With no room, the request is served as a plain one (4.1), but a
+   * peer that has used up its own share gets a refusal.
+   */
+  add(exchange: Exchange, request: CoapMessage): Observer | CoapMessage | undefined {
     this.cancel(exchange);
-    if (this.size >= this.context.limits.observers) return undefined;
-    const observer = { exchange, request, controller: new AbortController(), bytes: 0, accepted: false };
+    const bytes = weightOfRegistration(exchange, request);
+    if (this.#quota.exceedsTotal(1, bytes)) return undefined;
+    if (this.#quota.exceedsShare(exchange.owner, 1, bytes)) return OVER_SHARE;
+    const observer = { exchange, request, controller: new AbortController(), bytes, accepted: false };
     this.#observers.set(keyOf(exchange), observer);
-    if (this.#charge(observer)) return observer;
-    this.remove(observer);
-    return undefined;
+    this.#quota.add(exchange.owner, 1, bytes);
+    return observer;
   }
 
   cancel(exchange: Exchange): void {
@@ -54,7 +66,7 @@ export class Observers {
   remove(observer: Observer): void {
     if (observer.controller.signal.aborted) return;
     this.#observers.delete(keyOf(observer.exchange));
-    this.#bytes -= observer.bytes;
+    this.#quota.add(observer.exchange.owner, -1, -observer.bytes);
     observer.controller.abort();
   }
 
@@ -69,13 +81,12 @@ export class Observers {
     return withOptions(notification, uintOption(OPTION.observe, this.#sequence));
   }
 
-  /** Sends the updates that follow `first`, until either side ends the observation. */
-  async follow(observer: Observer, first: CoapMessage, updates: AsyncIterator<CoapMessage>): Promise<void> {
+  /** Sends the updates that follow `current`, until either side ends the observation. */
+  async follow(observer: Observer, current: CoapMessage, updates: AsyncIterator<CoapMessage>): Promise<void> {
     const { exchange, request, controller } = observer;
     const { signal } = controller;
     const mailbox = new Mailbox<CoapMessage>(signal);
     const isOver = (): boolean => signal.aborted;
-    let current = first;
     let isPulling = false;
     for (;;) {
       await this.downloads.fetched(exchange, request);
@@ -86,8 +97,8 @@ export class Observers {
       if (isOver()) return;
       // With no update, the current state goes out again, to learn whether the observer is still there.
       isPulling = update === undefined;
-      current = update ?? current;
-      if (!this.#charge(observer, current)) current = unavailable('observers hold too much (limits.coapBufferBytes)');
+      if (update) current = screenUpdate(current, update) ?? update;
+      if (!this.#charge(observer, current)) current = TOO_HEAVY;
       const block = await this.downloads.begin(exchange, request, current, true);
       // An error has no Observe option, and ends the observation (4.2).
       const isLast = !isSuccess(block.code);
@@ -115,14 +126,19 @@ export class Observers {
     return unavailable('the observation has ended');
   }
 
-  #charge(observer: Observer, notification?: CoapMessage): boolean {
-    const bytes = weightOf(observer.request) + (notification ? weightOf(notification) : 0);
-    const total = this.#bytes - observer.bytes + bytes;
-    if (observer.controller.signal.aborted || total > this.context.limits.coapBufferBytes) return false;
-    this.#bytes = total;
-    observer.bytes = bytes;
+  #charge(observer: Observer, notification: CoapMessage): boolean {
+    const { exchange, request, controller } = observer;
+    const more = weightOfRegistration(exchange, request) + weightOf(notification) - observer.bytes;
+    if (controller.signal.aborted) return false;
+    if (this.#quota.exceedsTotal(0, more) || this.#quota.exceedsShare(exchange.owner, 0, more)) return false;
+    this.#quota.add(exchange.owner, 0, more);
+    observer.bytes += more;
     return true;
   }
+}
+
+function weightOfRegistration(exchange: Exchange, request: CoapMessage): number {
+  return exchange.weight + request.payload.length;
 }
 
 function keyOf({ identity, token }: Exchange): string {

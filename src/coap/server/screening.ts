@@ -22,8 +22,29 @@ const CRITICAL = new Map<number, Rule>([
   [OPTION.proxyUri, { bytes: [1, 1034] }],
   [OPTION.proxyScheme, { bytes: [1, 255] }],
 ]);
+/** The elective options that this layer reads (RFC 7252, 5.10; RFC 7641, 2; RFC 7959, 4; RFC 9175, 2.2.1, 3.2.1). */
+const ELECTIVE = new Map<number, Rule>([
+  [OPTION.etag, { bytes: [1, 8], repeatable: true }],
+  [OPTION.observe, { bytes: [0, 3] }],
+  [OPTION.contentFormat, { bytes: [0, 2] }],
+  [OPTION.size2, { bytes: [0, 4] }],
+  [OPTION.size1, { bytes: [0, 4] }],
+  [OPTION.echo, { bytes: [1, 40] }],
+  [OPTION.requestTag, { bytes: [0, 8], repeatable: true }],
+]);
 const ANY_LENGTH: Rule = { bytes: [0, Infinity] };
 const METHODS = new Set<string>(Object.values(METHOD));
+
+/** An elective option that is repeated or of the wrong length is ignored (RFC 7252, 5.4.3 and 5.4.5). */
+export function withoutBadElectives(request: CoapMessage): CoapMessage {
+  const options = request.options.filter(({ number, value: { length } }, index, all) => {
+    const rule = ELECTIVE.get(number);
+    if (!rule) return true;
+    const [least, most] = rule.bytes;
+    return length >= least && length <= most && (rule.repeatable ?? all[index - 1]?.number !== number);
+  });
+  return options.length === request.options.length ? request : { ...request, options };
+}
 
 /** The refusal of a request datagram that no handler should see. */
 export function screenDatagram(request: CoapMessage, knownOptions: readonly number[]): CoapMessage | undefined {
@@ -68,10 +89,21 @@ export function screenRequest(request: CoapMessage): CoapMessage | undefined {
   return diagnostic(CODE.unsupportedFormat, 'a FETCH needs a Content-Format');
 }
 
+/** Notifications keep the Content-Format that the observation began with (RFC 7641, 4.2). */
+export function screenUpdate(previous: CoapMessage, update: CoapMessage): CoapMessage | undefined {
+  const format = getUint(previous, OPTION.contentFormat);
+  if (!isSuccess(update.code) || format === undefined) return undefined;
+  return screenFormat(format, update);
+}
+
 /** Enforces Accept (RFC 7252, 5.10.4), but not after an unsafe request, whose client must learn that it was run. */
 export function screenResponse(request: CoapMessage, response: CoapMessage): CoapMessage | undefined {
   const accepted = getUint(request, OPTION.accept);
   if (accepted === undefined || !isSafe(request.code) || !isSuccess(response.code)) return undefined;
+  return screenFormat(accepted, response);
+}
+
+function screenFormat(accepted: number, response: CoapMessage): CoapMessage | undefined {
   const format = getUint(response, OPTION.contentFormat) ?? accepted;
   return format === accepted
     ? undefined

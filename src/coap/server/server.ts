@@ -4,16 +4,23 @@ import { resolveHost } from '../datagram/resolve.js';
 import type { CoapSocket } from '../datagram/socket.js';
 import type { Address } from '../message.js';
 import { type CoapTiming, DEFAULT_TIMING, withDefaults } from '../settings.js';
+import { AddressGuard } from './address-guard.js';
 import { Dispatcher } from './dispatcher.js';
-import { DatagramExchange } from './exchange.js';
+import { EchoValues } from './echo.js';
+import { DatagramExchange, type Exchange } from './exchange.js';
 import type { CoapHandler, CoapRequest, Context } from './handler.js';
 import { isWildcard, joinGroups, type MulticastOptions } from './multicast.js';
+import { type OscoreOptions, Protection } from './protection.js';
 import { pause } from './transfers.js';
 
 export interface CoapServerOptions {
   /** Critical options, beyond CoAP's own, that the handler understands. None may be repeated. */
   readonly knownOptions?: readonly number[];
   readonly multicast?: MulticastOptions;
+  /** Verifies and protects the requests that use OSCORE. Plain ones still reach the handler, with no `identity`. */
+  readonly oscore?: OscoreOptions;
+  /** Makes an address prove itself with Echo before it may change, observe or draw much. For use beyond loopback. */
+  readonly verifyAddresses?: boolean;
   readonly limits?: Partial<Limits>;
   readonly timing?: Partial<CoapTiming>;
   /** Hears of each unexpected error. The client gets a bare 5.00. */
@@ -32,6 +39,8 @@ export class CoapServer {
   readonly #multicast: MulticastOptions;
   readonly #endpoint: Endpoint;
   readonly #dispatcher: Dispatcher;
+  readonly #protection: Protection | undefined;
+  readonly #guard: AddressGuard | undefined;
   #groupSockets: CoapSocket[] = [];
   #local: CoapRequest['local'] = { port: 0 };
 
@@ -41,7 +50,12 @@ export class CoapServer {
     this.#context = { limits: withDefaults(DEFAULT_LIMITS, options.limits), timing, onError };
     this.#multicast = multicast;
     this.#endpoint = new Endpoint({ timing, receive: (arrival) => this.#receive(arrival) });
-    this.#dispatcher = new Dispatcher({ ...this.#context, handler, knownOptions, local: () => this.#local });
+    const echoes = new EchoValues(timing.echoLifetimeMs);
+    this.#protection = options.oscore && new Protection(options.oscore, echoes, this.#context);
+    this.#guard = options.verifyAddresses ? new AddressGuard(echoes, timing) : undefined;
+    const observerPercent = options.verifyAddresses ? this.#context.limits.coapPeerPercent : 100;
+    const local = (): CoapRequest['local'] => this.#local;
+    this.#dispatcher = new Dispatcher({ ...this.#context, handler, knownOptions, observerPercent, local });
   }
 
   get observers(): number {
@@ -74,6 +88,7 @@ export class CoapServer {
     while (this.#dispatcher.isBusy && performance.now() < deadline) await pause();
     await Promise.all([this.#endpoint.close(), ...this.#groupSockets.splice(0).map((socket) => socket.shut())]);
     this.#dispatcher.clear();
+    this.#guard?.clear();
   }
 
   #receive(arrival: Arrival): void {
@@ -83,6 +98,13 @@ export class CoapServer {
       return;
     }
     const exchange = new DatagramExchange(arrival, this.#endpoint, this.#context.timing);
-    this.#dispatcher.dispatch(exchange).catch(this.#context.onError);
+    this.#serve(exchange).catch(this.#context.onError);
+  }
+
+  /** Each layer passes the exchange on, or answers it. */
+  async #serve(datagram: Exchange): Promise<void> {
+    const opened = this.#protection ? await this.#protection.open(datagram) : datagram;
+    const admitted = opened && this.#guard ? await this.#guard.admit(opened) : opened;
+    if (admitted) await this.#dispatcher.dispatch(admitted);
   }
 }

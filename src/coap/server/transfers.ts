@@ -2,8 +2,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { CoapMessage } from '../message.js';
 import { Store } from '../store.js';
 import { type Context, unavailable } from './handler.js';
+import { overShare, Quota } from './quota.js';
 
 export interface Transfer {
+  /** Whose share it counts against. */
+  readonly owner: string;
   /** The token of the latest block. */
   readonly token: string;
   /** The offset of the block that is due. */
@@ -24,9 +27,8 @@ export function pause(): Promise<void> {
   return sleep(10);
 }
 
-export function tooManyTransfers(): CoapMessage {
-  return unavailable('too many unfinished block-wise transfers (limits.coapTransfers, limits.coapBufferBytes)');
-}
+const FULL = unavailable('too many unfinished block-wise transfers (limits.coapTransfers, limits.coapBufferBytes)');
+const OVER_SHARE = overShare('unfinished block-wise transfers', 'coapTransfers');
 
 /**
  * The unfinished transfers of one direction, by operation key. A client that sends no Request-Tag can have several
@@ -34,12 +36,14 @@ export function tooManyTransfers(): CoapMessage {
  */
 export class Transfers<T extends Transfer> {
   readonly #store: Store<readonly Entry<T>[]>;
+  readonly #quota: Quota;
   #lastKeptAt = -Infinity;
 
   constructor(private readonly context: Context) {
     const { limits, timing } = context;
     const bounds = { entries: limits.coapTransfers, bytes: limits.coapBufferBytes };
-    this.#store = new Store(bounds, timing.transferLifetimeMs);
+    this.#store = new Store(bounds, timing.transferLifetimeMs, (entries, key) => this.#count(key, entries, -1));
+    this.#quota = new Quota(bounds, limits.coapPeerPercent);
   }
 
   of(key: string): T[] {
@@ -62,8 +66,18 @@ export class Transfers<T extends Transfer> {
     return first && due.every((other) => other === first || isSame(first, other)) ? first : undefined;
   }
 
-  hasRoom(key: string, transfer: T, replaced?: T): boolean {
-    return this.#store.hasRoom(this.#charge(key, transfer) - (replaced ? this.#charge(key, replaced) : 0));
+  /** The refusal of a transfer for which there is no room. */
+  screen(key: string, transfer: T, replaced?: T): CoapMessage | undefined {
+    if (!this.#store.hasRoom(this.#charge(key, transfer) - (replaced ? this.#charge(key, replaced) : 0))) return FULL;
+    const { owner, bytes } = transfer;
+    return replaced?.owner === owner
+      ? this.screenOwner(owner, 0, bytes - replaced.bytes)
+      : this.screenOwner(owner, 1, key.length + bytes);
+  }
+
+  /** The refusal of a peer that is past its share, or would be with this much more. */
+  screenOwner(owner: string, entries = 0, bytes = 0): CoapMessage | undefined {
+    return this.#quota.exceedsShare(owner, entries, bytes) ? OVER_SHARE : undefined;
   }
 
   /** Swaps `replaced` for `transfer`, where either may be missing. With no room, the oldest transfers make way. */
@@ -74,6 +88,7 @@ export class Transfers<T extends Transfer> {
     const charge = entries.reduce((sum, entry) => sum + this.#charge(key, entry.transfer), 0);
     if (entries.length > 0) this.#store.set(key, entries, charge);
     else this.drop(key);
+    if (this.#store.get(key) === entries) this.#count(key, entries, 1);
   }
 
   drop(key: string): void {
@@ -87,6 +102,10 @@ export class Transfers<T extends Transfer> {
   #entries(key: string): Entry<T>[] {
     const since = performance.now() - this.context.timing.transferLifetimeMs;
     return (this.#store.get(key) ?? []).filter(({ keptAt }) => keptAt > since);
+  }
+
+  #count(key: string, entries: readonly Entry<T>[], sign: 1 | -1): void {
+    for (const { transfer } of entries) this.#quota.add(transfer.owner, sign, sign * (key.length + transfer.bytes));
   }
 
   #charge(key: string, { bytes }: T): number {

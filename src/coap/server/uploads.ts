@@ -3,7 +3,7 @@ import { CODE, type CoapMessage, diagnostic, NO_BYTES } from '../message.js';
 import { getUint, OPTION, uintOption } from '../options.js';
 import type { Exchange } from './exchange.js';
 import type { Context } from './handler.js';
-import { pause, tooManyTransfers, type Transfer, Transfers } from './transfers.js';
+import { pause, type Transfer, Transfers } from './transfers.js';
 
 interface Upload extends Transfer {
   /** Filled up to `next`. */
@@ -30,7 +30,7 @@ export class Uploads {
 
   /** The whole body after its last block, else the response to this block. */
   async add(exchange: Exchange, block: Block): Promise<Buffer | CoapMessage> {
-    const { identity, message, token } = exchange;
+    const { identity, message, owner, token } = exchange;
     const key = operationKey(identity, message);
     const refusal = this.screen(message, block) ?? screenLength(message, block);
     if (refusal) {
@@ -59,11 +59,18 @@ export class Uploads {
     const next = block.offset + message.payload.length;
     const buffer = this.#withCapacity(block.offset > 0 ? earlier?.buffer : undefined, next);
     buffer.set(message.payload, block.offset);
-    const upload = { token, next, bytes: buffer.length, buffer, format: block.offset > 0 ? earlier?.format : format };
-    const kept = block.more && this.transfers.hasRoom(key, upload, earlier);
-    this.transfers.replace(key, earlier, kept ? upload : undefined);
+    const upload = {
+      owner,
+      token,
+      next,
+      bytes: buffer.length,
+      buffer,
+      format: block.offset > 0 ? earlier?.format : format,
+    };
+    const noRoom = block.more ? this.transfers.screen(key, upload, earlier) : undefined;
+    this.transfers.replace(key, earlier, block.more && !noRoom ? upload : undefined);
     if (!block.more) return bodyOf(upload);
-    if (!kept) return tooManyTransfers();
+    if (noRoom) return noRoom;
     return { code: CODE.continue, options: [blockOption(OPTION.block1, block)], payload: NO_BYTES };
   }
 
