@@ -30,11 +30,16 @@ class Bench {
     this.cleanUps.push(cleanUp);
   }
 
+  /** An empty directory that goes when the case ends. */
+  directory() {
+    const path = mkdtempSync(join(tmpdir(), 'senml-bench-'));
+    this.defer(() => rmSync(path, { recursive: true }));
+    return path;
+  }
+
   /** A client for a bridge in a process of its own, with an empty LMDB store. */
   async serve(...args) {
-    const data = mkdtempSync(join(tmpdir(), 'senml-bench-'));
-    this.defer(() => rmSync(data, { recursive: true }));
-    const command = [MAIN, 'serve', '--http-port', '0', '--data', data, ...args];
+    const command = [MAIN, 'serve', '--http-port', '0', '--data', this.directory(), ...args];
     const child = spawn(process.execPath, command, { stdio: ['ignore', 'pipe', 'inherit'] });
     const exited = once(child, 'close');
     this.defer(() => (child.kill(), exited));

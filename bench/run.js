@@ -5,6 +5,8 @@ const CASES = {
   'store-size': require('./cases/store-size.js'),
   history: require('./cases/history.js'),
   'partial-retrieve': require('./cases/partial-retrieve.js'),
+  'coap-fetch': require('./cases/coap-fetch.js'),
+  'coap-heap': require('./cases/coap-heap.js'),
 };
 
 async function main(names) {
