@@ -43,7 +43,11 @@ async function start(options = {}) {
     const client = spawn(CLIENT, args, { stdio: 'ignore' });
     const exited = once(client, 'close');
     closeAfterTest({ close: () => (client.kill('SIGKILL'), exited) });
-    return () => received().toString().split(/(?<=\])\s*(?=\[)/).map(recordsIn);
+    return () =>
+      received()
+        .toString()
+        .split(/(?<=\])\s*(?=\[)/)
+        .map(recordsIn);
   }
 
   return { bridge, coap, observe };
@@ -108,7 +112,12 @@ const isInstalled = spawnSync(CLIENT).error === undefined;
     const [, tag] = /ETag:(0x\w+)/.exec((await coap('get', '/d')).options);
     const patch = async () => (await coap('ipatch', '/d', { body: [{ ...A, v: 9 }], flags: ['-O', `1,${tag}`] })).code;
     const validate = async () => (await coap('get', '/d', { flags: ['-O', `4,${tag}`] })).code;
-    expect([await validate(), await patch(), await patch(), await validate()]).toEqual(['2.03', '2.04', '4.12', '2.05']);
+    expect([await validate(), await patch(), await patch(), await validate()]).toEqual([
+      '2.03',
+      '2.04',
+      '4.12',
+      '2.05',
+    ]);
   });
 
   test('/.well-known/core lists and filters', async () => {

@@ -10,7 +10,13 @@ const COUNT = 'hall/count/1/count';
 
 const start = () => startBridge({ ocf: { hall: OCF_URL } });
 const valuesOf = ({ records }) => Object.fromEntries(records.map((record) => [record.n, recordToValue(record)]));
-const read = async (bridge, ...names) => valuesOf(await bridge.fetch('/', names.map((n) => ({ n }))));
+const read = async (bridge, ...names) =>
+  valuesOf(
+    await bridge.fetch(
+      '/',
+      names.map((n) => ({ n })),
+    ),
+  );
 
 (OCF_URL ? describe : describe.skip)('IoTivity-lite’s collection server (needs OCF_URL)', () => {
   test('every Resource is discovered and read', async () => {
@@ -22,6 +28,15 @@ const read = async (bridge, ...names) => valuesOf(await bridge.fetch('/', names.
       [STATE]: expect.any(Boolean),
       [COUNT]: expect.any(Number),
     });
+  });
+
+  test('its Collection gives its members, as SenML and as a batch', async () => {
+    const bridge = await start();
+    expect(Object.keys(valuesOf(await bridge.get('/hall/lights')))).toEqual(expect.arrayContaining([STATE, COUNT]));
+    expect((await bridge.send('/hall/lights?if=oic.if.b')).json).toEqual([
+      { href: '/hall/count/1', rep: { n: 'counter', count: expect.any(Number) } },
+      { href: '/hall/light/1', rep: { n: 'lightbulb', state: expect.any(Boolean) } },
+    ]);
   });
 
   test('a Resource that it lacks is not found', async () => {

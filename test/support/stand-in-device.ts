@@ -27,7 +27,7 @@ export const collection = (members) => ({ rt: ['oic.wk.col'], if: ['oic.if.ll', 
 export const room = () => ({
   '/light/1': lamp({ extra: { n: 'desk' } }),
   '/light/2': lamp(),
-  '/dimmer': lamp({ rt: ['oic.r.light.dimming'], rep: { dimmingSetting: 30, range: [0, 100] } }),
+  '/dimmer': lamp({ rt: ['oic.r.light.dimming'], rep: { dimmingSetting: 30, range: [0, 100] }, extra: { step: 5 } }),
   '/temp': lamp({
     rt: ['oic.r.temperature'],
     rep: { temperature: double(20), units: 'C', range: [double(0), double(100)] },

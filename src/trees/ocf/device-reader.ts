@@ -5,6 +5,7 @@ import { isPathQuery, resourcesOf, type Query } from '../../engine/tree.js';
 import type { Watch } from '../../engine/watch.js';
 import { isTypedMap, type TypedMap, type TypedValue } from '../../formats/cbor-double.js';
 import { attributeOf, resourceOf, unescapeSegment } from '../../senml/name.js';
+import { IF } from '../../translators/ocf/interfaces.js';
 import type { DeviceResource } from './device-resource.js';
 import { propertiesIn, type Device } from './device.js';
 import type { Directory } from './directory.js';
@@ -104,12 +105,12 @@ export class DeviceReader {
   }
 
   private async readMembers(collection: DeviceResource): Promise<void> {
-    this.directory.learnMembers(collection, await this.itemsOf(collection, 'oic.if.ll'));
+    this.directory.learnMembers(collection, await this.itemsOf(collection, IF.linksList));
   }
 
   private async readBatch(collection: DeviceResource, needs: readonly Need[]): Promise<void> {
     const reps = new Map<string | undefined, TypedMap>();
-    for (const { href, rep } of (await this.itemsOf(collection, 'oic.if.b')).filter(isTypedMap)) {
+    for (const { href, rep } of (await this.itemsOf(collection, IF.batch)).filter(isTypedMap)) {
       if (typeof href === 'string' && isTypedMap(rep)) reps.set(this.directory.pathOf({ href }), rep);
     }
     for (const need of needs) need.rep = need.resource.fromBatch(reps.get(need.resource.path) ?? {}, need.wanted);

@@ -1,8 +1,11 @@
+import { entriesOf } from '../../base/value.js';
 import type { TypedMap } from '../../formats/cbor-double.js';
+import { IF } from '../../translators/ocf/interfaces.js';
 import { isObservable, wordsOf, type Link } from '../../translators/ocf/links.js';
 
-const BASELINE = 'oic.if.baseline';
-const FOR_UPDATE = ['oic.if.a', 'oic.if.rw'];
+const FOR_UPDATE: readonly string[] = [IF.actuator, IF.readWrite];
+/** Common Properties that OCF makes read-only. Many a baseline has nothing else that a batch lacks. */
+const LABELS = ['n', 'id'];
 
 /** The Properties that a read wants of a Resource. */
 export type Wanted = ReadonlySet<string> | 'all';
@@ -17,6 +20,7 @@ export class DeviceResource {
   isBatchFaulty = false;
   /** The names of the Properties in its latest baseline, and in its latest item of a batch. */
   private readonly shown: { baseline?: string[]; batch?: string[] } = {};
+  private labels: TypedMap = {};
   private readonly interfaces: readonly string[];
 
   constructor(
@@ -36,11 +40,13 @@ export class DeviceResource {
 
   /** The batch of `/oic/res` is the whole device, and more than any read is likely to want. */
   get hasBatch(): boolean {
-    return this.interfaces.includes('oic.if.b') && this.href !== '/oic/res';
+    return this.interfaces.includes(IF.batch) && this.href !== '/oic/res';
   }
 
   get retrieveTarget(): string {
-    return this.through(this.interfaces.length === 0 || this.interfaces.includes(BASELINE) ? BASELINE : undefined);
+    return this.through(
+      this.interfaces.length === 0 || this.interfaces.includes(IF.baseline) ? IF.baseline : undefined,
+    );
   }
 
   /** The default interface may be one that only reads. */
@@ -61,14 +67,15 @@ export class DeviceResource {
   /** A batch has each member's default interface, which may show less than the baseline. */
   mayComeInBatch(wanted: Wanted): boolean {
     const { baseline, batch } = this.shown;
-    const needed = wanted === 'all' ? baseline : wanted;
+    const needed = wanted === 'all' ? baseline?.filter((property) => !LABELS.includes(property)) : wanted;
     if (this.mayHaveLinks && this.link) return false;
-    if (!needed) return this.interfaces[0] === BASELINE;
+    if (!needed) return this.interfaces[0] === IF.baseline;
     return !batch || this.unknown(needed).every((property) => batch.includes(property));
   }
 
   fromBaseline(rep: TypedMap): TypedMap {
     this.shown.baseline = Object.keys(rep);
+    this.labels = Object.fromEntries(entriesOf(rep).filter(([property]) => LABELS.includes(property)));
     return { ...this.common, ...rep, ...this.common };
   }
 
@@ -77,11 +84,11 @@ export class DeviceResource {
     this.shown.batch = Object.keys(rep);
     if (this.shown.batch.length === 0 || !this.mayComeInBatch(wanted)) return undefined;
     const inOrder = (this.shown.baseline ?? []).map((property) => [property, undefined] as const);
-    return { ...this.common, ...Object.fromEntries(inOrder), ...rep, ...this.common };
+    return { ...this.common, ...Object.fromEntries(inOrder), ...this.labels, ...rep, ...this.common };
   }
 
   private get mayHaveLinks(): boolean {
-    return this.interfaces.length === 0 || this.interfaces.includes('oic.if.ll') || this.hasBatch;
+    return this.interfaces.length === 0 || this.interfaces.includes(IF.linksList) || this.hasBatch;
   }
 
   private unknown(properties: Iterable<string>): string[] {

@@ -8,6 +8,7 @@ import type { TypedMap } from '../../formats/cbor-double.js';
 import { encodeCbor, untyped } from '../../formats/cbor.js';
 import { attributeOf, resourceOf, unescapeSegment } from '../../senml/name.js';
 import { recordToValue } from '../../senml/value.js';
+import { STRUCTURE } from '../../translators/ocf/interfaces.js';
 import { hasFractionForInteger, withNumberTypes } from '../../translators/ocf/numbers.js';
 import { PHASE, type Step } from '../remote-tree.js';
 import type { Reading } from './device-reader.js';
@@ -27,7 +28,6 @@ interface Assignment {
   readonly value: Value;
 }
 
-const FIXED_PROPERTIES = ['rt', 'if', 'links'];
 const FIELDS_KEPT = ['n', 'v', 'vs', 'vb', 'vd', 'ct', 'bver'];
 
 /** The UPDATEs that make some changes, given what was read of their Resources. It refuses what could not be undone. */
@@ -60,7 +60,7 @@ function assignmentOf(change: Change, readings: ReadonlyMap<string, Reading>, op
     throw new BridgeError('not-found', reason, { name });
   }
   if (!after) throw new BridgeError('not-allowed', 'a property of an OCF device cannot be removed', { name });
-  if (FIXED_PROPERTIES.includes(property))
+  if (STRUCTURE.includes(property))
     throw new BridgeError('not-allowed', `the ${quote(property)} of a device's resource cannot be changed`, { name });
 
   const value = recordToValue(after, options);

@@ -107,10 +107,22 @@ describe('the batch interface', () => {
     device.takeRequests();
     await engine.read('/hall', 2);
     expect(device.takeRequests().sort()).toEqual([
-      `GET /light/1?if=${BASELINE}`,
+      `GET /dimmer?if=${BASELINE}`,
       `GET /oic/d?if=${BASELINE}`,
       'GET /room?if=oic.if.b',
       `GET /room?if=${BASELINE}`,
+    ]);
+  });
+
+  test('serves a SenML GET of the device’s Collection', async () => {
+    const { device, bridge } = await mount();
+    const { records } = await bridge.get('/hall/room');
+    expect(records).toContainEqual({ n: 'hall/door/openState', vs: 'Closed' });
+    device.takeRequests();
+    expect((await bridge.get('/hall/room')).records).toEqual(records);
+    expect(device.takeRequests().filter((request) => request !== `GET /room?if=${BASELINE}`)).toEqual([
+      'GET /room?if=oic.if.b',
+      `GET /dimmer?if=${BASELINE}`,
     ]);
   });
 
