@@ -40,16 +40,16 @@ export function withNumberTypes(rep: ValueMap, example?: TypedMap): TypedMap {
   );
 }
 
-/**
- * Whether `value` has a fraction in a place where `example` has an integer, which no number type can put right. The
- * data models' doubles are exempt: a device that writes the shortest CBOR shows 20.0 as 20.
- */
+/** Whether OCF's data models let a Property have a fraction. */
+export function isModelledAsDouble(property: string): boolean {
+  return DOUBLES.has(property);
+}
+
+/** Whether `value` has a fraction in a place where `example` has an integer, which no number type can put right. */
 export function hasFractionForInteger(value: Value | undefined, example: TypedValue | undefined): boolean {
   if (Array.isArray(value)) return value.some((item, i) => hasFractionForInteger(item, itemOf(example, i)));
   if (isMap(value))
-    return entriesOf(value).some(
-      ([key, item]) => !DOUBLES.has(key) && hasFractionForInteger(item, propertyOf(example, key)),
-    );
+    return entriesOf(value).some(([key, item]) => hasFractionForInteger(item, propertyOf(example, key)));
   return isFraction(value) && isNumeric(example);
 }
 

@@ -9,7 +9,7 @@ import { encodeCbor, untyped } from '../../formats/cbor.js';
 import { attributeOf, resourceOf, unescapeSegment } from '../../senml/name.js';
 import { recordToValue } from '../../senml/value.js';
 import { STRUCTURE } from '../../translators/ocf/interfaces.js';
-import { hasFractionForInteger, withNumberTypes } from '../../translators/ocf/numbers.js';
+import { hasFractionForInteger, isModelledAsDouble, withNumberTypes } from '../../translators/ocf/numbers.js';
 import { PHASE, type Step } from '../remote-tree.js';
 import type { Reading } from './device-reader.js';
 
@@ -88,5 +88,7 @@ function arrayFault(value: Value | undefined): string | undefined {
 }
 
 function numberFault(property: string, value: Value, rep: TypedMap): string | undefined {
+  // A device that writes the shortest CBOR shows a temperature of 20.0 as 20.
+  if (isModelledAsDouble(property)) return undefined;
   return hasFractionForInteger({ [property]: value }, rep) ? 'must be an integer, as it is on the device' : undefined;
 }

@@ -25,7 +25,6 @@ test.each([
   [[1, 1.5], [1], true],
   [{ a: 1.5 }, { a: 1 }, true],
   [1.5, d(1), false],
-  [{ temperature: 20.5 }, { temperature: 20 }, false],
   [2, 1, false],
   [[1.5], [], false],
 ])('%j where the device has %j is a fraction for an integer: %s', (value, example, expected) => {

@@ -24,6 +24,12 @@ describe('number types', () => {
     expect((await bridge.fetch('/', [{ n: record.n }])).records).toEqual([record]);
   });
 
+  test('a temperature takes a fraction though the device writes whole ones as integers', async () => {
+    const { device, bridge } = await mount({ '/temp': lamp({ rep: { temperature: 20 } }) });
+    device.hook = when('POST', '/temp', ({ body }) => (device.set('/temp', body), { code: '2.04' }));
+    expect((await bridge.patch('/', [{ ...WARM, v: 20.5 }])).status).toBe(204);
+  });
+
   test('a fraction that the device holds in 32 bits counts as written', async () => {
     const { device, bridge } = await mount();
     device.hook = when('POST', '/temp', () => {
