@@ -4,6 +4,7 @@ const { runCase } = require('./harness.js');
 const CASES = {
   'store-size': require('./cases/store-size.js'),
   history: require('./cases/history.js'),
+  batch: require('./cases/batch.js'),
   'partial-retrieve': require('./cases/partial-retrieve.js'),
   'coap-fetch': require('./cases/coap-fetch.js'),
   'coap-heap': require('./cases/coap-heap.js'),

@@ -8,11 +8,13 @@ const ROOT = join(__dirname, '../..');
 const CONSUMER = `
 import { BridgeError, createBridge } from 'onem2m-senml-bridge';
 import { Engine, MemoryTree } from 'onem2m-senml-bridge/engine';
+import { toPatchPack } from 'onem2m-senml-bridge/ocf';
 import { fromRequestTarget, toFetchPack } from 'onem2m-senml-bridge/onem2m';
 import { decodePack, resolvePack, type ResolvedRecord } from 'onem2m-senml-bridge/senml';
 
 async function main(): Promise<void> {
-  const engine = new Engine(new MemoryTree(resolvePack(decodePack('[{"n":"a/mni","v":1}]'))));
+  const engine = new Engine(new MemoryTree(resolvePack(decodePack('[{"n":"a/mni","v":0}]'))));
+  await engine.patch('/', toPatchPack([{ href: '/a', rep: { mni: 1 } }]));
   const records: ResolvedRecord[] = await engine.fetch('/', toFetchPack(fromRequestTarget('/a?atrl=mni')));
   // @ts-expect-error A port is a number, and the types know it.
   const error: unknown = await createBridge({ httpPort: 'x' }).catch((each: unknown) => each);

@@ -119,6 +119,6 @@ test('the commands that the demo prints work', async () => {
   await demo.printed(/# Fetch both\n.*\n/);
   const commands = demo.output.stdout.match(/^curl (?!.*event-stream).*/gm);
   const output = commands.map((command) => execSync(`${command} --silent --fail --noproxy '*' --max-time 10`)).join();
-  for (const text of ['"con":"22.5"', '<rr>true</rr>', '"con":"19.5"', '"vb":true', '"v":10'])
+  for (const text of ['"con":"22.5"', '<rr>true</rr>', '"con":"19.5"', '"vb":true', '"v":10', '"temperature":22'])
     expect(output).toContain(text);
 });

@@ -1,8 +1,9 @@
 import { BridgeError, isKind, quote } from '../../base/error.js';
+import type { ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { originForm } from '../../formats/request-target.js';
 import { joinName, rootOf } from '../../senml/name.js';
-import { IF, shapeOf, STRUCTURE } from '../../translators/ocf/interfaces.js';
+import { IF, shapeOf } from '../../translators/ocf/interfaces.js';
 import { deviceIdOf, isMemberLink, isQualified, uriOf, wordsOf, type Link } from '../../translators/ocf/links.js';
 import { hrefOfPath, pathOfHref, recordsToRep } from '../../translators/ocf/representation.js';
 import type { CollectionKind, Member } from '../collections.js';
@@ -50,11 +51,13 @@ export class LinkTargets {
 
   private async linksAt(path: string, context: Context): Promise<readonly Link[] | undefined> {
     if (path === '' || this.host.isInCse(path)) return undefined;
-    const links = joinName(path, 'links');
+    const read = async (...properties: string[]): Promise<ValueMap> => {
+      const queries = properties.map((property) => ({ n: joinName(path, property) }));
+      return recordsToRep(path, await this.tree.select(queries, context));
+    };
     // Every SenML read passes here, and few are of a Collection.
-    if (!(await this.tree.select([{ n: links }], context)).some(({ n }) => n === links)) return undefined;
-    const queries = STRUCTURE.map((property) => ({ n: joinName(path, property) }));
-    return shapeOf(recordsToRep(path, await this.tree.select(queries, context))).links;
+    const { links } = await read('links');
+    return links === undefined ? undefined : shapeOf({ ...(await read('rt', 'if')), links }).links;
   }
 
   private async follow(link: Link, mount: string, context: Context): Promise<LinkTarget> {

@@ -18,7 +18,8 @@ import type { OcfHost } from './host.js';
 import { LinkTargets } from './link-targets.js';
 import { Retrieval, unwatched, type Parts } from './retrieval.js';
 import { Update } from './update.js';
-import { Views, type View } from './views.js';
+import type { View } from './view.js';
+import { Views } from './views.js';
 
 const OCF_TYPE = 'application/vnd.ocf+cbor';
 const TYPES = ['application/json', OCF_TYPE, 'application/cbor'];

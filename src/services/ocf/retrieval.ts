@@ -10,7 +10,8 @@ import { withNumberTypes } from '../../translators/ocf/numbers.js';
 import { isSelected, type Selectors } from '../../translators/ocf/query.js';
 import { hrefOfPath } from '../../translators/ocf/representation.js';
 import type { LinkTarget, LinkTargets } from './link-targets.js';
-import { viewIn, type Readings, type View, type Views } from './views.js';
+import type { View } from './view.js';
+import { viewIn, type Readings, type Views } from './views.js';
 
 /** What a RETRIEVE and an UPDATE work with. */
 export interface Parts {

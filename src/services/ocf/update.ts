@@ -15,7 +15,8 @@ import type { Selectors } from '../../translators/ocf/query.js';
 import { hrefOfPath, pathOfHref } from '../../translators/ocf/representation.js';
 import type { LinkTarget } from './link-targets.js';
 import { NO_SELECTORS, pathsOf, type Parts, type Retrieval } from './retrieval.js';
-import { viewIn, type Readings, type View } from './views.js';
+import type { View } from './view.js';
+import { viewIn, type Readings } from './views.js';
 
 /** What an UPDATE did to a Resource: nothing more to say for Properties, and for a batch the fate of each item. */
 type Outcome = Step[] | undefined;

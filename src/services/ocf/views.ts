@@ -3,36 +3,20 @@ import { TaskGroup } from '../../base/concurrency.js';
 import { asBridgeError, BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf } from '../../base/limits.js';
 import { upstreamTimeout } from '../../base/upstream.js';
-import { describeType, entriesOf, sameValue, type Value, type ValueMap } from '../../base/value.js';
 import { Engine } from '../../engine/engine.js';
 import type { Context } from '../../engine/tree.js';
-import type { TypedMap } from '../../formats/cbor-double.js';
 import { resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
-import { shapeOf, STRUCTURE, type Shape } from '../../translators/ocf/interfaces.js';
-import { hasFractionForInteger } from '../../translators/ocf/numbers.js';
-import { hrefOfPath, nameOfProperty, recordsToRep, repToRecords } from '../../translators/ocf/representation.js';
+import { hrefOfPath } from '../../translators/ocf/representation.js';
 import type { Resources } from '../resources.js';
 import type { Directory } from './host.js';
 import type { LinkTargets } from './link-targets.js';
-
-/** A resource as OCF sees it. */
-export interface View {
-  readonly path: string;
-  /** Whatever the caller may read: a Resource is no less read-only for a caller who cannot see its `if`. */
-  readonly shape: Shape;
-  /** Those that the caller may read. Absent if that is none. */
-  readonly properties?: ValueMap;
-  /** An example of its number types. */
-  readonly numbers?: TypedMap;
-  /** The Patch Records for an UPDATE. It throws to refuse. */
-  patchFor(rep: ValueMap): ResolvedRecord[];
-}
+import { viewOf, type View } from './view.js';
 
 /** Each path has its View, or the reason why not. */
 export type Readings = Map<string, View | BridgeError>;
 
-/** The one place where Records become OCF's view of a resource, and an UPDATE becomes Records. */
+/** Reads resources through the engine, as Views. */
 export class Views {
   constructor(
     private readonly resources: Resources,
@@ -58,32 +42,45 @@ export class Views {
     return asBridgeError(cause);
   }
 
-  /** The Server chooses the time window of a batch (7.6.3.4.2). */
+  /**
+   * The Server chooses the time window of a batch (7.6.3.4.2). A read of several resources does not say which of them
+   * fails it or holds it up, so after a failure, or half of the window, they are read one by one.
+   */
   private async withinWindow(paths: readonly string[], context: Context): Promise<Readings> {
     const { options } = this.resources;
     const readings: Readings = new Map();
-    let timer;
-    const window = new Promise((resolve) => (timer = setTimeout(resolve, limitOf(options, 'upstreamTimeoutMs'))));
-    await Promise.race([this.fill(readings, paths, context), window]);
-    clearTimeout(timer);
+    const half = limitOf(options, 'upstreamTimeoutMs') / 2;
+    const tasks = new TaskGroup(limitOf(options, 'upstreamConcurrency'));
+    let isOver = false;
+
+    const read = async (some: readonly string[]): Promise<void> => {
+      try {
+        if (isOver) return;
+        for (const [path, reading] of await this.together(some, context)) readings.set(path, reading);
+        // Among several, a resource that its peer denies looks like one that is missing.
+        const isInDoubt = (path: string): boolean =>
+          some.length > 1 && this.targets.mountOf(path) !== '' && readings.get(path) instanceof BridgeError;
+        await alone(some.filter(isInDoubt));
+      } catch (error) {
+        if (some.length > 1 && !isKind(error, 'too-large')) return oneByOne();
+        const failure = this.failure(error);
+        for (const path of some) readings.set(path, failure);
+      }
+    };
+    const alone = (some: readonly string[]): Promise<unknown> =>
+      Promise.all(some.map((path) => tasks.run(() => read([path]))));
+    let singles: Promise<unknown> | undefined;
+    const oneByOne = async (): Promise<void> => {
+      await (singles ??= alone(paths));
+    };
+
+    const whole = read(paths);
+    if (!(await settlesWithin(half, whole)))
+      await settlesWithin(half, paths.length > 1 ? Promise.race([whole, oneByOne()]) : whole);
+    isOver = true;
     return new Map(
       paths.map((path) => [path, readings.get(path) ?? upstreamTimeout(quote(hrefOfPath(path)), options)]),
     );
-  }
-
-  /** A read of several resources does not say which of them failed it, so they are then read one by one. */
-  private async fill(readings: Readings, paths: readonly string[], context: Context): Promise<void> {
-    try {
-      for (const [path, reading] of await this.together(paths, context)) readings.set(path, reading);
-    } catch (error) {
-      if (paths.length > 1 && !isKind(error, 'timeout', 'too-large')) {
-        const tasks = new TaskGroup(limitOf(this.resources.options, 'upstreamConcurrency'));
-        await Promise.all(paths.map((path) => tasks.run(() => this.fill(readings, [path], context))));
-        return;
-      }
-      const failure = this.failure(error);
-      for (const path of paths) readings.set(path, failure);
-    }
   }
 
   private async together(paths: readonly string[], context: Context): Promise<Readings> {
@@ -103,7 +100,7 @@ export class Views {
       paths.map((path): [string, View | BridgeError] => {
         const records = stored.get(path);
         if (!records) return [path, new BridgeError('not-found', `there is no resource ${quote(`/${path}`)}`)];
-        return [path, plainView(path, records, shown.get(path), numbers.get(path))];
+        return [path, viewOf(path, records, shown.get(path), numbers.get(path))];
       }),
     );
   }
@@ -115,41 +112,16 @@ export function viewIn(readings: Readings, path: string | BridgeError): View {
   return reading;
 }
 
-function byResource(records: readonly ResolvedRecord[]): Map<string, ResolvedRecord[]> {
-  return groupBy(records, ({ n }) => resourceOf(n));
+async function settlesWithin(ms: number, work: Promise<unknown>): Promise<boolean> {
+  let timer;
+  const late = new Promise<boolean>((resolve) => (timer = setTimeout(resolve, ms, false)));
+  try {
+    return await Promise.race([work.then(() => true), late]);
+  } finally {
+    clearTimeout(timer);
+  }
 }
 
-/** Each Record is a Property. */
-function plainView(path: string, records: ResolvedRecord[], readable?: ResolvedRecord[], numbers?: TypedMap): View {
-  const stored = recordsToRep(path, records);
-
-  function faultOf(property: string, value: Value): BridgeError | undefined {
-    const before = Object.hasOwn(stored, property) ? stored[property] : undefined;
-    const place = { name: nameOfProperty(path, property) };
-    if (property === 'links')
-      return new BridgeError('not-allowed', 'an UPDATE cannot add, change or remove Links', place);
-    // A client may send back what it retrieved.
-    if (STRUCTURE.includes(property) && !sameValue(before, value))
-      return new BridgeError('not-allowed', 'is read-only', place);
-    if (before !== undefined && before !== null && describeType(before) !== describeType(value))
-      return new BridgeError('malformed', `must be ${describeType(before)}, not ${describeType(value)}`, place);
-    if (hasFractionForInteger({ [property]: value }, numbers))
-      return new BridgeError('malformed', 'holds integers, and takes no fraction', place);
-    return undefined;
-  }
-
-  return {
-    path,
-    shape: shapeOf(stored),
-    properties: readable === records ? stored : readable && recordsToRep(path, readable),
-    numbers,
-    patchFor(rep) {
-      const entries = entriesOf(rep);
-      const [fault] = entries.flatMap(([property, value]) => faultOf(property, value) ?? []);
-      if (fault) throw fault;
-      const units = new Map(records.map(({ n, u }) => [n, u]));
-      const values = Object.fromEntries(entries.filter(([property]) => !STRUCTURE.includes(property)));
-      return repToRecords(path, values).map((record) => ({ ...record, u: units.get(record.n) }));
-    },
-  };
+function byResource(records: readonly ResolvedRecord[]): Map<string, ResolvedRecord[]> {
+  return groupBy(records, ({ n }) => resourceOf(n));
 }

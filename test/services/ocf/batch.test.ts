@@ -96,11 +96,9 @@ describe('7.6.3.4.2 General requirements', () => {
 
   test('the Server may time out the response', async () => {
     const access = (_, name) => !name.startsWith('s/') || new Promise(() => undefined);
-    const resources = room(['/a', '/in'], collection('/in', ['/s'], B));
-    const { code, body } = await (
-      await startDevice(resources, { access, limits: { upstreamTimeoutMs: 300 } })
-    ).retrieve(BATCH);
-    expect([code, body]).toEqual(['5.04', [A, { href: '/in', rep: [{ href: '/s', rep: {} }] }]]);
+    const { retrieve } = await startDevice(room(['/a', '/s']), { access, limits: { upstreamTimeoutMs: 600 } });
+    const { code, body } = await retrieve(BATCH);
+    expect([code, body]).toEqual(['5.04', [A, { href: '/s', rep: {} }]]);
   });
 
   test('a fault in reading one Resource is only its own, and is reported', async () => {
