@@ -1,4 +1,4 @@
-import { BridgeError, isKind, quote } from '../../base/error.js';
+import { BridgeError, quote } from '../../base/error.js';
 import type { ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { originForm } from '../../formats/request-target.js';
@@ -44,7 +44,7 @@ export class LinkTargets {
     if (!links) return undefined;
     return (await this.of(path, links.filter(isMemberLink), context)).flatMap(({ link, path: found }): Member[] => {
       if (typeof found === 'string') return [{ path: found, isLeaf: this.tree.isMounted(found) && isToLeaf(link) }];
-      if (isKind(found, 'not-found', 'malformed', 'denied')) return [];
+      if (['not-found', 'malformed', 'denied'].includes(found.kind)) return [];
       throw found;
     });
   };
