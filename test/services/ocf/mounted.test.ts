@@ -1,13 +1,24 @@
 import { collection, light, link, startDevice as startBridge } from '../../support/ocf.js';
-import { hang, lamp as standInLamp, room, startDevice } from '../../support/stand-in-device.js';
+import {
+  collection as standInCollection,
+  hang,
+  lamp as standInLamp,
+  startDevice,
+} from '../../support/stand-in-device.js';
 import { IMPATIENT, when } from '../../trees/ocf/support.js';
 
 const BATCH = '/hall/room?if=oic.if.b';
+const DOOR = { rt: ['oic.r.door'], if: ['oic.if.s', 'oic.if.baseline'], rep: { openState: 'Closed' } };
 const lamp = (number, value) => ({ href: `/hall/light/${number}`, rep: { value } });
 
 /** A bridge with the device as `hall`, and a local Collection `/mix` with `/a` and the Links that `linksFor` gives. */
 async function start(linksFor = () => [], options = {}) {
-  const device = await startDevice({ ...room(), '/light/1': standInLamp() });
+  const device = await startDevice({
+    '/light/1': standInLamp(),
+    '/light/2': standInLamp(),
+    '/door': DOOR,
+    '/room': standInCollection(['/light/1', '/light/2', '/door']),
+  });
   const resources = [collection('/mix', ['/a', ...linksFor(device)]), light('/a')];
   return { device, ...(await startBridge(resources, { ocf: { hall: device.url }, ...options })) };
 }
@@ -28,7 +39,7 @@ describe("a mounted device's Collection", () => {
       await read();
       const requests = device.takeRequests();
       expect(requests).toContain('GET /room?if=oic.if.b');
-      expect(requests.filter((each) => /light|dimmer|temp|door/.test(each))).toEqual([]);
+      expect(requests.filter((each) => /light|door/.test(each))).toEqual([]);
       expect(requests.filter((each) => each.includes('/room?if=oic.if.baseline'))).toHaveLength(1);
     }
   });
