@@ -13,6 +13,7 @@ import { LinkTargets } from './services/ocf/link-targets.js';
 import { Resources } from './services/resources.js';
 import type { CseIdentity } from './translators/onem2m/address.js';
 import { createHttpHandler, type HttpHandler } from './transports/http/handler.js';
+import { NOTIFICATION_PATH } from './transports/http/notifications.js';
 import { HttpServer } from './transports/http/server.js';
 import { withCseBase } from './trees/host-tree.js';
 import { Coordinator } from './trees/journal/coordinator.js';
@@ -94,6 +95,10 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
   const local = new LocalTree(store, { ownsShortcut: !upstream });
   for (const file of config.load ?? []) await load(file, local, mounts, config);
 
+  const notifications = upstream && lifetime.own(upstream.cse.startWatching(store, onError)).subscriptions;
+  const receiveAt = (url: string): void => notifications?.receiveAt(url.replace(/\/$/, '') + NOTIFICATION_PATH);
+  if (config.notifyUrl !== undefined) receiveAt(config.notifyUrl);
+
   const own = tree && cseBase ? withCseBase(tree, cseBase) : (tree ?? local);
   const coordinator = lifetime.own(await Coordinator.start(store, mounts, { limits, onError }));
   const table = new MountTable(own, coordinator);
@@ -109,6 +114,7 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
     limits,
     onError,
     cse: upstream?.proxyTarget,
+    notifications,
     health: () => healthOf(coordinator),
   });
 
@@ -117,7 +123,8 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
     engine: resources.engine,
     async listen() {
       const { host = DEFAULT_HOST, httpPort = DEFAULT_HTTP_PORT, coapPort } = config;
-      const http = lifetime.own(await HttpServer.listen(middleware, host, httpPort)).url;
+      const http = lifetime.own(await HttpServer.listen(middleware, host, httpPort, notifications)).url;
+      if (config.notifyUrl === undefined && upstream?.reaches(http)) receiveAt(http);
       if (coapPort === null) return { http };
       const multicast = config.multicast ? {} : undefined;
       const { listenForCoap } = await import('./transports/coap/listener.js');

@@ -21,6 +21,8 @@ export interface Limits {
   readonly upstreamBodyBytes: number;
   /** CoAP observations and event streams, together. */
   readonly observers: number;
+  /** Distinct reads of a CSE that observers depend on. Each is polled or has subscriptions. */
+  readonly observedReads: number;
   /** CoAP requests being answered at a time. */
   readonly coapRequests: number;
   /** Unfinished block-wise transfers, in each direction. */
@@ -42,6 +44,7 @@ export const DEFAULT_LIMITS: Limits = {
   upstreamTimeoutMs: 10_000,
   upstreamBodyBytes: 64 * 2 ** 20,
   observers: 10_000,
+  observedReads: 10_000,
   coapRequests: 10_000,
   coapTransfers: 10_000,
   coapBufferBytes: 64 * 2 ** 20,
@@ -66,6 +69,7 @@ const BREACHES = {
   upstreamTimeoutMs: ['timeout', 'ms'],
   upstreamBodyBytes: ['upstream', 'bytes'],
   observers: ['unavailable', 'observers'],
+  observedReads: ['unavailable', 'observed reads of the CSE'],
 } as const satisfies Partial<Record<keyof Limits, readonly [ErrorKind, unit: string]>>;
 
 /** The refusal for `subject` passing a limit. It names the setting that raises it. */

@@ -17,6 +17,12 @@ export interface Config {
   readonly originator?: string;
   /** The oneM2M release for a translated request that names none. */
   readonly release?: string;
+  /** The base URL at which the CSE reaches this bridge, for notifications. */
+  readonly notifyUrl?: string;
+  /** Between reads of an observed CSE resource that cannot be subscribed to. */
+  readonly pollMs?: number;
+  /** Keeps the CSE's responses to translated reads. */
+  readonly cache?: boolean | { readonly maxAgeMs?: number; readonly maxBytes?: number };
   /** Files with resources for the local store. */
   readonly load?: readonly string[];
   /** The directory of the store, or `:memory:`. */

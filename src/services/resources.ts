@@ -14,6 +14,8 @@ export interface MountedTrees extends ResourceTree {
   children(path: string, limit: number, context: Context): Promise<string[]>;
   /** Whether a path lies in a CSE or a device. */
   isMounted(path: string): boolean;
+  /** Runs a read that goes to a mount's peer directly, so that it sees no step of a patch. */
+  betweenPatches<T>(mount: string, context: Context, read: () => Promise<T>): Promise<T>;
 }
 
 /** The CSE that the bridge stands in front of. */

@@ -31,6 +31,10 @@ export class MountTable implements ResourceTree {
     });
   }
 
+  betweenPatches<T>(mount: string, context: Context, read: () => Promise<T>): Promise<T> {
+    return this.coordinator.read(new Map([[mount, [{ path: mount, depth: Infinity }]]]), context, read);
+  }
+
   update(queries: readonly Query[], plan: Plan, context: Context): Promise<void> {
     const { local, remote } = this.route(queries);
     if (remote.size === 0) return this.local.update(local, plan, context);

@@ -50,7 +50,9 @@ export class Operations {
     const address = parseAddress(request.to);
     const path = await this.resources.find(address, context);
 
-    if (cse && path === undefined && !attributes && !options.isBareGet) {
+    // What is forwarded cannot be watched.
+    const isObserved = context.watch !== undefined && request.op === OP.retrieve;
+    if (cse && path === undefined && !attributes && !options.isBareGet && !isObserved) {
       return cse.forward({ ...request, to: (await cse.locate(address, { originator: request.fr })).to });
     }
     if (request.op === OP.retrieve) {
@@ -92,7 +94,8 @@ export class Operations {
   private async retrieveUpstream(cse: UpstreamCse, address: Address, retrieval: Retrieval): Promise<ResponsePrimitive> {
     const { request, attributes, context, fanOut } = retrieval;
     const { to, path } = await cse.locate(address, context);
-    const response = await fanOut.limit(() => cse.retrieve({ ...request, to }, context));
+    const read = (): Promise<ResponsePrimitive> => cse.retrieve({ ...request, to }, context);
+    const response = await fanOut.limit(() => this.resources.tree.betweenPatches(cse.name, context, read));
     // Mobius 2 has no `fopt/la`, and ACME fails it whole if one member has no instance.
     if (response.rsc === RSC.notFound) return (await this.fanOut(address, retrieval)) ?? response;
     return attributes ? new Selection(this.resources, attributes, request.rcn, context).from(path, response) : response;

@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { LimitOptions } from '../../base/limits.js';
 import { PRIMITIVE_PATH } from '../../services/onem2m/primitive-service.js';
 import type { Router } from '../../services/router.js';
 import { isSafe, type Request } from '../../services/service.js';
 import { acceptsEvents, eventDataType, streamEvents } from './event-stream.js';
+import type { NotificationOptions } from './notifications.js';
 import { proxy, type ProxyTarget } from './proxy.js';
 import { requestOf } from './request.js';
 import { respond } from './respond.js';
@@ -11,7 +11,7 @@ import { respond } from './respond.js';
 /** A request listener for `node:http`, and with `next`, Express middleware. */
 export type HttpHandler = (request: IncomingMessage, response: ServerResponse, next?: () => void) => void;
 
-export interface HttpOptions extends LimitOptions {
+export interface HttpOptions extends NotificationOptions {
   /** Where requests go that are not translated. Without it they go to `next`, if there is one. */
   readonly cse?: ProxyTarget;
   /** The report for the health route. */
@@ -26,7 +26,7 @@ export function createHttpHandler(router: Router, options: HttpOptions): HttpHan
   async function handle(incoming: IncomingMessage, response: ServerResponse, next?: () => void): Promise<void> {
     const request = requestOf(incoming, options, (options.cse ?? next) !== undefined);
     if (/^\/\.bridge(\/|$)/.test(request.target.path) && request.target.path !== PRIMITIVE_PATH) {
-      ownRoutes ??= import('./own-routes.js').then(({ createOwnRoutes }) => createOwnRoutes(options.health));
+      ownRoutes ??= import('./own-routes.js').then(({ createOwnRoutes }) => createOwnRoutes(options.health, options));
       return (await ownRoutes)(incoming, response);
     }
     const isLive = incoming.method !== 'HEAD' && isSafe(request) && acceptsEvents(request.accept);

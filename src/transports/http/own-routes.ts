@@ -1,14 +1,18 @@
 import express, { type Express } from 'express';
 import { BridgeError, quote } from '../../base/error.js';
 import { problemReply } from '../../services/router.js';
+import { NOTIFICATION_PATH, takeNotification, type NotificationOptions } from './notifications.js';
 import { respond } from './respond.js';
 
 /** The routes below `/.bridge/`. */
-export function createOwnRoutes(health: () => Promise<object>): Express {
+export function createOwnRoutes(health: () => Promise<object>, options: NotificationOptions): Express {
   const app = express().disable('x-powered-by').enable('case sensitive routing');
   app.get('/.bridge/health', async (_request, response) => {
     response.json(await health());
   });
+  app.post(new RegExp(`^${NOTIFICATION_PATH.replace('.', '\\.')}\\w+$`), (request, response) =>
+    takeNotification(request.path.slice(NOTIFICATION_PATH.length), request, response, options),
+  );
   app.use((request, response) => {
     const route = quote(`${request.method} ${request.path}`);
     respond(response, problemReply(new BridgeError('not-found', `the bridge has no route ${route}`)));

@@ -11,6 +11,8 @@ export interface ProxyTarget extends LimitOptions {
   readonly pathPrefix: string;
   /** What messages call it. */
   readonly label: string;
+  /** Runs each exchange that may change something. */
+  write<T>(exchange: () => Promise<T>): Promise<T>;
 }
 
 /** RFC 9110, section 7.6.1, and the two that the next hop's client writes or has answered itself. */
@@ -27,6 +29,8 @@ const HOP_BY_HOP = [
 ];
 /** These no longer describe a body that a parser ahead of the bridge has read. */
 const UNDONE_BY_PARSER = ['content-length', 'content-encoding'];
+/** RFC 9110, section 9.2.1. */
+const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
 /** A RETRIEVE of a polling channel waits until there is something to deliver. */
 const LONG_POLL = /\/pcu(\?|$)/;
 
@@ -39,18 +43,23 @@ export async function proxy(request: IncomingMessage, response: ServerResponse, 
     if (!response.writableFinished) gone.abort();
   });
   const body = bodyToPass(request);
-  let reply;
-  try {
-    reply = await target.dispatcher.request({
-      method: request.method ?? 'GET',
+  const { method = 'GET' } = request;
+  const isSafe = SAFE_METHODS.includes(method);
+  const exchange = (): Promise<Dispatcher.ResponseData> =>
+    target.dispatcher.request({
+      method,
       path,
       headers: endToEnd(request.rawHeaders, Buffer.isBuffer(body) ? UNDONE_BY_PARSER : []),
       body,
       headersTimeout: LONG_POLL.test(path) ? 0 : timeout,
       bodyTimeout: timeout,
       responseHeaders: 'raw',
-      signal: gone.signal,
+      // The CSE goes on with a write whose client has left, and only the reply tells when that is over.
+      signal: isSafe ? gone.signal : undefined,
     });
+  let reply;
+  try {
+    reply = await (isSafe ? exchange() : target.write(exchange));
   } catch (cause) {
     throw upstreamFailure(target.label, cause, target);
   }

@@ -3,6 +3,7 @@ import { createServer, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { BridgeError, messageOf } from '../../base/error.js';
 import type { HttpHandler } from './handler.js';
+import { acceptMisaddressedVerifications, type NotificationReceiver } from './notifications.js';
 
 /** The bridge's own HTTP listener. */
 export class HttpServer {
@@ -11,8 +12,14 @@ export class HttpServer {
     readonly url: string,
   ) {}
 
-  static async listen(handler: HttpHandler, host: string, port: number): Promise<HttpServer> {
+  static async listen(
+    handler: HttpHandler,
+    host: string,
+    port: number,
+    notifications?: NotificationReceiver,
+  ): Promise<HttpServer> {
     const server = createServer((request, response) => handler(request, response));
+    if (notifications) acceptMisaddressedVerifications(server, notifications);
     try {
       await once(server.listen(port, host), 'listening');
     } catch (cause) {

@@ -1,5 +1,5 @@
 import { getOrAdd } from '../../base/collections.js';
-import { BridgeError, quote } from '../../base/error.js';
+import { BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf, type LimitOptions } from '../../base/limits.js';
 import type { ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
@@ -16,9 +16,18 @@ import {
 import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { formatResource, parseResource } from '../../translators/onem2m/resource.js';
 import { isSuccess, RSC } from '../../translators/onem2m/status.js';
+import type { Store } from '../store.js';
+import { SharedReads, type CacheOptions } from './cache/shared-reads.js';
 import { needsIdentity, placeOf, type CsePlace } from './cse-address.js';
 import type { CseClient } from './cse-client.js';
 import { flatDescendants, nest } from './descendants.js';
+import { LiveReads } from './live/live-reads.js';
+import { withoutOwnSubscriptions } from './live/own-subscriptions.js';
+import { SubscriptionRequests } from './live/subscription-requests.js';
+import type { TimingOptions } from './live/timing.js';
+import { hasEffect, type Read, type Reader } from './read.js';
+
+export interface CseOptions extends LimitOptions, CacheOptions, TimingOptions {}
 
 /** A CSE whose resources answer at every oneM2M address, whichever of them it understands itself. */
 export class Cse {
@@ -26,26 +35,52 @@ export class Cse {
   readonly name: string;
   private identity: CseIdentity;
   private readonly inquiries = new WeakMap<Context, Promise<CseIdentity>>();
+  private readonly shared: SharedReads;
+  private live: LiveReads | undefined;
 
   constructor(
     private readonly client: CseClient,
-    private readonly options: LimitOptions = {},
+    private readonly options: CseOptions = {},
   ) {
     this.identity = client.url.identity;
     this.name = escapeSegment(this.identity.rn);
+    this.shared = new SharedReads((read) => this.retrieveVisible(read), options);
+  }
+
+  /** Makes reads observable, with the subscriptions noted in `store`. The caller closes the result before the store. */
+  startWatching(store: Store, onError: (error: unknown) => void): LiveReads {
+    const fresh: Reader = (read) => this.retrieveFresh(read, { originator: read.fr });
+    const onChange = (): void => this.shared.invalidate();
+    const options = { ...this.options, cse: this.name, store, onChange, onError };
+    const requests = new SubscriptionRequests(this.client, fresh);
+    return (this.live = new LiveReads((read) => this.retrieveVisible(read), requests, options));
   }
 
   /** Sends a request as it is. */
   forward(request: RequestPrimitive): Promise<ResponsePrimitive> {
-    return this.client.send(request);
+    const send = (): Promise<ResponsePrimitive> => this.client.send(request);
+    return request.op === OP.retrieve || request.op === OP.discover ? send() : this.write(send);
   }
 
-  /** A RETRIEVE that the bridge makes on a caller's behalf. */
-  retrieve(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
-    return this.retrieveFresh(request, context);
+  /** Runs an exchange that may change anything in the CSE, at any time until it is answered or has failed. */
+  async write<T>(exchange: () => Promise<T>): Promise<T> {
+    this.shared.invalidate();
+    try {
+      return await exchange();
+    } finally {
+      this.shared.invalidate();
+      this.live?.written();
+    }
   }
 
-  /** As `retrieve`, but never shared, cached or watched. */
+  /** A RETRIEVE that the bridge makes on a caller's behalf. Others may get the same content, so it must not be changed. */
+  async retrieve(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
+    const read = { ...request, fr: originatorOf(context) };
+    if (hasEffect(read)) return this.retrieveFresh(read, context);
+    return context.watch && this.live ? this.live.read(read, context.watch) : this.shared.read(read);
+  }
+
+  /** As `retrieve`, but never shared, cached or watched, and with the bridge's own subscriptions. */
   async retrieveFresh(asked: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
     // With any query, even one that says what the default is, Mobius 2 finds `la` only at times.
     const request = { ...asked, fr: originatorOf(context), rcn: asked.rcn === RCN.attributes ? undefined : asked.rcn };
@@ -67,9 +102,21 @@ export class Cse {
     return getOrAdd(this.inquiries, context, () => this.readIdentity(context));
   }
 
+  private async retrieveVisible(read: Read): Promise<ResponsePrimitive> {
+    const response = await this.retrieveFresh(read, { originator: read.fr });
+    // Whoever reads in pages counts what it gets, and would take a page with a gap for the last.
+    const isPage = read.fc?.lim !== undefined || read.fc?.ofst !== undefined;
+    return isPage ? response : withoutOwnSubscriptions(response);
+  }
+
   private async readIdentity(context: Context): Promise<CseIdentity> {
     const { rn } = this.identity;
-    const { csi, spi } = (await this.attributes(rn, context)) ?? {};
+    const read = this.shared.read({ op: OP.retrieve, to: rn, fr: originatorOf(context) });
+    const response = await read.catch((error: unknown) => {
+      // An observer has done without the IDs so far, and outlasts a CSE that is away.
+      if (!context.watch || !isKind(error, 'upstream', 'timeout')) throw error;
+    });
+    const { csi, spi } = parseResource(response?.pc)?.attributes ?? {};
     if (typeof csi === 'string') this.identity = { rn, csi, spi: typeof spi === 'string' ? spi : undefined };
     return this.identity;
   }

@@ -5,6 +5,7 @@ import { acme } from './profiles/acme.js';
 import { mobius2 } from './profiles/mobius2.js';
 import { tinyIoT } from './profiles/tinyiot.js';
 import { Resources } from './resources.js';
+import { withSubscriptions } from './subscriptions.js';
 
 export { refusal } from './operations.js';
 export { acme, mobius2, tinyIoT };
@@ -20,7 +21,7 @@ export const DROP = Symbol('drop');
 export async function openCse(profile = acme) {
   const resources = new Resources(profile);
   const requests = [];
-  let serve = (request) => profile.serve(request, resources);
+  let serve = (request) => withSubscriptions(request, resources, () => profile.serve(request, resources));
 
   const server = createServer(async (incoming, outgoing) => {
     const chunks = await incoming.toArray().catch(() => undefined);
