@@ -8,6 +8,8 @@ const CASES = {
   'partial-retrieve': require('./cases/partial-retrieve.js'),
   'coap-fetch': require('./cases/coap-fetch.js'),
   'coap-heap': require('./cases/coap-heap.js'),
+  latest: require('./cases/latest.js'),
+  observers: require('./cases/observers.js'),
 };
 
 async function main(names) {

@@ -1,24 +1,12 @@
 const assert = require('node:assert/strict');
-const { randomUUID } = require('node:crypto');
+const { registerApplication } = require('../application.js');
 
 exports.needs = ['CSE_URL'];
 
 exports.run = async (bench) => {
-  const { origin, pathname, href } = new URL(process.env.CSE_URL);
-  const [cse, bridge] = [bench.client(origin), await bench.serve('--cse', href)];
-  const rn = `bench${Date.now()}`;
-  const headers = () => ({
-    'X-M2M-Origin': `C${rn}`,
-    'X-M2M-RI': randomUUID(),
-    'X-M2M-RVI': '3',
-    Accept: 'application/json',
-  });
-  const create = (path, ty, content) =>
-    cse('POST', path, { ...headers(), 'Content-Type': `application/json;ty=${ty}` }, content);
-  const ae = `${pathname}/${rn}`;
+  const { cse, ae, headers, create } = await registerApplication(bench);
+  const bridge = await bench.serve('--cse', process.env.CSE_URL);
   const attributes = { lbl: ['sensor'], mni: 10 };
-  await create(pathname, 2, { 'm2m:ae': { rn, api: 'Nbench', rr: true, srv: ['3'] } });
-  bench.defer(() => cse('DELETE', ae, headers()));
   await create(ae, 3, { 'm2m:cnt': { rn: 'temp', ...attributes } });
 
   await bench.compare('partial through the bridge against full from the CSE', {

@@ -1,6 +1,12 @@
 import { entriesOf } from '../../../base/value.js';
 import { FAN_OUT_POINT, formatAddress, isVirtual, parseAddress } from '../../../translators/onem2m/address.js';
-import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../../translators/onem2m/primitive.js';
+import {
+  OP,
+  RCN,
+  type FilterCriteria,
+  type RequestPrimitive,
+  type ResponsePrimitive,
+} from '../../../translators/onem2m/primitive.js';
 import { isInstance, TY } from '../../../translators/onem2m/resource-type.js';
 import { parseResource, tyOf, type Resource } from '../../../translators/onem2m/resource.js';
 import { RSC } from '../../../translators/onem2m/status.js';
@@ -8,8 +14,8 @@ import type { Read, Reader } from '../read.js';
 
 /** A larger subtree costs the CSE less when it is polled. */
 const MOST_SUBSCRIPTIONS = 32;
-/** Filter Criteria that do not depend on what an update can change. */
-const STRUCTURAL_FILTERS = new Set(['fu', 'lvl', 'ty', 'lim', 'ofst']);
+/** The Filter Criteria that divide a subtree into levels and pages. No update changes what they select. */
+const PAGING = ['lvl', 'lim', 'ofst', 'cra', 'crb'];
 
 /**
  * The resources whose notifications tell of every change to what a read gave, or none if it has to be polled. They go
@@ -28,7 +34,7 @@ export async function coverageOf(read: Read, response: ResponsePrimitive, reader
     resources = [await resourceAt(formatAddress({ prefix, segments: segments.slice(0, -1) }))];
   } else if (response.rsc === RSC.ok && isAboutTargetAlone(read)) {
     resources = [given?.attributes.ri === undefined ? await resourceAt(read.to) : given];
-  } else if (response.rsc === RSC.ok && given && isWholeSubtree(read)) {
+  } else if (response.rsc === RSC.ok && given && isSubtree(read)) {
     resources = [given, ...descendantsOf(given).filter((each) => tyOf(each) !== TY.subscription)];
   }
   const ids = [...new Set(resources.map(subscribedToFor))];
@@ -38,13 +44,16 @@ export async function coverageOf(read: Read, response: ResponsePrimitive, reader
 
 /** Whether a read gives only its target's attributes and instances. */
 function isAboutTargetAlone({ rcn = RCN.attributes, fc = {} }: RequestPrimitive): boolean {
-  const filters = entriesOf(fc).map(([name]) => name);
-  if (rcn === RCN.attributes && filters.length === 0) return true;
-  return fc.lvl === 1 && [fc.ty].flat().every(isInstance) && filters.every((name) => STRUCTURAL_FILTERS.has(name));
+  if (rcn === RCN.attributes && hasOnly([], fc)) return true;
+  return fc.lvl === 1 && [fc.ty].flat().every(isInstance) && hasOnly([...PAGING, 'fu', 'ty'], fc);
 }
 
-function isWholeSubtree({ rcn, fc = {} }: RequestPrimitive): boolean {
-  return rcn === RCN.attributesAndChildren && entriesOf(fc).every(([name]) => name === 'lvl');
+function isSubtree({ rcn, fc = {} }: RequestPrimitive): boolean {
+  return rcn === RCN.attributesAndChildren && hasOnly(PAGING, fc);
+}
+
+function hasOnly(names: readonly string[], criteria: FilterCriteria): boolean {
+  return entriesOf(criteria).every(([name]) => names.includes(name));
 }
 
 function descendantsOf({ children }: Resource): Resource[] {
