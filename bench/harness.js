@@ -1,6 +1,6 @@
 const { spawn } = require('node:child_process');
 const { once } = require('node:events');
-const { mkdtempSync, rmSync } = require('node:fs');
+const { mkdtempSync, rmSync, writeFileSync } = require('node:fs');
 const { tmpdir } = require('node:os');
 const { join } = require('node:path');
 const { Pool } = require('undici');
@@ -37,6 +37,12 @@ class Bench {
     return path;
   }
 
+  configFile(settings) {
+    const path = join(this.directory(), 'config.json');
+    writeFileSync(path, JSON.stringify(settings));
+    return path;
+  }
+
   /** A client for a bridge in a process of its own, with an empty LMDB store. */
   async serve(...args) {
     const command = [MAIN, 'serve', '--http-port', '0', '--data', this.directory(), ...args];
@@ -55,12 +61,13 @@ class Bench {
   client(origin) {
     const pool = new Pool(origin);
     this.defer(() => pool.destroy());
-    return async (method, path, headers, content) => {
+    const send = async (method, path, headers, content) => {
       const reply = await pool.request({ method, path, headers, body: content && JSON.stringify(content) });
       const text = await reply.body.text();
       if (reply.statusCode >= 300) throw new Error(`${method} ${path}: ${reply.statusCode} ${text}`);
       return text === '' ? undefined : JSON.parse(text);
     };
+    return Object.assign(send, { origin });
   }
 
   /** Runs two operations in turns, so that both meet the same noise, and prints the median ratio of their rates. */
@@ -71,7 +78,7 @@ class Bench {
       turns.push([await rateOf(subject, clients), await rateOf(baseline, clients)]);
     const median = (pick) => turns.map(pick).sort((a, b) => a - b)[TURNS >> 1];
     const ratio = median(([own, other]) => own / other);
-    const rates = [0, 1].map((side) => `${Math.round(median((turn) => turn[side]))}/s`).join(' against ');
+    const rates = [0, 1].map((side) => `${Number(median((turn) => turn[side]).toPrecision(3))}/s`).join(' against ');
     console.log(
       `  ${title}: ${rates}, ratio ${ratio.toFixed(2)}, target ${atLeast}: ${ratio >= atLeast ? 'met' : 'missed'}`,
     );

@@ -159,7 +159,7 @@ describe('polling', () => {
     const { site, cse } = await startLive();
     const { engine } = closeAfterTest(await createBridge({ cse: cse.url, pollMs: 20 }));
     const n = `${site.ae.slice(1)}/later/rn`;
-    const results = engine.watch('', [{ n }], { originator: site.originator });
+    const results = engine.watch('', { pack: [{ n }] }, { originator: site.originator });
     expect((await results.next()).value).toEqual([]);
     await site.container('later');
     expect((await results.next()).value).toEqual([{ n, vs: 'later' }]);

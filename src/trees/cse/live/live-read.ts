@@ -122,7 +122,7 @@ export class LiveRead implements Subscriber {
     const { pollMs, checkMs } = this.host.timing;
     const pause = this.isCovered && !isAway(outcome) ? checkMs : pollMs;
     const wait = isNotified && isSame ? Math.min(pause, CATCH_UP_MS) : pause;
-    if (!this.isClosed) this.timer = setTimeout(() => this.wake(), wait).unref();
+    if (!this.isClosed) this.timer = setTimeout(() => this.wake(), wait);
     return outcome;
   }
 
