@@ -28,7 +28,7 @@ function layerRule([layer, allowed]) {
   ];
   if (PURE.includes(layer)) {
     patterns.push({
-      regex: '^(node:(fs|net|https?|dgram)|undici|express|coap|lmdb)',
+      regex: '^(node:(fs|net|https?|dgram)|undici|express|coap|lmdb|pg)',
       message: `${layer}/ does no I/O.`,
     });
   }

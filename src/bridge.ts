@@ -1,6 +1,7 @@
 import { BridgeError, quote } from './base/error.js';
-import { checkConfig, DEFAULT_HOST, DEFAULT_HTTP_PORT, IN_MEMORY, type Config } from './config/config.js';
+import { checkConfig, DEFAULT_HOST, DEFAULT_HTTP_PORT, type Config } from './config/config.js';
 import { readInput } from './config/files.js';
+import { openStore } from './config/open-store.js';
 import { decodeResourceFile } from './config/resource-file.js';
 import type { AccessHook } from './engine/access.js';
 import type { Engine } from './engine/engine.js';
@@ -21,7 +22,6 @@ import { LocalTree } from './trees/local/local-tree.js';
 import { OcfDirectory } from './trees/local/ocf-directory.js';
 import { MountTable } from './trees/mount-table.js';
 import type { RemoteTree } from './trees/remote-tree.js';
-import { MemoryStore, type Store } from './trees/store.js';
 
 export interface BridgeOptions extends Config {
   /** The resources of the CSE that the bridge is mounted in. They take the place of the local store's. */
@@ -142,17 +142,12 @@ async function healthOf(coordinator: Coordinator): Promise<object> {
   return unfinished.length > 0 ? { status: 'degraded', undo: unfinished } : { status: 'ok' };
 }
 
-async function openStore({ data = IN_MEMORY, limits }: Config): Promise<Store> {
-  if (data === IN_MEMORY) return new MemoryStore();
-  return (await import('./trees/lmdb/lmdb-store.js')).LmdbStore.open(data, { limits });
-}
-
 function load(file: string, local: LocalTree, mounts: ReadonlyMap<string, unknown>, config: Config): Promise<void> {
-  return readInput(file, (bytes) => {
+  return readInput(file, async (bytes) => {
     const { records, numberTypes } = decodeResourceFile(bytes, config);
     const hidden = records.map(({ n }) => rootOf(resourceOf(n))).find((root) => mounts.has(root));
     if (hidden !== undefined)
       throw new BridgeError('conflict', `its resources would be hidden by the mount ${quote(hidden)}`);
-    return local.load(records, numberTypes);
+    await local.load(records, numberTypes);
   });
 }

@@ -15,3 +15,14 @@ export function getOrAdd<K, V>(map: MapLike<K, V>, key: K, create: () => NoInfer
   if (value === undefined) map.set(key, (value = create()));
   return value;
 }
+
+/** Runs of `size` items, and then the rest. */
+export function* pagesOf<T>(items: Iterable<T>, size: number): Iterable<T[]> {
+  let page: T[] = [];
+  for (const item of items) {
+    if (page.push(item) < size) continue;
+    yield page;
+    page = [];
+  }
+  if (page.length > 0) yield page;
+}

@@ -4,6 +4,7 @@ import { FORMATS } from '../formats/format.js';
 import type { ConvertFlags } from './convert.js';
 import type { PackFlags } from './fetch-patch.js';
 import type { ServeFlags } from './serve.js';
+import type { StoreFlags } from './store-command.js';
 import type { TranslateFlags } from './translate.js';
 
 // Each command loads its code when it runs, so that converting a file does not wait for a server's.
@@ -27,7 +28,7 @@ export function createProgram(): Command {
       'add the resources in a SenML pack, a oneM2M tree or an OCF list; may be repeated',
       collect,
     )
-    .option('--data <dir>', 'the directory of the store, or :memory: (default: senml-bridge-data)')
+    .addOption(dataOption())
     .option('--host <address>', 'the address to listen on (default: 127.0.0.1)')
     .option('--http-port <port>', 'the HTTP port, or 0 for any (default: 8790)', port)
     .option('--coap-port <port>', 'the CoAP port, 0 for any, or off (default: 5683)', (text) =>
@@ -72,6 +73,21 @@ export function createProgram(): Command {
     .addOption(configOption())
     .action(async (file: string, flags: ConvertFlags) => (await import('./convert.js')).convert(file, flags));
 
+  program
+    .command('export')
+    .description('print a store as a SenML pack; a bridge may be serving it')
+    .addOption(dataOption())
+    .addOption(configOption())
+    .action(async (flags: StoreFlags) => (await import('./export.js')).exportStore(flags));
+
+  program
+    .command('import')
+    .description('add what export printed to a store, all or none; stored resources stay as they are')
+    .argument('<file>', 'a file, or - for standard input')
+    .addOption(dataOption())
+    .addOption(configOption())
+    .action(async (file: string, flags: StoreFlags) => (await import('./import.js')).importStore(file, flags));
+
   return program;
 }
 
@@ -92,6 +108,10 @@ function packCommand(program: Command, kind: 'fetch' | 'patch', description: str
 
 function configOption(): Option {
   return new Option('--config <file>', 'a JSON file of settings, which flags override');
+}
+
+function dataOption(): Option {
+  return new Option('--data <store>', 'a directory, a postgres:// URL, or :memory: (default: senml-bridge-data)');
 }
 
 function dialectOption(): Option {

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createBridge } from '../bridge.js';
-import type { Config } from '../config/config.js';
+import { DEFAULT_DATA, type Config } from '../config/config.js';
 import { DEMO_CONFIG, demoCommands } from './demo.js';
 import { printLine } from './output.js';
 import { settingsOf, type ConfigFlag } from './settings.js';
@@ -10,8 +10,6 @@ export interface ServeFlags extends Omit<Config, 'coapPort'>, ConfigFlag {
   readonly coapPort?: number | 'off';
   readonly demo?: boolean;
 }
-
-const DEFAULT_DATA = 'senml-bridge-data';
 
 /** Runs until it is interrupted. */
 export async function serve({ config: file, demo, coapPort, ...flags }: ServeFlags): Promise<void> {

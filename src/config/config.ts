@@ -25,7 +25,7 @@ export interface Config {
   readonly cache?: boolean | { readonly maxAgeMs?: number; readonly maxBytes?: number };
   /** Files with resources for the local store. */
   readonly load?: readonly string[];
-  /** The directory of the store, or `:memory:`. */
+  /** The directory of the store, a PostgreSQL connection URL, or `:memory:`. */
   readonly data?: string;
   readonly host?: string;
   readonly httpPort?: number;
@@ -38,16 +38,26 @@ export interface Config {
 }
 
 export const IN_MEMORY = ':memory:';
+/** The store of the commands. A bridge that a program creates is in memory unless told otherwise. */
+export const DEFAULT_DATA = 'senml-bridge-data';
 export const DEFAULT_HOST = '127.0.0.1';
 export const DEFAULT_HTTP_PORT = 8790;
 
 export const checkConfig = schemaCheck<Config>(schema, 'the configuration');
+
+export function isUrl(data: string): boolean {
+  return /^[a-z][\w+.:-]*:\/\//i.test(data);
+}
 
 /** Reads a configuration file. The paths in it are relative to the file. */
 export function readConfig(file: string): Promise<Config> {
   return readInput(file, (bytes) => {
     const { load, data, ...config } = checkConfig(parseJson(decodeText(bytes)));
     const near = (path: string): string => resolve(dirname(file), path);
-    return { ...config, load: load?.map(near), data: data === undefined || data === IN_MEMORY ? data : near(data) };
+    return {
+      ...config,
+      load: load?.map(near),
+      data: data === undefined || data === IN_MEMORY || isUrl(data) ? data : near(data),
+    };
   });
 }

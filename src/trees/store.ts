@@ -1,7 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import { BridgeError } from '../base/error.js';
+import { BridgeError, messageOf } from '../base/error.js';
+import type { LimitOptions } from '../base/limits.js';
 import { MemoryTree } from '../engine/memory-tree.js';
 import type { Context, ResourceTree } from '../engine/tree.js';
+import type { ResolvedRecord } from '../senml/record.js';
 
 /** Where the bridge keeps local resources and its own data. It stores what it is given and knows no protocol. */
 export interface Store extends ResourceTree {
@@ -10,14 +12,34 @@ export interface Store extends ResourceTree {
   readonly tenant: string;
   /** Whether a tenant still has the store open. */
   isPresent(tenant: string): Promise<boolean>;
+  /** Resolves if the store answers. */
+  check(): Promise<void>;
   close(): Promise<void>;
 }
+
+/** A store that outlasts the process. */
+export interface DurableStore extends Store {
+  /** One snapshot of every Record, private ones too, in the store's order and a page at a time. */
+  scan(): AsyncIterable<ResolvedRecord[]>;
+}
+
+export interface StoreOptions extends LimitOptions {
+  /** The store must exist, and opening it changes nothing and stands in no bridge's way. */
+  readonly readOnly?: boolean;
+}
+
+/** Records in a page of a scan. Few, as each may be as large as a request's body. */
+export const PAGE_RECORDS = 200;
 
 export class MemoryStore extends MemoryTree implements Store {
   readonly tenant = randomUUID();
 
   isPresent(tenant: string): Promise<boolean> {
     return Promise.resolve(tenant === this.tenant);
+  }
+
+  check(): Promise<void> {
+    return Promise.resolve();
   }
 
   close(): Promise<void> {
@@ -34,4 +56,13 @@ export function checkStoreFormat(format: unknown): void {
     'internal',
     `it has format ${String(format)}, and this release reads format ${STORE_FORMAT}: upgrade the bridge`,
   );
+}
+
+export function noStore(): BridgeError {
+  return new BridgeError('not-found', 'there is none');
+}
+
+export function cannotOpen(place: string, cause: unknown): BridgeError {
+  const kind = cause instanceof BridgeError ? cause.kind : 'internal';
+  return new BridgeError(kind, `cannot open the store in ${place}: ${messageOf(cause)}`, { cause });
 }

@@ -67,7 +67,7 @@ function concurrentPatchesAreSerial(create, settings) {
 }
 
 describe.each(Object.entries(STORING_TREES))('over %s, against a naive model', (name, create) => {
-  const settings = { seed: 8790, numRuns: name === 'LMDB' ? 40 : 200 };
+  const settings = { seed: 8790, numRuns: ['LMDB', 'PostgreSQL'].includes(name) ? 40 : 200 };
 
   test('a sequence of patches and fetches gives the same results', async () => {
     const steps = fc.array(fc.tuple(patchPack, fetchPack), { minLength: 1, maxLength: 8 });

@@ -7,6 +7,7 @@ import { MountTable } from '../../src/trees/mount-table.js';
 import { MemoryStore } from '../../src/trees/store.js';
 import { closeAfterTest, tempDirectory } from './cleanup.js';
 import { Peer } from './peer.js';
+import { emptyPostgres, POSTGRES_URL } from './postgres.js';
 
 /** Adds Records to a tree as they are. */
 export async function filled(tree, records) {
@@ -49,6 +50,7 @@ export function arrayTree(initial) {
 export const STORING_TREES = {
   memory: async (records) => new MemoryTree(records),
   LMDB: async (records) => filled(await openLmdb(), records),
+  ...(POSTGRES_URL && { PostgreSQL: async (records) => filled(await emptyPostgres(), records) }),
   'local tree': async (records) => new LocalTree(new MemoryTree(records)),
   'mount table': async (records) =>
     (await mountTable({ other: new Peer() }, await filled(new MemoryStore(), records))).table,

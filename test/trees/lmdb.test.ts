@@ -1,3 +1,4 @@
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { open } from 'lmdb';
 import { Engine } from '../../src/engine/index.js';
@@ -41,6 +42,26 @@ test('a patch that was acknowledged survives a kill, and --load leaves it alone'
   ).toBe(204);
   await first.stop('SIGKILL');
   expect((await (await serveCli(args)).get('/d')).records).toEqual([{ n: 'd/a', v: 2 }]);
+});
+
+test('a second bridge on a directory is refused while the first lives, and only so long', async () => {
+  const directory = tempDirectory();
+  const first = await serveCli(['--data', directory]);
+  await expect(LmdbStore.open(directory)).rejects.toThrow(/cannot open the store in .*another bridge is using it/);
+  expect((await first.patch('/', [{ n: 'd/a', v: 1 }])).status).toBe(204);
+  await first.stop('SIGKILL');
+  await (await LmdbStore.open(directory)).close();
+  expect(readdirSync(directory).sort()).toEqual(['data.mdb', 'lock.mdb']);
+});
+
+test('of bridges that start on a directory together, one runs', async () => {
+  const directory = tempDirectory();
+  const starts = await Promise.allSettled([1, 2, 3].map(() => serveCli(['--data', directory])));
+  expect(starts.map(({ status }) => status).sort()).toEqual(['fulfilled', 'rejected', 'rejected']);
+});
+
+test('a directory whose path is too long for a socket still opens', async () => {
+  await expect((await openLmdb(join(tempDirectory(), 'x'.repeat(120)))).check()).resolves.toBeUndefined();
 });
 
 test('a store of a newer format is refused by name', async () => {

@@ -12,8 +12,9 @@ import { Extent } from './extent.js';
 // been taken. Both go in the update that commits the patch, so an entry that is found later is always to be undone.
 // An entry is also the claim that makes replicas take turns.
 
-const ENTRIES = '.bridge/journal/entries';
-const STEPS = '.bridge/journal/steps';
+export const JOURNAL = '.bridge/journal';
+const ENTRIES = `${JOURNAL}/entries`;
+const STEPS = `${JOURNAL}/steps`;
 const UNLIMITED = { limits: { nesting: Infinity } };
 
 interface Header extends ValueMap {

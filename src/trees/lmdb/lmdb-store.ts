@@ -1,48 +1,65 @@
 import { randomUUID } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { open, type Database, type RootDatabase } from 'lmdb';
-import { groupBy } from '../../base/collections.js';
-import { BridgeError, messageOf, quote } from '../../base/error.js';
-import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
+import { BridgeError, quote } from '../../base/error.js';
+import { limitOf, overLimit } from '../../base/limits.js';
 import { ChangeFeed } from '../../engine/change-feed.js';
-import { isPathQuery, type Context, type NameQuery, type PathQuery, type Plan, type Query } from '../../engine/tree.js';
-import { depthOf, joinName, rootOf } from '../../senml/name.js';
+import type { Context, PathQuery, Plan, Query } from '../../engine/tree.js';
+import { depthOf, joinName } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
-import { checkStoreFormat, STORE_FORMAT, type Store } from '../store.js';
+import * as keys from '../keys.js';
+import { cannotOpen, checkStoreFormat, noStore, STORE_FORMAT, type DurableStore, type StoreOptions } from '../store.js';
 import { decodeStored, encodeStored } from '../stored-record.js';
-import * as keys from './keys.js';
+import { inSequence, type Row } from './in-sequence.js';
+import { Presence } from './presence.js';
 
-interface Row {
-  readonly key: Buffer;
-  readonly value: Buffer;
+interface Meta {
+  format: number;
+  /** That of the next new Record. */
+  sequence: number;
+  /** The last to claim the directory. */
+  tenant: string;
+}
+
+interface MetaDatabase {
+  get<K extends keyof Meta>(key: K): Meta[K] | undefined;
+  put<K extends keyof Meta>(key: K, value: Meta[K]): Promise<unknown>;
+  putSync<K extends keyof Meta>(key: K, value: Meta[K]): void;
 }
 
 /** The embedded store. An update is on disk before it resolves. */
-export class LmdbStore implements Store {
+export class LmdbStore implements DurableStore {
   readonly tenant = randomUUID();
   private readonly feed = new ChangeFeed();
   private readonly records: Database<Buffer, Buffer>;
-  private readonly meta: Database<number, 'format' | 'sequence'>;
+  private readonly meta: MetaDatabase;
 
   private constructor(
     private readonly root: RootDatabase,
-    private readonly options: LimitOptions,
+    private readonly presence: Presence,
+    private readonly options: StoreOptions,
   ) {
-    this.meta = root.openDB('meta', { encoding: 'json' });
+    this.meta = root.openDB('meta', { encoding: 'json' }) as MetaDatabase;
     this.records = root.openDB('records', { encoding: 'binary', keyEncoding: 'binary' });
   }
 
-  /** Opens the store in a directory, and creates it if need be. */
-  static async open(directory: string, options: LimitOptions = {}): Promise<LmdbStore> {
+  /** Opens the store in a directory. Unless it is only to be read, it is created if need be, and claimed. */
+  static async open(directory: string, options: StoreOptions = {}): Promise<LmdbStore> {
+    const { readOnly = false } = options;
     let store;
     try {
+      if (readOnly && !existsSync(join(directory, 'data.mdb'))) throw noStore();
       // With overlappingSync, a write would resolve before it is flushed.
-      store = new LmdbStore(open({ path: directory, noSubdir: false, overlappingSync: false }), options);
-      if (store.meta.get('format') === undefined) await store.meta.put('format', STORE_FORMAT);
+      const root = open({ path: directory, noSubdir: false, overlappingSync: false, readOnly });
+      store = new LmdbStore(root, new Presence(directory), options);
+      if (!readOnly && store.meta.get('format') === undefined) await store.meta.put('format', STORE_FORMAT);
       checkStoreFormat(store.meta.get('format'));
+      if (!readOnly) await store.claim();
       return store;
     } catch (cause) {
       await store?.close();
-      throw new BridgeError('internal', `cannot open the store in ${quote(directory)}: ${messageOf(cause)}`, { cause });
+      throw cannotOpen(quote(directory), cause);
     }
   }
 
@@ -83,38 +100,59 @@ export class LmdbStore implements Store {
     while (keys.fitsKey(path) && children.size < limit) {
       const [key] = this.records.getKeys({ ...range });
       if (!key) break;
-      const resource = keys.resourceOfKey(key);
-      const child = rootOf(resource.slice(joinName(path, '').length));
+      const child = keys.childOfKey(key, path);
       children.add(child);
       // A child's own Records and those below it are two ranges, and another child's may lie between them.
       const own = joinName(path, child);
-      range.start = (resource === own ? keys.resourceRange(own) : keys.descendantRange(own)).end;
+      range.start = (keys.resourceOfKey(key) === own ? keys.resourceRange(own) : keys.descendantRange(own)).end;
     }
     return Promise.resolve([...children]);
   }
 
-  /** A directory serves one bridge at a time. */
-  isPresent(tenant: string): Promise<boolean> {
-    return Promise.resolve(tenant === this.tenant);
+  async isPresent(tenant: string): Promise<boolean> {
+    return tenant === this.tenant || this.presence.answers(tenant);
   }
 
-  close(): Promise<void> {
-    return this.root.close();
+  // eslint-disable-next-line @typescript-eslint/require-await -- a read that throws must reject
+  async check(): Promise<void> {
+    checkStoreFormat(this.meta.get('format'));
+  }
+
+  async *scan(): AsyncIterable<ResolvedRecord[]> {
+    for await (const page of inSequence(this.records.getRange({ snapshot: true }))) yield page.map(decodeStored);
+  }
+
+  async close(): Promise<void> {
+    await this.root.close();
+    await this.presence.withdraw();
+  }
+
+  /** A second bridge's observers would miss the first's patches, and each would undo the other's running ones. */
+  private async claim(): Promise<void> {
+    await this.presence.announce(this.tenant);
+    const last = this.meta.get('tenant');
+    const isFree = last === undefined || !(await this.presence.answers(last));
+    // Of two bridges that both found it free, one finds the other's name here.
+    const take = (): boolean => {
+      if (this.meta.get('tenant') !== last) return false;
+      this.meta.putSync('tenant', this.tenant);
+      return true;
+    };
+    if (!isFree || !(await this.root.transaction(take))) {
+      throw new BridgeError('conflict', 'another bridge is using it, and only PostgreSQL can be shared');
+    }
+    if (last !== undefined) await this.presence.forget(last);
   }
 
   private find(queries: readonly Query[], limit: number): Row[] {
     const rows = new Map<number, Row>();
-    const names = queries.filter((query): query is NameQuery => !isPathQuery(query) && keys.fitsKey(query.n));
-    const paths = queries.filter((query): query is PathQuery => isPathQuery(query) && keys.fitsKey(query.path));
     const take = (source: Iterable<Row>): void => {
       for (const row of source) {
         if (rows.set(keys.sequenceOf(row.key), row).size > limit) throw overLimit('the result', 'records', limit);
       }
     };
-    for (const [name, group] of groupBy(names, ({ n }) => n)) {
-      for (const range of rangesOf(name, group)) take(this.records.getRange(range));
-    }
-    for (const query of paths) take(this.below(query));
+    for (const { start, end } of keys.nameRanges(queries)) take(this.records.getRange({ start, end }));
+    for (const query of keys.pathQueries(queries)) take(this.below(query));
     return [...rows].sort(([a], [b]) => a - b).map(([, row]) => row);
   }
 
@@ -136,12 +174,4 @@ export class LmdbStore implements Store {
       }
     }
   }
-}
-
-/** One range for the whole name if a query has no time, and else one for each time. */
-function rangesOf(name: string, queries: readonly NameQuery[]): keys.KeyRange[] {
-  const times = [...new Set(queries.map(({ t }) => t))];
-  return times.every((time) => time !== undefined)
-    ? times.map((time) => keys.momentRange(name, time))
-    : [keys.nameRange(name)];
 }

@@ -19,9 +19,10 @@ import { attributesOf, tyOfRecords } from '../../translators/onem2m/resource.js'
 // Private Records that lead from oneM2M's other addresses to a local resource's path. What they are made from cannot
 // change once a resource exists, so they are only ever added.
 
-const CSE_BASES = '.bridge/onem2m/bases';
-const idName = (ri: string): string => `.bridge/onem2m/ids/${escapeSegment(ri)}`;
-const instancesName = (container: string): string => `.bridge/onem2m/instances/${container}`;
+export const ADDRESS_INDEX = '.bridge/onem2m';
+const CSE_BASES = `${ADDRESS_INDEX}/bases`;
+const idName = (ri: string): string => `${ADDRESS_INDEX}/ids/${escapeSegment(ri)}`;
+const instancesName = (container: string): string => `${ADDRESS_INDEX}/instances/${container}`;
 
 interface CseBase extends CseIdentity {
   readonly path: string;

@@ -50,14 +50,15 @@ export class LocalTree implements ResourceTree {
     return this.addresses.resolve(path, context);
   }
 
-  /** Adds whole resources as they are, all or none. Those that are stored already stay as they were. */
+  /** Adds whole resources as they are, all or none. Those that are stored already stay, and it resolves to their paths. */
   async load(
     records: readonly ResolvedRecord[],
     numberTypes: ReadonlyMap<string, TypedMap> = new Map(),
-  ): Promise<void> {
+  ): Promise<ReadonlySet<string>> {
     const resources = groupBy(records, ({ n }) => resourceOf(n));
+    let stored = new Set<string>();
     const plan: Plan = (current) => {
-      const stored = new Set(current.map(({ n }) => resourceOf(n)));
+      stored = new Set(current.map(({ n }) => resourceOf(n)));
       const added = records.filter(({ n }) => !stored.has(resourceOf(n))).map(asTargetRecord);
       const index = [...resources].flatMap(([path, own]) => (stored.has(path) ? [] : addressRecords(path, own)));
       const numbers = [...numberTypes].flatMap(([path, own]) => (stored.has(path) ? [] : numbersRecord(path, own)));
@@ -69,6 +70,7 @@ export class LocalTree implements ResourceTree {
       plan,
       {},
     );
+    return stored;
   }
 
   /** A container's history is not stored, but made from its instances. */

@@ -8,7 +8,7 @@ import { recordsToRep, repToRecords } from '../../translators/ocf/representation
 
 const DIRECTORY = '.bridge/ocf/';
 const DEVICE = `${DIRECTORY}device`;
-const RESOURCES = `${DIRECTORY}resources`;
+export const RESOURCES = `${DIRECTORY}resources`;
 const NUMBERS = `${DIRECTORY}numbers`;
 
 export const isInDirectory = (name: string): boolean => name.startsWith(DIRECTORY);
@@ -16,9 +16,19 @@ export const isInDirectory = (name: string): boolean => name.startsWith(DIRECTOR
 export const listingName = (path: string): string => `${RESOURCES}/${path}`;
 /** The private Record with the number types that a resource was loaded with. */
 export const numbersName = (path: string): string => `${NUMBERS}/${path}`;
+export const isNumbersName = (name: string): boolean => name.startsWith(numbersName(''));
 
 export function numbersRecord(path: string, numbers: TypedMap): ResolvedRecord {
   return { n: numbersName(path), vd: toBase64url(encodeCbor(numbers)) };
+}
+
+/** The number types among some Records, by the path of their resource. */
+export function numberTypesOf(records: readonly ResolvedRecord[]): Map<string, TypedMap> {
+  const entryOf = ({ n, vd = '' }: ResolvedRecord): [string, TypedMap] => [
+    n.slice(numbersName('').length),
+    decodeTypedCbor(fromBase64url(vd)) as TypedMap,
+  ];
+  return new Map(records.filter(({ n }) => isNumbersName(n)).map(entryOf));
 }
 
 type Identity = Readonly<Record<'di' | 'piid' | 'pi', string>>;
@@ -46,12 +56,6 @@ export class OcfDirectory {
 
   async numberTypes(paths: readonly string[]): Promise<Map<string, TypedMap>> {
     const queries = paths.map((path) => ({ n: numbersName(path) }));
-    const records = await this.store.select(queries, {});
-    return new Map(
-      records.map(({ n, vd = '' }) => [
-        n.slice(numbersName('').length),
-        decodeTypedCbor(fromBase64url(vd)) as TypedMap,
-      ]),
-    );
+    return numberTypesOf(await this.store.select(queries, {}));
   }
 }

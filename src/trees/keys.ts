@@ -1,11 +1,13 @@
-import { BridgeError } from '../../base/error.js';
-import { attributeOf, resourceOf } from '../../senml/name.js';
-import type { ResolvedRecord } from '../../senml/record.js';
-import { TIME_TOLERANCE } from '../../senml/time.js';
+import { groupBy } from '../base/collections.js';
+import { BridgeError } from '../base/error.js';
+import { isPathQuery, type NameQuery, type PathQuery, type Query } from '../engine/tree.js';
+import { attributeOf, joinName, resourceOf, rootOf } from '../senml/name.js';
+import type { ResolvedRecord } from '../senml/record.js';
+import { TIME_TOLERANCE } from '../senml/time.js';
 
 // A Record's key is: resource, 0x00, attribute, 0x00, time, sequence number. So one resource, one name and one moment
 // of a history are each a range of keys. Times are absolute and so positive, and such doubles sort as their bytes do.
-// A Record with no time has zero.
+// A Record with no time has zero. Both durable stores use these keys, so whatever one holds fits the other.
 
 const TIME_BYTES = 8;
 const SEQUENCE_BYTES = 6;
@@ -36,15 +38,37 @@ export function sequenceOf(key: Buffer): number {
   return key.readUIntBE(key.length - SEQUENCE_BYTES, SEQUENCE_BYTES);
 }
 
+/** The segment that leads on from a path to a key below it. */
+export function childOfKey(key: Buffer, path: string): string {
+  return rootOf(resourceOfKey(key).slice(joinName(path, '').length));
+}
+
 export function resourceOfKey(key: Buffer): string {
   return key.toString('latin1', 0, key.indexOf(0));
 }
 
-export function nameRange(name: string): KeyRange {
+/** The ranges that the name queries ask for: a whole name if a query has no time, and else one for each time. */
+export function nameRanges(queries: readonly Query[]): (KeyRange & { readonly name: string })[] {
+  const names = queries.filter((query): query is NameQuery => !isPathQuery(query) && fitsKey(query.n));
+  return [...groupBy(names, ({ n }) => n)].flatMap(([name, group]) => {
+    const times = [...new Set(group.map(({ t }) => t))];
+    const ranges = times.every((time) => time !== undefined)
+      ? times.map((time) => momentRange(name, time))
+      : [nameRange(name)];
+    return ranges.map(({ start, end }) => ({ name, start, end }));
+  });
+}
+
+/** The path queries that can find anything. */
+export function pathQueries(queries: readonly Query[]): PathQuery[] {
+  return queries.filter((query): query is PathQuery => isPathQuery(query) && fitsKey(query.path));
+}
+
+function nameRange(name: string): KeyRange {
   return prefixRange(`${resourceOf(name)}\0${attributeOf(name)}`, 0);
 }
 
-export function momentRange(name: string, time: number): KeyRange {
+function momentRange(name: string, time: number): KeyRange {
   return {
     start: momentKey(name, time - TIME_TOLERANCE, 0),
     end: momentKey(name, time + TIME_TOLERANCE, SEQUENCE_BYTES),

@@ -1,0 +1,32 @@
+import { DatabaseError, type ClientBase, type QueryResultRow } from 'pg';
+import { BridgeError } from '../../base/error.js';
+
+/** One with a name is prepared once on each connection. One without may be several, if it has no parameters. */
+export interface Statement {
+  readonly name?: string;
+  readonly text: string;
+}
+
+/** Runs a statement on some connection. */
+export type Sql = <Row extends QueryResultRow>(statement: Statement, values?: unknown[]) => Promise<Row[]>;
+
+/**
+ * The SQLSTATE classes that tell of the server's state and not of a fault in a statement: connection, transaction
+ * state (a standby), rollback, resources, locks, shutdown and time-out, and I/O.
+ */
+const PASSING_TROUBLE = /^(08|25|40|53|55|57|58)/;
+
+export function sqlOn(client: ClientBase): Sql {
+  return async <Row extends QueryResultRow>(statement: Statement, values?: unknown[]) => {
+    try {
+      return (await client.query<Row>({ ...statement, values })).rows;
+    } catch (error) {
+      throw error instanceof DatabaseError && !PASSING_TROUBLE.test(error.code ?? '') ? error : storeAway(error);
+    }
+  };
+}
+
+/** A caller sees this, so the server's address and words stay in the cause. */
+export function storeAway(cause?: unknown): BridgeError {
+  return new BridgeError('unavailable', 'the store is not answering', { cause });
+}
