@@ -55,4 +55,4 @@ async function serve(...args) {
   };
 }
 
-module.exports = { serve };
+module.exports = { MAIN, serve };

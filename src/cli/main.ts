@@ -5,8 +5,12 @@ import { createProgram } from './program.js';
 
 const EXIT = { failure: 1, usage: 2 };
 
-// A reader such as `head` may leave before the output ends.
-process.stdout.on('error', () => process.exit());
+// A reader such as `head` may leave before the output ends. A full disk must not pass for a finished export.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code === 'EPIPE') process.exit();
+  process.stderr.write(`senml-bridge: cannot write the output: ${error.message}\n`);
+  process.exit(EXIT.failure);
+});
 
 createProgram()
   .parseAsync()

@@ -1,4 +1,5 @@
-import { existsSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { closeSync, existsSync, openSync } from 'node:fs';
 import { join } from 'node:path';
 import { Progress } from '../../src/cli/progress.js';
 import { openDurableStore } from '../../src/config/open-store.js';
@@ -7,7 +8,7 @@ import { Extent } from '../../src/trees/journal/extent.js';
 import { Journal } from '../../src/trees/journal/journal.js';
 import { DEMO_FILES } from '../support/bridge.js';
 import { closeAfterTest, tempDirectory, tempFile } from '../support/cleanup.js';
-import { runCli, serveCli } from '../support/cli.js';
+import { MAIN, runCli, serveCli } from '../support/cli.js';
 import { describePostgres, postgresUrl } from '../support/postgres.js';
 import { filled } from '../support/trees.js';
 
@@ -94,6 +95,15 @@ function movingContract(createSource, createTarget) {
 describe('from LMDB to LMDB', () => movingContract(tempDirectory, tempDirectory));
 describePostgres('from LMDB to PostgreSQL', () => movingContract(tempDirectory, postgresUrl));
 describePostgres('from PostgreSQL to LMDB', () => movingContract(postgresUrl, tempDirectory));
+
+test('an export that cannot be written fails', async () => {
+  const data = tempDirectory();
+  await open(data);
+  const unwritable = openSync(tempFile(''), 'r');
+  const result = spawnSync(process.execPath, [MAIN, 'export', '--data', data], { stdio: ['ignore', unwritable] });
+  closeSync(unwritable);
+  expect([result.status, String(result.stderr)]).toEqual([1, expect.stringContaining('cannot write the output')]);
+});
 
 describe('import', () => {
   test('leaves stored resources alone, and says so', async () => {

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { clientOf } from './bridge.js';
 import { closeAfterTest, tempDirectory } from './cleanup.js';
 
-const MAIN = join(__dirname, '../../dist/cli/main.js');
+export const MAIN = join(__dirname, '../../dist/cli/main.js');
 
 /** Starts the built command. `output` fills as it runs, and `exited` resolves to its exit status. */
 export function startCli(args, options = {}) {
