@@ -115,7 +115,7 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
     onError,
     cse: upstream?.proxyTarget,
     notifications,
-    health: () => healthOf(coordinator),
+    health: () => store.check().then(() => healthOf(coordinator)),
   });
 
   return {

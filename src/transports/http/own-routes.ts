@@ -1,5 +1,5 @@
 import express, { type Express } from 'express';
-import { BridgeError, quote } from '../../base/error.js';
+import { asBridgeError, BridgeError, quote } from '../../base/error.js';
 import { problemReply } from '../../services/router.js';
 import { NOTIFICATION_PATH, takeNotification, type NotificationOptions } from './notifications.js';
 import { respond } from './respond.js';
@@ -8,7 +8,10 @@ import { respond } from './respond.js';
 export function createOwnRoutes(health: () => Promise<object>, options: NotificationOptions): Express {
   const app = express().disable('x-powered-by').enable('case sensitive routing');
   app.get('/.bridge/health', async (_request, response) => {
-    response.json(await health());
+    await health().then(
+      (state) => response.json(state),
+      (error: unknown) => respond(response, problemReply(asBridgeError(error))),
+    );
   });
   app.post(new RegExp(`^${NOTIFICATION_PATH.replace('.', '\\.')}\\w+$`), (request, response) =>
     takeNotification(request.path.slice(NOTIFICATION_PATH.length), request, response, options),

@@ -147,16 +147,17 @@ export class PostgresStore implements DurableStore {
   /** A request fails at once while the store is away. An observation, which a failed read would end, waits. */
   private async read<T>({ watch }: Context, task: (sql: Sql) => Promise<T>): Promise<T> {
     const deadline = performance.now() + (watch && this.established.has(watch) ? OUTAGE_MS : 0);
+    const mayWait = (): boolean => !this.closing.signal.aborted && performance.now() < deadline;
     for (;;) {
       try {
         const result = await this.link.use(task);
         if (watch) this.established.add(watch);
         return result;
       } catch (error) {
-        if (!isKind(error, 'unavailable') || this.closing.signal.aborted || performance.now() >= deadline) throw error;
+        if (!isKind(error, 'unavailable') || !mayWait()) throw error;
       }
       do await sleep(RETRY_MS);
-      while (this.link.isCut && !this.closing.signal.aborted && performance.now() < deadline);
+      while (this.link.isCut && mayWait());
     }
   }
 }

@@ -41,6 +41,7 @@ describePostgres('a bridge on PostgreSQL', () => {
     const patch = () => bridge.patch('/', [{ n: 'd/a', v: 1 }]);
     relay.set('down');
     expect(await patch()).toMatchObject({ status: 503, json: { detail: 'the store is not answering' } });
+    expect((await bridge.send('/.bridge/health')).status).toBe(503);
     relay.set('up');
     await eventually(async () => expect((await patch()).status).toBe(204));
     relay.set('down');
