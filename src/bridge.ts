@@ -109,7 +109,9 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
   };
   const members = memberFinder([new LinkTargets(table, ocf).members], { limits });
   const resources = new Resources(table, { dialect, limits, access, members }, upstream?.cse);
-  const router = createRouter(resources, { originator, limits, onError, ocf, isHosted: tree !== undefined });
+  let coap: string | undefined;
+  const isHosted = tree !== undefined;
+  const router = createRouter(resources, { originator, limits, onError, ocf, isHosted, coapUrl: () => coap });
   const middleware = createHttpHandler(router, {
     limits,
     onError,
@@ -128,10 +130,8 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
       if (coapPort === null) return { http };
       const multicast = config.multicast ? {} : undefined;
       const { listenForCoap } = await import('./transports/coap/listener.js');
-      return {
-        http,
-        coap: lifetime.own(await listenForCoap(router, { host, port: coapPort, multicast, limits, onError })).url,
-      };
+      coap = lifetime.own(await listenForCoap(router, { host, port: coapPort, multicast, limits, onError })).url;
+      return { http, coap };
     },
     close: () => lifetime.close(),
   };

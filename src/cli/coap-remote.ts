@@ -15,7 +15,7 @@ import type { Config } from '../config/config.js';
 import { originForm } from '../formats/request-target.js';
 import { decodePack, encodePack } from '../senml/codecs/index.js';
 import type { SenmlRecord } from '../senml/record.js';
-import { FROM_OPTION } from '../transports/coap/onem2m-options.js';
+import { FROM_OPTION } from '../translators/onem2m/coap-options.js';
 import type { Remote } from './remote.js';
 
 /** `application/senml-etch+cbor`. */

@@ -1,31 +1,13 @@
-import { BridgeError, quote } from '../base/error.js';
+import { BridgeError } from '../base/error.js';
 import type { Config } from '../config/config.js';
 import { readInput } from '../config/files.js';
 import { decodeResources } from '../config/resource-file.js';
-import { decodeDocument } from '../formats/document.js';
 import { splitTarget } from '../formats/request-target.js';
-import { checkBatch, recordsToBatch, toFetchPack, toPatchPack, type BatchItem } from '../translators/ocf/batch.js';
-import { IF } from '../translators/ocf/interfaces.js';
+import { formatHttpText } from '../translators/http-text.js';
+import { recordsToBatch, toFetchPack, toPatchPack } from '../translators/ocf/batch.js';
 import { parseQuery } from '../translators/ocf/query.js';
-import type { HttpRequest } from '../translators/onem2m/http-binding.js';
-import { formatHttpText } from './http-text.js';
+import type { BatchRequest } from '../translators/written-request.js';
 import { printLine, printPack } from './output.js';
-
-/** A RETRIEVE is its target, and an UPDATE its payload. */
-export type BatchRequest = { readonly retrieve: string } | { readonly update: BatchItem[] };
-
-export function batchUpdateOf(bytes: Uint8Array, { limits }: Config): BatchRequest {
-  return { update: checkBatch(decodeDocument(bytes, { limits })) };
-}
-
-/** The batch request that an HTTP request is, if its target names the batch interface. */
-export function batchRequestOf({ method, target, body }: HttpRequest, config: Config): BatchRequest | undefined {
-  const url = splitTarget(target);
-  if (!url.query.some(([key, value]) => key === 'if' && value === IF.batch)) return undefined;
-  if (method === 'GET') return { retrieve: target };
-  if (method === 'POST') return batchUpdateOf(body ?? Buffer.alloc(0), config);
-  throw new BridgeError('not-allowed', `the batch interface takes GET and POST, not ${quote(method)}`);
-}
 
 export async function translateBatch(request: BatchRequest, to: string, config: Config): Promise<void> {
   if (to !== 'senml') throw new BridgeError('invalid', `an OCF batch has no "--to ${to}", which is a form of oneM2M's`);

@@ -1,20 +1,17 @@
 import { existsSync } from 'node:fs';
 import type { Config } from '../config/config.js';
 import { readInput } from '../config/files.js';
-import { isBatch } from '../config/resource-file.js';
-import { detectFormat } from '../formats/format.js';
 import { stringifyJson } from '../formats/json.js';
-import { decodeText } from '../formats/text.js';
+import { formatHttpText } from '../translators/http-text.js';
 import type { AddressStyle } from '../translators/onem2m/address.js';
-import { fromRequestTarget, toHttpRequest } from '../translators/onem2m/http-binding.js';
-import { fromHttpRequest } from '../translators/onem2m/message.js';
+import { toHttpRequest } from '../translators/onem2m/http-binding.js';
 import { toFetchPack, toPatchPack } from '../translators/onem2m/packs.js';
 import { partialRetrieveOf } from '../translators/onem2m/partial-retrieve.js';
-import { decodeRequest, OP, type RequestPrimitive } from '../translators/onem2m/primitive.js';
-import { formatHttpText, parseHttpText } from './http-text.js';
+import { OP, type RequestPrimitive } from '../translators/onem2m/primitive.js';
+import { parseWrittenHttp, parseWrittenRequest, type WrittenRequest } from '../translators/written-request.js';
 import { printLine, printPack } from './output.js';
 import { settingsOf, type ConfigFlag } from './settings.js';
-import { batchRequestOf, batchUpdateOf, translateBatch, type BatchRequest } from './translate-ocf.js';
+import { translateBatch } from './translate-ocf.js';
 
 export interface TranslateFlags extends ConfigFlag {
   readonly to: 'senml' | 'http' | 'primitive';
@@ -23,7 +20,6 @@ export interface TranslateFlags extends ConfigFlag {
   readonly load?: string[];
 }
 
-type Input = { readonly primitive: RequestPrimitive } | BatchRequest;
 type Options = Config & { readonly style: AddressStyle };
 
 /** A path with a file's ending, and no query or fragment. */
@@ -48,35 +44,10 @@ export async function translate(input: string, flags: TranslateFlags): Promise<v
 }
 
 /** The argument is the request itself, or else names the file that holds it. */
-async function readRequest(input: string, options: Options): Promise<Input> {
+async function readRequest(input: string, options: Options): Promise<WrittenRequest> {
   const isFile = existsSync(input) || FILE_NAME.test(input);
-  const inArgument = isFile ? undefined : parseHttp(Buffer.from(input), options);
-  return inArgument ?? readInput(input, (bytes) => parseFile(bytes, options));
-}
-
-function parseFile(bytes: Buffer, options: Options): Input {
-  // What is neither XML nor CBOR counts as JSON, and HTTP is among that.
-  const asHttp = detectFormat(bytes) === 'json' ? parseHttp(bytes, options) : undefined;
-  if (asHttp) return asHttp;
-  return isBatch(bytes, options) ? batchUpdateOf(bytes, options) : { primitive: decodeRequest(bytes, options) };
-}
-
-/** What to translate for an HTTP request or a lone request target, if the bytes are one. */
-function parseHttp(bytes: Buffer, options: Options): Input | undefined {
-  const request = parseHttpText(bytes);
-  if (request) return batchRequestOf(request, options) ?? { primitive: fromHttpRequest(request, options) };
-  const text = decodeText(bytes).trim();
-  if (!isRequestTarget(text)) return undefined;
-  return (
-    batchRequestOf({ method: 'GET', target: text, headers: {} }, options) ?? {
-      primitive: fromRequestTarget(text, options),
-    }
-  );
-}
-
-/** A path, a URL, or a CSE-relative address with a query or a fragment. */
-function isRequestTarget(text: string): boolean {
-  return !/\s/.test(text) && /^(\/|[a-z]+:\/\/|[^{[]*[?#])/i.test(text);
+  const inArgument = isFile ? undefined : parseWrittenHttp(Buffer.from(input), options);
+  return inArgument ?? readInput(input, (bytes) => parseWrittenRequest(bytes, options));
 }
 
 /** A partial retrieve in one form, whichever it came in, and with `op` and `to` first. */

@@ -2,15 +2,11 @@ import { groupBy } from '../base/collections.js';
 import { BridgeError, quote } from '../base/error.js';
 import { entriesOf, isMap } from '../base/value.js';
 import type { TypedMap } from '../formats/cbor-double.js';
-import { cborToValue, decodeCborItem, type CborItem } from '../formats/cbor.js';
-import { detectFormat } from '../formats/format.js';
-import { parseJson } from '../formats/json.js';
-import { decodeText } from '../formats/text.js';
-import { localName, parseXml } from '../formats/xml.js';
 import { decodePack } from '../senml/codecs/index.js';
 import { joinName } from '../senml/name.js';
 import type { PackOptions, ResolvedRecord } from '../senml/record.js';
 import { resolvePack } from '../senml/resolve.js';
+import { isBatch, isList } from '../translators/document-kind.js';
 import { decodeBaselines } from '../translators/ocf/baselines.js';
 import { repToRecords } from '../translators/ocf/representation.js';
 import { typeFault } from '../translators/onem2m/attribute-value.js';
@@ -43,19 +39,6 @@ export function decodeResources(bytes: Buffer, options: PackOptions): ResolvedRe
   return decodeResourceFile(bytes, options).records;
 }
 
-export function isBatch(bytes: Buffer, options: PackOptions): boolean {
-  const format = detectFormat(bytes);
-  if (format === 'xml' || !isList(bytes, options)) return false;
-  const [first] = (
-    format === 'cbor' ? decodeCborItem(bytes, options) : parseJson(decodeText(bytes), options)
-  ) as CborItem[];
-  const item = first instanceof Map ? cborToValue(first) : first;
-  // A Record may have a field of any name, but it also has one of SenML's own.
-  return (
-    isMap(item) && (item.href ?? item.rep) !== undefined && (item.n ?? item.bn ?? item[0] ?? item[-2]) === undefined
-  );
-}
-
 function decodeTree(bytes: Buffer, options: PackOptions): ResolvedRecord[] {
   const content = decodeContent(bytes, options);
   if (content['m2m:rsp'] !== undefined) {
@@ -70,17 +53,6 @@ function decodeTree(bytes: Buffer, options: PackOptions): ResolvedRecord[] {
   const records = resolvePack(recordsOf(path, tree), options);
   checkValues(path, tree);
   return records;
-}
-
-function isList(bytes: Buffer, options: PackOptions): boolean {
-  switch (detectFormat(bytes)) {
-    case 'cbor':
-      return Array.isArray(decodeCborItem(bytes, options));
-    case 'json':
-      return decodeText(bytes).trimStart().startsWith('[');
-    case 'xml':
-      return localName(parseXml(decodeText(bytes), options).name) === 'sensml';
-  }
 }
 
 /** Makes sure that each resource has an `rn`, and that no sibling has the same. */

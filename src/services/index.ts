@@ -1,3 +1,4 @@
+import { ExplorerService } from './explorer/explorer-service.js';
 import { LinkService } from './link-service.js';
 import type { OcfHost } from './ocf/host.js';
 import { OcfService } from './ocf/ocf-service.js';
@@ -12,6 +13,8 @@ export interface ServiceOptions extends RouterOptions {
   /** The tree belongs to the CSE that the bridge is mounted in. */
   readonly isHosted: boolean;
   readonly ocf: OcfHost;
+  /** Where the bridge listens for CoAP, once it does. */
+  readonly coapUrl?: () => string | undefined;
 }
 
 /** All services behind one router. */
@@ -21,9 +24,10 @@ export function createRouter(resources: Resources, options: ServiceOptions): Rou
   const senml = new SenmlService(resources);
   const oneM2m = new BindingService(resources, operations, options.isHosted);
   const ocf = new OcfService(resources, options.ocf, options.onError);
+  const explorer = new ExplorerService(resources, ocf, options.coapUrl);
   // A SenML media type wins over oneM2M's headers, but a resource is plain SenML only if it is nothing else.
   return new Router(
-    { claimants: [primitive, new LinkService(resources), senml, ocf, oneM2m], owners: [oneM2m, ocf, senml] },
+    { claimants: [primitive, explorer, new LinkService(resources), senml, ocf, oneM2m], owners: [oneM2m, ocf, senml] },
     options,
   );
 }

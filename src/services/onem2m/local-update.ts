@@ -41,7 +41,7 @@ export async function updateLocal(
 }
 
 /** XML gives a flexContainer's own attributes no type, so each keeps the one that it has. */
-function typedLike(stored: ValueMap, given: ValueMap): ValueMap {
+export function typedLike(stored: ValueMap, given: ValueMap): ValueMap {
   const typed = entriesOf(given).map(([name, value]) => {
     const like = Object.hasOwn(stored, name) ? stored[name] : undefined;
     return [

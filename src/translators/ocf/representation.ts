@@ -44,7 +44,7 @@ export function hrefOfPath(path: string, mount = ''): string {
 }
 
 /** A colon that escapes nothing is the name's own, as in `2001:db8::2`. */
-function identifierOf(segment: string): string {
+export function identifierOf(segment: string): string {
   const identifier = unescapeSegment(segment);
   return escapeSegment(identifier) === segment ? identifier : segment;
 }

@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { isExplorerRoute } from '../../services/explorer/explorer-service.js';
 import { PRIMITIVE_PATH } from '../../services/onem2m/primitive-service.js';
 import type { Router } from '../../services/router.js';
 import { isSafe, type Request } from '../../services/service.js';
@@ -25,7 +26,11 @@ export function createHttpHandler(router: Router, options: HttpOptions): HttpHan
 
   async function handle(incoming: IncomingMessage, response: ServerResponse, next?: () => void): Promise<void> {
     const request = requestOf(incoming, options, (options.cse ?? next) !== undefined);
-    if (/^\/\.bridge(\/|$)/.test(request.target.path) && request.target.path !== PRIMITIVE_PATH) {
+    if (
+      /^\/\.bridge(\/|$)/.test(request.target.path) &&
+      request.target.path !== PRIMITIVE_PATH &&
+      !isExplorerRoute(request)
+    ) {
       ownRoutes ??= import('./own-routes.js').then(({ createOwnRoutes }) => createOwnRoutes(options.health, options));
       return (await ownRoutes)(incoming, response);
     }

@@ -1,6 +1,7 @@
 import express, { type Express } from 'express';
 import { asBridgeError, BridgeError, quote } from '../../base/error.js';
 import { problemReply } from '../../services/router.js';
+import { explorerFiles } from './explorer-files.js';
 import { NOTIFICATION_PATH, takeNotification, type NotificationOptions } from './notifications.js';
 import { respond } from './respond.js';
 
@@ -16,6 +17,7 @@ export function createOwnRoutes(health: () => Promise<object>, options: Notifica
   app.post(new RegExp(`^${NOTIFICATION_PATH.replace('.', '\\.')}\\w+$`), (request, response) =>
     takeNotification(request.path.slice(NOTIFICATION_PATH.length), request, response, options),
   );
+  app.use(explorerFiles());
   app.use((request, response) => {
     const route = quote(`${request.method} ${request.path}`);
     respond(response, problemReply(new BridgeError('not-found', `the bridge has no route ${route}`)));

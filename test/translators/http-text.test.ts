@@ -1,4 +1,4 @@
-import { parseHttpText } from '../../src/cli/http-text.js';
+import { parseHttpText } from '../../src/translators/http-text.js';
 import { fromHttpRequest } from '../../src/translators/onem2m/index.js';
 import { hex, refusal, SAVED_AS } from '../support/codecs.js';
 

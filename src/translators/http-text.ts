@@ -2,7 +2,7 @@ import { BridgeError, quote } from '../base/error.js';
 import { asBuffer } from '../base/value.js';
 import { cut } from '../formats/request-target.js';
 import { decodeText, unicodeSignature } from '../formats/text.js';
-import type { HttpRequest } from '../translators/onem2m/http-binding.js';
+import type { HttpRequest } from './onem2m/http-binding.js';
 
 // HTTP requests as people write them down: the version is optional, and lines may end in any way.
 

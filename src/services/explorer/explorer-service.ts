@@ -1,0 +1,80 @@
+import { BridgeError, quote } from '../../base/error.js';
+import { SUCCESS } from '../../base/status.js';
+import type { Context } from '../../engine/tree.js';
+import { percentDecode } from '../../formats/request-target.js';
+import { joinName, nameFault } from '../../senml/name.js';
+import { identifierOf } from '../../translators/ocf/representation.js';
+import type { Resources } from '../resources.js';
+import type { Reply, Request, Service } from '../service.js';
+import type { Children, Translation } from './replies.js';
+
+const CHILDREN_PATH = '/.bridge/explorer/children';
+const TRANSLATION_PATH = '/.bridge/explorer/translation';
+const METHODS = new Map([
+  [CHILDREN_PATH, 'GET'],
+  [TRANSLATION_PATH, 'POST'],
+]);
+const MOST_CHILDREN = 500;
+
+export function isExplorerRoute({ target, coap }: Request): boolean {
+  return METHODS.has(target.path) && !coap;
+}
+
+/** What the explorer's page needs and the public routes lack. Nothing here changes a resource. */
+export class ExplorerService implements Service {
+  constructor(
+    private readonly resources: Resources,
+    private readonly ocf: Service,
+    private readonly coapUrl?: () => string | undefined,
+  ) {}
+
+  claims(request: Request): boolean {
+    return isExplorerRoute(request);
+  }
+
+  async serve(request: Request, context: Context): Promise<Reply> {
+    const { path } = request.target;
+    const method = METHODS.get(path) ?? '';
+    if (request.method !== method) throw new BridgeError('not-allowed', `${path} takes only ${method}`);
+    const result = await (path === CHILDREN_PATH ? this.children(request, context) : this.translate(request, context));
+    return {
+      status: SUCCESS.content,
+      content: { type: 'application/json', bytes: Buffer.from(JSON.stringify(result)) },
+    };
+  }
+
+  private async children(request: Request, context: Context): Promise<Children> {
+    const { tree } = this.resources;
+    const asked = parameterOf(request, 'path');
+    if (asked !== '' && (nameFault(asked) || /\/\.{0,2}(\/|$)/.test(asked)))
+      throw new BridgeError('malformed', `${quote(asked)} is not the path of a resource`);
+
+    const path = await tree.resolve(asked, context);
+    const found = await tree.children(path, MOST_CHILDREN + 1, context);
+    const listed = found.slice(0, MOST_CHILDREN);
+    const verdicts = await Promise.all(listed.map((segment) => this.mayList(joinName(path, segment), context)));
+    const children = listed
+      .filter((_, index) => verdicts[index])
+      .map((segment) => ({ path: joinName(asked, segment), label: identifierOf(segment) }));
+    return { children, isCut: children.length > 0 && found.length > listed.length };
+  }
+
+  /** To list a resource is to tell its name. */
+  private mayList(path: string, context: Context): Promise<boolean> {
+    return this.resources.mayRead(joinName(path, 'rn'), context);
+  }
+
+  private async translate(request: Request, context: Context): Promise<Translation> {
+    // Only the page knows the scheme, host and prefix at which its user reaches the bridge.
+    const base = parameterOf(request, 'base');
+    if (!/^https?:\/\//.test(base) || !URL.canParse(base))
+      throw new BridgeError('malformed', `the query parameter "base" must be the bridge's URL, not ${quote(base)}`);
+    const site = { http: new URL(base), coap: this.coapUrl?.(), hasToken: parameterOf(request, 'token') === 'true' };
+    const { translate } = await import('./translation.js');
+    return translate({ resources: this.resources, ocf: this.ocf, request, context }, site);
+  }
+}
+
+function parameterOf({ target }: Request, name: string): string {
+  return percentDecode(target.query.find(([key]) => key === name)?.[1] ?? '');
+}
