@@ -51,7 +51,7 @@ export async function proxy(request: IncomingMessage, response: ServerResponse, 
       path,
       headers: endToEnd(request.rawHeaders, Buffer.isBuffer(body) ? UNDONE_BY_PARSER : []),
       body,
-      headersTimeout: LONG_POLL.test(path) ? 0 : timeout,
+      headersTimeout: isSafe && LONG_POLL.test(path) ? 0 : timeout,
       bodyTimeout: timeout,
       responseHeaders: 'raw',
       // The CSE goes on with a write whose client has left, and only the reply tells when that is over.
