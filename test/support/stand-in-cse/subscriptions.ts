@@ -14,12 +14,14 @@ export function subscriptionsIn(resources) {
  */
 export async function withSubscriptions(request, resources, serve) {
   const { method, to, ty, content, originator } = request;
-  const { verifies, misaddressesVerification, tellsOfDeletion } = resources.profile.subscriptions ?? {};
+  const { verifies, misaddressesVerification, tellsOfDeletion, longestSubscriberUri } =
+    resources.profile.subscriptions ?? {};
   const { resource } = resources.find(to);
   if (method === 'GET' || !resource) return serve();
   if (method === 'POST' && ty === SUBSCRIPTION) {
     if (resource.isInstance || isSubscription(resource)) return refusal(5203, 'the target is not subscribable');
-    const { nu } = attributesIn(content);
+    const { nu, su = '' } = attributesIn(content);
+    if (su.length > longestSubscriberUri) return refusal(5000, 'the subscriberURI cannot be stored');
     const verification = misaddressesVerification
       ? notify(nu[0], { nev: { net: NET.createChild, rep: content }, cr: originator, vrq: true }, to)
       : verifies && notify(nu[0], { vrq: true, cr: originator });
@@ -39,7 +41,10 @@ export async function withSubscriptions(request, resources, serve) {
   if (response.rsc === 2002) tell(parents, NET.deleteChild, resource.content());
   if (response.rsc === 2002 && tellsOfDeletion) {
     tell(own, NET.delete, resource.content());
-    for (const { attributes } of lost) if (attributes.su) notify(attributes.su, { sud: true, sur: attributes.ri });
+    for (const { attributes } of lost) {
+      const url = tellsOfDeletion === 'nu' ? attributes.nu[0] : attributes.su;
+      if (url) notify(url, { sud: true, sur: attributes.ri });
+    }
   }
   return response;
 }

@@ -203,7 +203,7 @@ describe('a subscription', () => {
   });
 
   test('that someone deletes is replaced at once, if the CSE says so', async () => {
-    const { site, cse, events } = await observing();
+    const { site, cse, events } = await observing({}, tinyIoT);
     await site.owner.delete(`/${subscriptionsIn(cse.resources)[0].attributes.ri}`);
     await eventually(() => expect(subscriptionsIn(cse.resources)).toHaveLength(1));
     await site.add('1');

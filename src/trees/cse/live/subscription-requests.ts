@@ -33,7 +33,8 @@ export class SubscriptionRequests {
   /** Resolves to the subscription's address, or to undefined if the CSE refuses. */
   async create(place: SubscriptionPlace, url: string, expiry: number): Promise<string | undefined> {
     const { originator: fr, parent: to, name: rn } = place;
-    const attributes = { rn, nu: [url], su: url, nct: ALL_ATTRIBUTES, enc: { net: EVENTS }, et: timestampOf(expiry) };
+    // A subscriberURI would hear of the subscription's own end, but Mobius 2 fails on one of this length.
+    const attributes = { rn, nu: [url], nct: ALL_ATTRIBUTES, enc: { net: EVENTS }, et: timestampOf(expiry) };
     const response = await this.client.send({ op: OP.create, to, fr, ty: TY.subscription, pc: contentOf(attributes) });
     // The reply to an earlier try was lost.
     if (response.rsc === CONFLICT) return this.find(place);

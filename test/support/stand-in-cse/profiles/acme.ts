@@ -8,7 +8,7 @@ export const acme = {
   name: 'ACME',
   admin: 'CAdmin',
   cseBase: { rn: 'cse-in', ri: 'id-in', pi: '', csi: '/id-in', spi: '//acme.example.com' },
-  subscriptions: { verifies: true, tellsOfDeletion: true },
+  subscriptions: { verifies: true, tellsOfDeletion: 'su' },
   resourceId: (ty, serial) => `resource${ty}x${serial}`,
 
   serve(request, resources) {

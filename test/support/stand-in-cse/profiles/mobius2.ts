@@ -5,6 +5,7 @@ export const mobius2 = {
   name: 'Mobius 2',
   admin: 'Sponde',
   cseBase: { rn: 'Mobius', ri: '5-20261220003921195995', pi: null, csi: '/Mobius2' },
+  subscriptions: { longestSubscriberUri: 45 },
   resourceId: (ty, serial) => `${ty}-20261220004001${serial}`,
   hasWholeSeconds: true,
   isOpenByDefault: true,

@@ -5,7 +5,7 @@ export const tinyIoT = {
   name: 'tinyIoT',
   admin: 'CAdmin',
   cseBase: { rn: 'TinyIoT', ri: 'tinyiot', pi: '', csi: '/tinyiot' },
-  subscriptions: { verifies: true, misaddressesVerification: true, tellsOfDeletion: true },
+  subscriptions: { verifies: true, misaddressesVerification: true, tellsOfDeletion: 'nu' },
   resourceId: (ty, serial) => `${ty}-20261220T003954,${serial}`,
   /** Every integer has a fraction. */
   stringify: (content) => JSON.stringify(content).replace(/"(?:[^"\\]|\\.)*"|-?[\d.]+/g, withFraction),
