@@ -210,6 +210,15 @@ describe('a subscription', () => {
     expect(await events.next()).toEqual(instance('1'));
   });
 
+  test('of a deleted resource gets no more requests', async () => {
+    const { site, cse, bridge, events } = await observing({ pollMs: 20 }, mobius2);
+    const { ri } = subscriptionsIn(cse.resources)[0].attributes;
+    await site.owner.delete(site.temp);
+    await events.next();
+    await bridge.close();
+    expect(cse.requests.filter(({ method, to }) => method === 'DELETE' && to === ri)).toEqual([]);
+  });
+
   test('is left out of discoveries', async () => {
     const { site, bridge } = await observing();
     const { 'm2m:uril': found } = await (await site.observe(bridge, `${site.temp}?fu=1&atrl=rn`)).next();

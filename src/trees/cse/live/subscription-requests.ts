@@ -43,6 +43,7 @@ export class SubscriptionRequests {
 
   /** Moves the expiry, which also shows whether the subscription is still there. */
   async renew(place: SubscriptionPlace, to: string, expiry: number): Promise<'renewed' | 'refused' | 'gone'> {
+    if (await this.isOrphan(place)) return 'gone';
     const pc = contentOf({ et: timestampOf(expiry) });
     const { rsc } = await this.client.send({ op: OP.update, to, fr: place.originator, pc });
     if (isSuccess(rsc)) return 'renewed';
@@ -52,8 +53,14 @@ export class SubscriptionRequests {
 
   /** A subscription that the originator may not remove is left to expire. */
   async remove(place: SubscriptionPlace, address?: string): Promise<void> {
+    if (address !== undefined && (await this.isOrphan(place))) return;
     const to = address ?? (await this.find(place));
     if (to !== undefined) mustBeSettled(await this.client.send({ op: OP.delete, to, fr: place.originator }), place);
+  }
+
+  /** Mobius 2 keeps a deleted resource's subscriptions for a while, and crashes on a request to change one. */
+  private async isOrphan({ originator: fr, parent: to }: SubscriptionPlace): Promise<boolean> {
+    return (await this.reader({ op: OP.retrieve, to, fr })).rsc === RSC.notFound;
   }
 
   /** `parent/name` is no address, as `parent` is a resource ID. Mobius 2 would take it for the parent's. */
