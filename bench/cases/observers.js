@@ -20,9 +20,8 @@ exports.run = async (bench) => {
     const request = get(`${origin}${temp}/la?atrl=con`, { headers: { ...headers(), Accept: 'text/event-stream' } });
     bench.defer(() => request.destroy());
     const [response] = await once(request, 'response');
-    const lines = createInterface(response)
-      .on('error', () => undefined)
-      [Symbol.asyncIterator]();
+    const reader = createInterface(response).on('error', () => undefined);
+    const lines = reader[Symbol.asyncIterator]();
     return async (con) => {
       for (let line; line !== `data: ${JSON.stringify({ 'm2m:cin': { con } })}`;) {
         line = (await lines.next()).value;
