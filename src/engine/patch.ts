@@ -21,6 +21,14 @@ interface Entry {
   readonly slot: Slot;
 }
 
+const ALWAYS_WRITTEN = new WeakSet<ResolvedRecord>();
+
+/** Marks a current Record so that a Patch Record for it is a change even if it has the same value. */
+export function alwaysWritten(record: ResolvedRecord): ResolvedRecord {
+  ALWAYS_WRITTEN.add(record);
+  return record;
+}
+
 /** Applies Patch Records in sequence (RFC 8790, section 3.2), and returns what differs at the end. */
 export function planPatch(steps: readonly PatchStep[], current: readonly ResolvedRecord[]): Change[] {
   const entries = current.map((record): Entry => ({ record, slot: { before: record, after: record } }));
@@ -40,7 +48,12 @@ export function planPatch(steps: readonly PatchStep[], current: readonly Resolve
     slot.after = record.v === null ? undefined : asTargetRecord(record);
     if (slot.after) index.add({ record: slot.after, slot });
   }
-  return slots.filter((slot): slot is Change => !sameValue(slot.before, slot.after));
+  return slots.filter(isChange);
+}
+
+function isChange(slot: Slot): slot is Change {
+  const { before, after } = slot;
+  return before !== after && ((before !== undefined && ALWAYS_WRITTEN.has(before)) || !sameValue(before, after));
 }
 
 /** Versions up to the default mean the same, so a Target Pack need not tell them apart. */

@@ -1,6 +1,7 @@
 import type { ValueMap } from '../base/value.js';
 import type { Change, Context, PathQuery, Query, ResourceTree } from '../engine/tree.js';
 import type { ResolvedRecord } from '../senml/record.js';
+import type { StoredExtent } from './journal/extent.js';
 
 /** The order in which steps are taken, across all trees: what is hardest to undo comes last. */
 export const PHASE = { create: 0, update: 1, delete: 2 } as const;
@@ -13,6 +14,8 @@ export interface Step extends ValueMap {
   phase: number;
   /** The Records that it changes, for messages. */
   names: string[];
+  /** What its undo must have to itself, if that is more than the resources of `names`. */
+  extent?: StoredExtent;
 }
 
 /**

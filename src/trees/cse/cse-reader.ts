@@ -1,23 +1,31 @@
 import { getOrAdd } from '../../base/collections.js';
 import { TaskGroup } from '../../base/concurrency.js';
-import { BridgeError, quote } from '../../base/error.js';
+import { BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
-import type { Context } from '../../engine/tree.js';
+import type { ResolvedRecord } from '../../senml/record.js';
+import { historyOf } from '../../translators/onem2m/history.js';
 import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
-import { parseResource, type Resource } from '../../translators/onem2m/resource.js';
+import { childPath, parseResource, recordsOf, type Resource } from '../../translators/onem2m/resource.js';
 import { errorOfResponse, RSC } from '../../translators/onem2m/status.js';
 import { toOfPath } from './cse-address.js';
-import type { Cse } from './cse.js';
-import { levelsBelow, pruned } from './descendants.js';
+import { addressBelow, isInstanceResource } from './descendants.js';
+import { withAllChildren, type Page, type PageSource } from './paging.js';
+
+/** A `lim` that no reply within the bridge's limits reaches. Without one, tinyIoT stops early and has no usable `ofst`. */
+const UNLIMITED = 1_000_000;
+/** The Content Status of a response that has more to come. */
+const PARTIAL_CONTENT = 1;
 
 /** The upstream reads of one operation: each resource once, a few at a time, and no more than the limit. */
 export class CseReader {
   private readonly reads = new Map<string, Promise<Resource | undefined>>();
+  private readonly addresses = new Set<string>();
   private readonly tasks: TaskGroup;
+  /** The `lvl` that gives all direct children, once a reply has shown it. */
+  private childLevel: number | undefined;
 
   constructor(
-    private readonly cse: Cse,
-    private readonly context: Context,
+    private readonly send: (request: RequestPrimitive) => Promise<ResponsePrimitive>,
     private readonly options: LimitOptions,
   ) {
     this.tasks = new TaskGroup(limitOf(options, 'upstreamConcurrency'));
@@ -31,28 +39,90 @@ export class CseReader {
 
   /** The resource with `depth` levels of children, or undefined if there is none. */
   read(path: string, depth = 0): Promise<Resource | undefined> {
-    return getOrAdd(this.reads, `${depth} ${path}`, async () => {
+    return this.once(`${depth}`, path, async (to) =>
+      depth === 0 ? (await this.retrieve({ op: OP.retrieve, to }))?.resource : this.subtree(path, to, depth),
+    );
+  }
+
+  /** A container or a timeSeries, with all of its instances as its only children. */
+  withInstances(path: string): Promise<Resource | undefined> {
+    return this.once('instances', path, async (to) => {
+      const source = this.pagesOf(to, 1);
+      const first = await source({});
+      const resource = first && (await withAllChildren(path, first, source, this.options));
+      return resource && { ...resource, children: resource.children.filter(isInstanceResource) };
+    });
+  }
+
+  /** A timed Record for each instance of a container or a timeSeries. */
+  async history(path: string): Promise<ResolvedRecord[]> {
+    const resource = await this.withInstances(path);
+    return resource ? historyOf(recordsOf(path, resource)) : [];
+  }
+
+  /** Up to `limit` of a resource's direct children. */
+  async children(path: string, limit: number): Promise<readonly Resource[]> {
+    const resource = await this.once(`first-${limit}`, path, (to) => this.withChildren(path, to, limit));
+    return resource?.children.slice(0, limit) ?? [];
+  }
+
+  private once(
+    kind: string,
+    path: string,
+    read: (to: string) => Promise<Resource | undefined>,
+  ): Promise<Resource | undefined> {
+    return getOrAdd(this.reads, `${kind} ${path}`, async () => {
       const to = toOfPath(path);
-      if (to === undefined) return undefined;
-      return depth === 0 ? this.retrieve({ op: OP.retrieve, to }) : this.withDescendants(to, depth);
+      return to === undefined ? undefined : read(to);
     });
   }
 
-  private async withDescendants(to: string, depth: number): Promise<Resource | undefined> {
-    const down = (lvl: number): Promise<Resource | undefined> =>
-      this.retrieve({ op: OP.retrieve, to, rcn: RCN.attributesAndChildren, fc: lvl < Infinity ? { lvl } : {} });
-    const first = await down(depth);
-    // tinyIoT counts the resource itself as a level. Where a CSE does not, there is nothing more for it to send.
-    const resource = first && levelsBelow(first) === depth - 1 ? await down(depth + 1) : first;
-    return resource && pruned(resource, depth);
+  /** Goes down one level at a time, because no two CSEs agree on what `ofst` and `lim` count in a deeper reply. */
+  private async subtree(path: string, to: string, depth: number): Promise<Resource | undefined> {
+    const resource = await this.withChildren(path, to);
+    if (!resource || depth === 1) return resource;
+    const descend = async (child: Resource): Promise<Resource> => {
+      if (isInstanceResource(child)) return child;
+      try {
+        return (await this.subtree(childPath(path, child), addressBelow(to, child), depth - 1)) ?? child;
+      } catch (error) {
+        if (isKind(error, 'denied')) return child;
+        throw error;
+      }
+    };
+    return { ...resource, children: await Promise.all(resource.children.map(descend)) };
   }
 
-  private async retrieve(request: RequestPrimitive): Promise<Resource | undefined> {
+  private async withChildren(path: string, to: string, enough = Infinity): Promise<Resource | undefined> {
+    // tinyIoT counts the resource itself as a level, for all children but instances.
+    const levels = this.childLevel === undefined ? [1, 2] : [this.childLevel];
+    let chosen: { first: Page; source: PageSource } | undefined;
+    for (const level of levels) {
+      const source = this.pagesOf(to, level);
+      const first = await source({});
+      if (!first) return undefined;
+      chosen ??= { first, source };
+      if (first.resource.children.every(isInstanceResource)) continue;
+      [this.childLevel, chosen] = [level, { first, source }];
+      break;
+    }
+    if (!chosen || chosen.first.resource.children.length >= enough) return chosen?.first.resource;
+    return withAllChildren(path, chosen.first, chosen.source, this.options);
+  }
+
+  private pagesOf(to: string, lvl: number): PageSource {
+    return (criteria) =>
+      this.retrieve({ op: OP.retrieve, to, rcn: RCN.attributesAndChildren, fc: { lvl, lim: UNLIMITED, ...criteria } });
+  }
+
+  private async retrieve(request: RequestPrimitive): Promise<Page | undefined> {
+    this.addresses.add(request.to);
     const response = await this.tasks.run(() => {
-      this.checkCount(this.reads.size);
-      return this.cse.retrieve(request, this.context);
+      this.checkCount(this.addresses.size);
+      return this.send(request);
     });
-    return resourceIn(response, request.to);
+    const resource = resourceIn(response, request.to);
+    return resource && { resource, isPartial: response.cnst === PARTIAL_CONTENT };
   }
 }
 

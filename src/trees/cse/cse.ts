@@ -149,7 +149,7 @@ export class Cse {
   }
 
   /** The structured address of a resource ID on the CSE at `host`, from the names of its ancestors. */
-  private async structuredAddress(host: Address, id: string, context: Context): Promise<string | undefined> {
+  async structuredAddress(host: Address, id: string, context: Context): Promise<string | undefined> {
     const at = (...segments: string[]): string => formatAddress({ ...host, segments: [...host.segments, ...segments] });
     const names: string[] = [];
     for (let next = id; names.length < limitOf(this.options, 'nesting');) {

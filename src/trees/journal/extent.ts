@@ -1,6 +1,13 @@
 import type { PathQuery } from '../../engine/tree.js';
 import { resourceOf } from '../../senml/name.js';
 
+/** An extent as JSON can hold it. A depth of null is any depth. */
+export type StoredExtent = { path: string; depth: number | null }[];
+
+export function storedExtent(paths: readonly PathQuery[]): StoredExtent {
+  return paths.map(({ path, depth }) => ({ path, depth: depth < Infinity ? depth : null }));
+}
+
 /** The resources that an operation touches. */
 export class Extent {
   private readonly depths = new Map<string, number>();

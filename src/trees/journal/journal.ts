@@ -1,12 +1,12 @@
 import { BridgeError } from '../../base/error.js';
 import type { ValueMap } from '../../base/value.js';
-import type { Change, Plan, Query } from '../../engine/tree.js';
+import { resourcesOf, type Change, type Plan, type Query } from '../../engine/tree.js';
 import { attributeOf, resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { recordToValue, valueToRecord } from '../../senml/value.js';
 import type { Step } from '../remote-tree.js';
 import type { Store } from '../store.js';
-import { Extent } from './extent.js';
+import { Extent, storedExtent, type StoredExtent } from './extent.js';
 
 // A patch of remote resources has one private Record under ENTRIES, and one under STEPS for each step that may have
 // been taken. Both go in the update that commits the patch, so an entry that is found later is always to be undone.
@@ -21,8 +21,7 @@ interface Header extends ValueMap {
   /** Who works on the entry. Every write checks it, so a replica that was given up for dead can do no more. */
   tenant: string;
   originator?: string;
-  /** A depth of null is any depth. */
-  extent: { path: string; depth: number | null }[];
+  extent: StoredExtent;
   /** Why the latest undo did not finish. */
   failure?: string;
   /** All is undone, but a request that got no answer may still take effect until this time, in milliseconds. */
@@ -63,8 +62,7 @@ export class Journal {
 
   /** Adds an entry, unless another overlaps it. Resolves to that other. */
   async open(id: string, extent: Extent, originator: string | undefined): Promise<Entry | undefined> {
-    const paths = extent.paths.map(({ path, depth }) => ({ path, depth: depth < Infinity ? depth : null }));
-    const after = recordOf(id, { tenant: this.store.tenant, originator, extent: paths });
+    const after = recordOf(id, { tenant: this.store.tenant, originator, extent: storedExtent(extent.paths) });
     let obstacle: Entry | undefined;
     const plan: Plan = (current) => {
       obstacle = current.map(entryOf).find((entry) => entry.extent.overlaps(extent));
@@ -98,13 +96,17 @@ export class Journal {
     return this.store.update([{ n: `${ENTRIES}/${id}` }], plan, {});
   }
 
-  /** Keeps only some of an entry's steps, and says why those remain. */
+  /**
+   * Keeps only some of an entry's steps, and says why those remain. The entry shrinks to their resources, so that a
+   * patch of the others neither fails for it nor ends the watch for a late request.
+   */
   keep(id: string, steps: readonly NotedStep[], reason: Pick<Header, 'failure' | 'doubtUntil'>): Promise<void> {
     const kept = new Set(steps.map(({ index }) => index));
+    const extent = steps.flatMap(({ step }) => step.extent ?? storedExtent(resourcesOf(step.names.map((n) => ({ n })))));
     const plan: Plan = (current) => {
       const before = this.ownRecord(id, current);
       const done = current.filter((record) => record !== before && !kept.has(stepOf(record).index));
-      const after = recordOf(id, { ...entryOf(before).header, failure: undefined, ...reason });
+      const after = recordOf(id, { ...entryOf(before).header, extent, failure: undefined, ...reason });
       return [{ before, after }, ...done.map((record) => ({ before: record }))];
     };
     return this.store.update(queriesOf(id), plan, {});

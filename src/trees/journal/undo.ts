@@ -1,6 +1,6 @@
-import { groupBy } from '../../base/collections.js';
+import { getOrAdd, groupBy } from '../../base/collections.js';
 import { TaskGroup } from '../../base/concurrency.js';
-import { asBridgeError, BridgeError, quote } from '../../base/error.js';
+import { asBridgeError, BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf, type LimitOptions } from '../../base/limits.js';
 import type { RemoteTree } from '../remote-tree.js';
 import type { Entry, Journal, NotedStep } from './journal.js';
@@ -47,7 +47,7 @@ export class Undo {
     return undefined;
   }
 
-  /** The steps of one phase touch different things, so they go back together, and one that hangs holds up no other. */
+  /** The steps of one phase touch different things, so they go back together, and one that fails holds up no other. */
   private async reverse(
     steps: readonly NotedStep[],
     originator: string | undefined,
@@ -55,13 +55,20 @@ export class Undo {
     const shown = new Set<NotedStep>();
     const failures = new Map<NotedStep, string>();
     for (const phase of groupBy(steps.toReversed(), ({ step }) => step.phase).values()) {
-      const tasks = new TaskGroup(limitOf(this.options, 'upstreamConcurrency'));
+      const groups = new Map<string, TaskGroup>();
       const undo = async (noted: NotedStep): Promise<void> => {
-        try {
-          if (await tasks.run(() => this.treeOf(noted).undo(noted.step, { originator }))) shown.add(noted);
-        } catch (error) {
-          failures.set(noted, asBridgeError(error).message);
-        }
+        const fail = (error: unknown): unknown => failures.set(noted, asBridgeError(error).message);
+        const attempt = async (): Promise<void> => {
+          try {
+            if (await this.treeOf(noted).undo(noted.step, { originator })) shown.add(noted);
+          } catch (error) {
+            // A peer that has stopped answering is not waited for once for each step. A refusal concerns one alone.
+            if (isKind(error, 'timeout')) throw error;
+            fail(error);
+          }
+        };
+        const width = limitOf(this.options, 'upstreamConcurrency');
+        await getOrAdd(groups, noted.mount, () => new TaskGroup(width)).run(attempt).catch(fail);
       };
       await Promise.all(phase.map(undo));
     }

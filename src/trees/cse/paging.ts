@@ -1,0 +1,156 @@
+import { groupBy } from '../../base/collections.js';
+import { BridgeError, isKind, quote } from '../../base/error.js';
+import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
+import { joinName } from '../../senml/name.js';
+import { CONTENT } from '../../translators/onem2m/history.js';
+import type { FilterCriteria } from '../../translators/onem2m/primitive.js';
+import { hasHistory } from '../../translators/onem2m/resource-type.js';
+import { tyOf, type Resource } from '../../translators/onem2m/resource.js';
+import { formatTimestamp } from '../../translators/onem2m/timestamp.js';
+import { createdAt, inOrderOfCreation, isInstanceResource } from './descendants.js';
+
+/** One answer to a RETRIEVE of a resource with its children. */
+export interface Page {
+  readonly resource: Resource;
+  /** Whether the CSE said that there is more. Most do not. */
+  readonly isPartial: boolean;
+}
+
+/** Retrieves a page, or resolves to undefined if the resource is not there. */
+export type PageSource = (criteria: FilterCriteria) => Promise<Page | undefined>;
+
+/** No CSE is known to cut a shorter list: tinyIoT stops at 150, Mobius4 at 200, and Mobius 2 at 2,000. */
+const SMALLEST_CAP = 100;
+/** How far a page reaches back into the one before, which also makes up for an `ofst` that starts at 1. */
+const OVERLAP = 8;
+/** A container that changes while it is read may disagree with its own `cni`. */
+const ATTEMPTS = 3;
+
+/**
+ * The resource with all of its direct children, however the CSE pages them. `first` is the source's page for no
+ * criteria. It rejects rather than leave a child out.
+ */
+export async function withAllChildren(
+  path: string,
+  first: Page,
+  source: PageSource,
+  options: LimitOptions,
+): Promise<Resource | undefined> {
+  let page: Page | undefined = first;
+  for (let attempt = 1; page; attempt++) {
+    const listing = new Listing(path, page, source, options);
+    const fault = await listing.complete();
+    if (fault === undefined) return listing.resource;
+    const name = hasHistory(tyOf(page.resource)) ? joinName(path, CONTENT) : undefined;
+    if (attempt === ATTEMPTS) throw new BridgeError('upstream', fault, { name });
+    page = await source({});
+  }
+  return undefined;
+}
+
+/** One attempt to collect a resource's children. */
+class Listing {
+  private readonly children = new Map<unknown, Resource>();
+
+  constructor(
+    private readonly path: string,
+    private readonly first: Page,
+    private readonly source: PageSource,
+    private readonly options: LimitOptions,
+  ) {
+    this.add(first);
+  }
+
+  get resource(): Resource {
+    return { ...this.first.resource, children: inOrderOfCreation([...this.children.values()]) };
+  }
+
+  /** Fetches what the first page lacks. Resolves to why the children may still be incomplete, if they may. */
+  async complete(): Promise<string | undefined> {
+    const subject = quote(`/${this.path}`);
+    const size = this.children.size;
+    if (!this.first.isPartial && this.missing === 0 && size < SMALLEST_CAP) return undefined;
+    if (!(await this.followOffsets())) return `the children of ${subject} change faster than they can be read`;
+
+    // Nothing counts the children that are no instances, so a long list that `ofst` did not extend may be cut.
+    const isInDoubt = this.children.size === size && (this.first.isPartial || size - this.instances >= SMALLEST_CAP);
+    if (isInDoubt || this.missing > 0) {
+      const isCovered = await this.divideByTime(this.first, -Infinity, Infinity);
+      const isCapped = this.first.isPartial || this.children.size > size;
+      if (isInDoubt && isCapped && !isCovered) return `the CSE gives only some of the children of ${subject}`;
+    }
+    if (this.missing === 0) return undefined;
+    return `the CSE gives ${this.instances} of the ${this.instances + this.missing} instances that ${subject} counts in "cni"`;
+  }
+
+  private get instances(): number {
+    return [...this.children.values()].filter(isInstanceResource).length;
+  }
+
+  private get missing(): number {
+    const { resource } = this.first;
+    const { cni } = resource.attributes;
+    return hasHistory(tyOf(resource)) && typeof cni === 'number' ? Math.max(cni - this.instances, 0) : 0;
+  }
+
+  /** Goes on until a page brings nothing new. Resolves to false if the list has shifted by more than the overlap. */
+  private async followOffsets(): Promise<boolean> {
+    const overlap = Math.min(OVERLAP, Math.ceil(this.children.size / 4));
+    while (this.children.size > overlap) {
+      const page = await this.pageFor({ ofst: this.children.size - overlap });
+      const added = this.add(page);
+      if (added === 0) break;
+      if (added === page?.resource.children.length) return false;
+    }
+    return true;
+  }
+
+  /**
+   * Mobius4 applies `ofst` after its cap, so only conditions on `ct` reach the rest. `page` is what the CSE gave for
+   * the seconds from `start` up to `end`. Resolves to whether every part of them fitted a page.
+   */
+  private async divideByTime(page: Page, start: number, end: number): Promise<boolean> {
+    const seconds = page.resource.children.map((child) => Math.floor(createdAt(child)));
+    const within = seconds.filter((second) => second >= start && second < end).sort((a, b) => a - b);
+    const middle = within[within.length >> 1];
+    if (middle === undefined || end - start === 1) return false;
+
+    const cover = async (from: number, to: number): Promise<boolean> => {
+      if (from === to) return true;
+      const cra = from > -Infinity ? formatTimestamp(from - 1) : undefined;
+      const part = await this.pageFor({ cra, crb: to < Infinity ? formatTimestamp(to) : undefined });
+      this.add(part);
+      return part !== undefined && (!this.isFull(part) || this.divideByTime(part, from, to));
+    };
+    const parts = [await cover(start, middle), await cover(middle, middle + 1), await cover(middle + 1, end)];
+    return parts.every(Boolean);
+  }
+
+  /** A cap may hold for each type, so the first page's commonest type shows how much fits. */
+  private isFull({ resource, isPartial }: Page): boolean {
+    return isPartial || mostOfOneType(resource) >= mostOfOneType(this.first.resource);
+  }
+
+  /** A CSE may not know a condition. Then what is missing says more than its refusal. */
+  private async pageFor(criteria: FilterCriteria): Promise<Page | undefined> {
+    try {
+      return await this.source(criteria);
+    } catch (error) {
+      if (isKind(error, 'invalid')) return undefined;
+      throw error;
+    }
+  }
+
+  /** Returns how many of a page's children are new. */
+  private add(page: Page | undefined): number {
+    const size = this.children.size;
+    for (const child of page?.resource.children ?? []) this.children.set(child.attributes.rn, { ...child, children: [] });
+    const limit = limitOf(this.options, 'records');
+    if (this.children.size > limit) throw overLimit(`what is below ${quote(`/${this.path}`)}`, 'records', limit);
+    return this.children.size - size;
+  }
+}
+
+function mostOfOneType({ children }: Resource): number {
+  return Math.max(0, ...[...groupBy(children, tyOf).values()].map(({ length }) => length));
+}

@@ -1,0 +1,97 @@
+import { getOrAdd } from '../../base/collections.js';
+import { TaskGroup } from '../../base/concurrency.js';
+import { BridgeError, quote } from '../../base/error.js';
+import { limitOf, type LimitOptions } from '../../base/limits.js';
+import { stringifyJson } from '../../formats/json.js';
+import { isPathQuery, resourcesOf, type Context, type PathQuery, type Query } from '../../engine/tree.js';
+import { attributeOf, resourceOf, unescapeSegment } from '../../senml/name.js';
+import { belowCseBase, FAN_OUT_POINT, LATEST, parseAddress, segmentsOf } from '../../translators/onem2m/address.js';
+import { CONTENT } from '../../translators/onem2m/history.js';
+import { hasHistory } from '../../translators/onem2m/resource-type.js';
+import { tyOf, type Resource } from '../../translators/onem2m/resource.js';
+import { toOfPath } from './cse-address.js';
+import { extentOfWrite, pathOfTo } from './cse-extent.js';
+import { CseReader } from './cse-reader.js';
+import type { Cse } from './cse.js';
+
+/** The resource that a Patch Record changes. For `…/la/con` that is the container. */
+export interface Subject {
+  /** The same for all of its addresses. */
+  readonly key: string;
+  /** Its path in the pack. */
+  readonly path: string;
+  /** Where requests go: its structured address, if that is known. */
+  readonly to: string;
+  readonly isStructured: boolean;
+  readonly resource: Resource;
+  readonly extent: readonly PathQuery[];
+}
+
+/** Finds the resources of one patch, as they are now. */
+export class Subjects {
+  readonly reader: CseReader;
+  private readonly found = new Map<string, Promise<Subject | undefined>>();
+  private readonly tasks: TaskGroup;
+
+  constructor(
+    private readonly cse: Cse,
+    private readonly context: Context,
+    options: LimitOptions,
+  ) {
+    this.reader = new CseReader((request) => cse.retrieveFresh(request, context), options);
+    this.tasks = new TaskGroup(limitOf(options, 'upstreamConcurrency'));
+  }
+
+  /** The subjects of all names among the queries. */
+  async ofAll(queries: readonly Query[]): Promise<Subject[]> {
+    this.reader.checkCount(resourcesOf(queries).length);
+    const names = new Set(queries.flatMap((query) => (isPathQuery(query) ? [] : query.n)));
+    return [...new Set(await Promise.all([...names].map((name) => this.of(name))))];
+  }
+
+  /** Refuses, by name, a Record that has no subject. */
+  async of(name: string): Promise<Subject> {
+    const path = resourceOf(name);
+    if (segmentsOf(path).includes(FAN_OUT_POINT))
+      throw new BridgeError('not-allowed', "a fan-out cannot be undone: name the group's members", { name });
+    if (attributeOf(name) === CONTENT && attributeOf(path) === LATEST) {
+      const container = await naming(name, this.at(resourceOf(path)));
+      if (container && hasHistory(tyOf(container.resource))) return container;
+    }
+    const subject = await naming(name, this.at(path));
+    if (subject) return subject;
+    throw new BridgeError('not-found', `there is no resource ${quote(`/${path}`)}`, { name });
+  }
+
+  private at(path: string): Promise<Subject | undefined> {
+    return getOrAdd(this.found, path, async () => {
+      const [to, resource] = [toOfPath(path), await this.reader.read(path)];
+      if (to === undefined || !resource) return undefined;
+      const { ri, ct = null } = resource.attributes;
+      if (typeof ri !== 'string') throw new BridgeError('upstream', `the CSE gives ${quote(to)} no resource ID`);
+      const structured = await this.structuredAddress(to, ri);
+      // A container's instances come and go with its changes.
+      const extent = extentOfWrite(structured, ri, hasHistory(tyOf(resource)) ? 1 : 0, this.cse.name);
+      // Another CSE may use the same ID.
+      const key = stringifyJson([ri, ct]);
+      return { key, path, to: structured ?? to, isStructured: structured !== undefined, resource, extent };
+    });
+  }
+
+  private async structuredAddress(to: string, ri: string): Promise<string | undefined> {
+    const { prefix, segments } = parseAddress(to);
+    if (prefix > 0) return undefined;
+    if (belowCseBase(segments, unescapeSegment(this.cse.name))) return toOfPath(pathOfTo(to, this.cse.name));
+    return this.tasks.run(() => this.cse.structuredAddress({ prefix, segments: [] }, ri, this.context));
+  }
+}
+
+/** Puts a failure down to a Record, unless it names one already. */
+export async function naming<T>(name: string | undefined, operation: Promise<T>): Promise<T> {
+  try {
+    return await operation;
+  } catch (error) {
+    if (!(error instanceof BridgeError) || error.place.name !== undefined) throw error;
+    throw new BridgeError(error.kind, error.reason, { ...error.place, name, cause: error.cause });
+  }
+}
