@@ -4,7 +4,7 @@ import { acme, mobius2, startCse, tinyIoT } from '../support/stand-in-cse/index.
 
 const MODELLED = new RegExp(
   '^(setup|full|atrl|fragment|body|virtual|fopt|address|missing|missing-header|denied|create|delete)/' +
-    '|^update/(ok|rcn0|write-once|cin)|^children/rcn(4|8|4-ae-lvl1)$|^discovery/(admin-)?(ty|lvl1)$',
+    '|^update/(ok|rcn0|write-once|cin)|^children/rcn(4|8|4-(ae-lvl1|lim|ofst[12]))$|^discovery/(admin-)?(ty|lvl1)$',
 );
 /** Time series instances, the long name of `la`, and two odd ways in which ACME refuses an address. */
 const LEFT_OUT = /\b(tsi|ts-la)\b|latest|(abs-unstructured|trailing-slash)-atrl-one/;

@@ -121,7 +121,7 @@ export const FORMS = {
     get(
       'SenML with `?lvl=1`',
       '{ae}/humidity?lvl=1',
-      { 'humidity/v0/con': '40' },
+      { 'humidity/con': '40', 'humidity/v0/con': '40' },
       { accept: 'application/senml+json' },
     ),
   ],

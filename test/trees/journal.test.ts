@@ -99,6 +99,15 @@ describe('a request that gets no answer', () => {
     await eventually(async () => expect(await values()).toEqual([0, 0, 0, 0]));
   });
 
+  test("is still watched after a patch of its pack's other resources", async () => {
+    const { engine, two, values } = await site();
+    two.hooks.apply = () => fail('timeout');
+    await expect(engine.patch('/', packOf(1))).rejects.toMatchObject({ kind: 'timeout' });
+    await engine.patch('/', packOf(2, ['one/a/x']));
+    await two.set('two/a/x', 1);
+    await eventually(async () => expect(await values()).toEqual([2, 0, 0, 0]));
+  });
+
   test('is forgotten after a while', async () => {
     const { engine, two, store } = await site(undefined, { upstreamTimeoutMs: 50 });
     two.hooks.apply = () => fail('timeout');
@@ -134,6 +143,14 @@ describe('an undo that cannot finish', () => {
     expect(await values()).toEqual([0, 1, 0, 0]);
   });
 
+  test('does not keep the steps that wait behind it from being undone', async () => {
+    const { engine, one, two, values } = await site(undefined, { upstreamConcurrency: 1 });
+    two.hooks.apply = () => fail('invalid');
+    one.hooks.undo = at('one/b/x', () => fail('denied'));
+    await expect(engine.patch('/', packOf(1))).rejects.toThrow('invalid; "one/b/x" may be');
+    expect(await values()).toEqual([0, 1, 0, 0]);
+  });
+
   test("is retried, with the patch's originator", async () => {
     const { one, coordinator, values } = await stuck();
     one.hooks.undo = (_n, proceed, { originator }) => (originator === 'Cme' ? proceed() : fail('denied'));
@@ -145,7 +162,7 @@ describe('an undo that cannot finish', () => {
     await expect(engine.patch('/', packOf(2, ['one/b/x']))).rejects.toThrow(
       /an earlier patch stands in the way: "one\/b\/x"/,
     );
-    await engine.patch('/', packOf(2, ['one/c/x']));
+    await engine.patch('/', packOf(2, ['one/a/x', 'one/c/x']));
   });
 });
 

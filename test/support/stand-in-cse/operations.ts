@@ -43,10 +43,13 @@ function isAllowed(request, resource, resources) {
 function create({ content, ty, originator }, parent, resources) {
   const [[root, attributes]] = Object.entries(content);
   if (parent.children.has(attributes.rn)) return refusal(4105, `${attributes.rn} exists`);
+  if (ty === 30 && attributes.dgt === undefined) return refusal(4000, 'dgt is missing');
+  if (ty === 30 && parent.instances.some((each) => each.attributes.dgt === attributes.dgt))
+    return refusal(4105, 'an instance has this dgt');
   return { rsc: 2001, pc: resources.create(parent, root, ty, attributes, originator).content() };
 }
 
-function retrieve({ query }, resource) {
+function retrieve({ query }, resource, { profile }) {
   const levels = Number(query.get('lvl') ?? Infinity);
   if (query.get('fu') === '1') {
     const types = query.getAll('ty').flatMap((list) => list.split(' ').map(Number));
@@ -54,7 +57,8 @@ function retrieve({ query }, resource) {
     return { rsc: 2000, pc: { 'm2m:uril': found.map(({ address }) => address) } };
   }
   const rcn = query.get('rcn');
-  const pc = resource.content(rcn === '4' || rcn === '8' ? levels : 0);
+  const page = rcn === '4' ? profile.page(resource.descendants(1), query, resource) : undefined;
+  const pc = resource.content(rcn === '4' || rcn === '8' ? levels : 0, page);
   if (rcn === '8') for (const name of Object.keys(resource.attributes)) delete pc[resource.root][name];
   return { rsc: 2000, pc };
 }

@@ -25,9 +25,9 @@ export class Resource {
   }
 
   /** The representation, with `levels` of children in it. */
-  content(levels = 0) {
+  content(levels = 0, children = this.descendants(Math.min(levels, 1))) {
     const body = structuredClone(this.attributes);
-    for (const child of this.descendants(Math.min(levels, 1))) {
+    for (const child of children) {
       (body[child.root] ??= []).push(child.content(levels - 1)[child.root]);
     }
     return { [this.root]: body };
@@ -72,22 +72,23 @@ export class Resources {
     const resource = new Resource(root, attributes, parent, creator);
     if (ty === TY.ae) attributes.aei = ri;
     if (ty === TY.fcnt) attributes.st = 0;
+    if (root === 'm2m:ts') attributes.cni = 0;
     if (root === 'm2m:cnt') Object.assign(attributes, { st: 0, cni: 0 });
     parent.children.set(attributes.rn, resource);
     this.byId.set(ri, resource);
     if (resource.isInstance) {
-      const { mni = Infinity } = parent.attributes;
-      if (parent.instances.length > mni) this.delete(parent.instances[0]);
-      this.update(parent, { cni: parent.instances.length });
+      this.update(parent, { cni: parent.attributes.cni + 1 });
       attributes.st = parent.attributes.st;
     }
     return resource;
   }
 
-  update({ attributes }, changes) {
+  update(resource, changes) {
+    const { attributes } = resource;
     Object.assign(attributes, changes, { lt: this.now() });
     for (const [name, value] of Object.entries(changes)) if (value === null) delete attributes[name];
     if ('st' in attributes) attributes.st++;
+    while (attributes.cni > attributes.mni) this.delete(resource.instances[0]);
   }
 
   delete(resource) {

@@ -1,4 +1,5 @@
 import { attributesIn, keepOnly, membersOf, perform, refusal, withMembers } from '../operations.js';
+import { acmePage } from '../paging.js';
 
 /** Attributes that a resource may lack, and that ACME still lets a partial retrieve name. */
 const OPTIONAL = ['acpi', 'lbl', 'et', 'mni', 'poa'];
@@ -9,6 +10,7 @@ export const acme = {
   admin: 'CAdmin',
   cseBase: { rn: 'cse-in', ri: 'id-in', pi: '', csi: '/id-in', spi: '//acme.example.com' },
   subscriptions: { verifies: true, tellsOfDeletion: 'su' },
+  page: acmePage,
   resourceId: (ty, serial) => `resource${ty}x${serial}`,
 
   serve(request, resources) {

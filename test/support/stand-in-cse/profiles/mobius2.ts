@@ -1,4 +1,5 @@
 import { attributesIn, keepOnly, membersOf, perform, refusal, withMembers } from '../operations.js';
+import { mobius2Page } from '../paging.js';
 
 /** Mobius 2.5.15. The real one finds `la` with a query only at times; this one never does. */
 export const mobius2 = {
@@ -6,6 +7,7 @@ export const mobius2 = {
   admin: 'Sponde',
   cseBase: { rn: 'Mobius', ri: '5-20261220003921195995', pi: null, csi: '/Mobius2' },
   subscriptions: { longestSubscriberUri: 45 },
+  page: mobius2Page,
   resourceId: (ty, serial) => `${ty}-20261220004001${serial}`,
   hasWholeSeconds: true,
   isOpenByDefault: true,
@@ -26,7 +28,7 @@ export const mobius2 = {
     if (response.rsc === 2002) return { ...response, pc: before.content() };
     if (method !== 'GET' || response.rsc !== 2000) return response;
     if (fragment !== undefined) return keepOnly([fragment], response);
-    if (query.get('rcn') === '4') return { rsc: 2000, pc: flatList(before, Number(query.get('lvl') ?? Infinity)) };
+    if (query.get('rcn') === '4') return { rsc: 2000, pc: flatList(before, query) };
     const members = membersOf(response)?.map((member) => ({ ...member, rsc: String(member.rsc) }));
     return members ? withMembers(response, members) : response;
   },
@@ -43,10 +45,10 @@ function understood({ to, query }, resources) {
   return /(^|\/)-(\/|$)|fopt\//.test(to) || (endsInVirtual && query.size > 0) ? undefined : to;
 }
 
-/** Descendants come without the resource itself, newest first, in one list for each type. */
-function flatList(resource, levels) {
+/** Descendants come without the resource itself, last name first, in one list for each type. */
+function flatList(resource, query) {
   const lists = {};
-  for (const each of resource.descendants(levels).reverse()) (lists[each.root] ??= []).push({ ...each.attributes });
+  for (const each of mobius2Page(resource.descendants(Number(query.get('lvl') ?? Infinity)), query).reverse()) (lists[each.root] ??= []).push({ ...each.attributes });
   return { 'm2m:rsp': lists };
 }
 

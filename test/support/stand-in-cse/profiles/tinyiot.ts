@@ -1,4 +1,5 @@
 import { attributesIn, membersOf, perform, refusal, withMembers } from '../operations.js';
+import { tinyIoTPage } from '../paging.js';
 
 /** tinyIoT at commit 832205f. */
 export const tinyIoT = {
@@ -6,6 +7,7 @@ export const tinyIoT = {
   admin: 'CAdmin',
   cseBase: { rn: 'TinyIoT', ri: 'tinyiot', pi: '', csi: '/tinyiot' },
   subscriptions: { verifies: true, misaddressesVerification: true, tellsOfDeletion: 'nu' },
+  page: tinyIoTPage,
   resourceId: (ty, serial) => `${ty}-20261220T003954,${serial}`,
   /** Every integer has a fraction. */
   stringify: (content) => JSON.stringify(content).replace(/"(?:[^"\\]|\\.)*"|-?[\d.]+/g, withFraction),
@@ -31,16 +33,29 @@ export const tinyIoT = {
       if (typeof instance.con !== 'string' || 'dgt' in instance) return refusal(4000, 'an attribute is invalid');
       content = { 'm2m:cin': { ...instance, con: instance.con.replace(/\P{ASCII}/gu, '') } };
     }
-    // The resource itself counts as a level of its representation.
-    const asRead = new URLSearchParams(query);
-    if (query.get('rcn') === '4' && query.has('lvl')) asRead.set('lvl', query.get('lvl') - 1);
-    const response = perform({ ...request, to, content, query: asRead }, resources);
+    const response = withStaleLatest({ ...request, to, content }, resource, resources);
     // A member that fails is dropped, and `fr` is the caller.
     const members = membersOf(response)?.filter(({ rsc }) => rsc < 4000);
     const asSent = (member) => ({ ...member, to: member.fr, fr: originator });
     return members ? withMembers(response, members.map(asSent)) : response;
   },
 };
+
+/** The latest instance, once deleted by its name, is still `la`, until another comes or `la` is deleted too. */
+function withStaleLatest(request, resource, resources) {
+  const { method, to } = request;
+  const { parent } = resource;
+  if (to.endsWith('/la') && parent?.staleLatest) {
+    const pc = parent.staleLatest.content();
+    if (method === 'DELETE') parent.staleLatest = undefined;
+    return method === 'DELETE' ? { rsc: 2002 } : { rsc: 2000, pc };
+  }
+  const wasLatest = method === 'DELETE' && !to.endsWith('/la') && resource === parent?.instances.at(-1);
+  const response = perform(request, resources);
+  if (wasLatest && response.rsc === 2002 && parent.instances.length > 0) parent.staleLatest = resource;
+  if (response.rsc === 2001) resource.staleLatest = undefined;
+  return response;
+}
 
 function withFraction(token) {
   return /^-?\d+$/.test(token) ? `${token}.0` : token;

@@ -1,0 +1,92 @@
+import { formatTimestamp } from '../../../src/translators/onem2m/timestamp.js';
+import { connectCse } from '../../../src/trees/cse/index.js';
+import { closeAfterTest } from '../../support/cleanup.js';
+import { startSite, T0 } from '../../support/describe-cse-writes.js';
+import { acme, mobius4, PROFILES, startCse } from '../../support/stand-in-cse/index.js';
+import { acmePage } from '../../support/stand-in-cse/paging.js';
+
+const cappedAt = (cap) => ({
+  ...acme,
+  name: `a CSE whose ofst starts at 1, capped at ${cap}`,
+  page: (...all) => acmePage(...all).slice(0, cap),
+});
+
+async function start(profile, options = {}) {
+  const cse = await startCse(profile);
+  const parts = await startSite({ url: cse.url, admin: profile.admin }, options);
+  const parent = cse.resources.find(parts.full('empty')).resource;
+  let serial = 0;
+  /** Adds children to `empty`, so many in each second, and returns their names, which are also their `con`. */
+  const fill = (count, { perSecond = 70, root = 'm2m:cin', ty = 4 } = {}) =>
+    Array.from({ length: count }, () => {
+      const rn = `n${serial++}`;
+      const { attributes } = cse.resources.create(parent, root, ty, { rn, con: rn }, parts.site.originator);
+      attributes.ct = formatTimestamp(Math.floor(T0 + serial / perSecond));
+      return rn;
+    });
+  return { ...parts, cse, parent, fill };
+}
+
+describe.each([...PROFILES, mobius4, cappedAt(100)])('in front of $name', (profile) => {
+  test('a history beyond every cap is whole, and in order', async () => {
+    const { fill, values } = await start(profile);
+    const readings = fill(2100);
+    expect(await values('empty/con')).toEqual(readings);
+  });
+
+  test('so are children that nothing counts', async () => {
+    const { fill, bridge, site } = await start(profile);
+    const names = fill(450, { root: 'm2m:cnt', ty: 3 });
+    const { records } = await bridge.get(`${site.ae}/empty?lvl=1`);
+    const found = records.filter(({ n }) => n.endsWith('/rn')).map(({ vs }) => vs);
+    expect(found.toSorted()).toEqual(['empty', ...names].toSorted());
+  });
+
+  test("the tree lists a resource's children, up to a limit", async () => {
+    const { cse, site, full } = await start(profile);
+    const { tree } = closeAfterTest(connectCse(cse.url, {}));
+    const children = (path, limit) => tree.children(full(path), limit, { originator: site.originator });
+    expect(await children('temp', 10)).toEqual(['v0', 'v1', 'v2']);
+    expect(await children('', 100)).toEqual(expect.arrayContaining(['temp', 'empty', 'sensors']));
+    expect([(await children('', 2)).length, await children('nothing', 2)]).toEqual([2, []]);
+  });
+});
+
+test('a small cap shows against `cni`', async () => {
+  const { fill, values } = await start(cappedAt(10));
+  const readings = fill(45);
+  expect(await values('empty/con')).toEqual(readings);
+});
+
+test('a history that cannot be had whole fails by name', async () => {
+  const { fill, fetch, bridge, site, full } = await start(mobius4);
+  fill(250, { perSecond: Infinity });
+  const problem = { status: 502, detail: expect.stringMatching(`^"${full('empty/con')}": .* 200 of the 250 instances`) };
+  expect((await fetch({ n: 'empty/con' })).json).toMatchObject(problem);
+  expect((await bridge.get(`${site.ae}?lvl=2`)).json).toMatchObject(problem);
+});
+
+test('so do other children, once a cap has shown', async () => {
+  const { fill, bridge, site } = await start(mobius4);
+  fill(600, { perSecond: 500, root: 'm2m:cnt', ty: 3 });
+  expect((await bridge.get(`${site.ae}/empty?lvl=1`)).json.detail).toContain('only some of the children');
+});
+
+test('evictions between two pages leave no gap', async () => {
+  const { cse, parent, fill, values } = await start(cappedAt(100));
+  const readings = fill((parent.attributes.mni = 250));
+  cse.hook((request, proceed) => {
+    if (request.query.has('ofst') && readings.length === 250) readings.push(...fill(20));
+    return proceed();
+  });
+  expect(await values('empty/con')).toEqual(readings.slice(20));
+});
+
+test('a short history costs two requests, and a long one stops at the limit', async () => {
+  const { cse, fill, values, fetch } = await start(acme, { limits: { records: 50 } });
+  cse.requests.length = 0;
+  await values('temp/con');
+  expect(cse.requests).toHaveLength(2);
+  fill(51);
+  expect((await fetch({ n: 'empty/con' })).json).toMatchObject({ status: 413, detail: expect.stringContaining('limits.records') });
+});
