@@ -58,28 +58,34 @@ export function describeCseWrites(peerOf, { keepsTime }) {
   });
 
   test("a refusal by the CSE undoes the earlier steps, and names its Record", async () => {
-    const { site, patch, direct, full } = await start();
-    const ruleFor = (acop) => ({ acr: [{ acor: [site.originator], acop }] });
-    const policy = await site.owner.create(site.ae, 1, { 'm2m:acp': { rn: 'read', pv: ruleFor(2), pvs: ruleFor(63) } });
-    await site.container('locked', { acpi: [policy.ri] });
+    const { patch, direct } = await start();
     const reply = await patch(
       { n: 'temp/lbl', vs: 'new' },
       { n: 'empty/lbl', vs: 'new' },
       { n: 'temp/la/con', vs: 'new' },
-      { n: 'locked/mni', v: 1 },
+      // Mobius 2 takes a time that has passed, but then not a group that is too small for its members.
+      { n: 'humidity/et', vs: '20000101T000000' },
+      { n: 'sensors/mnm', v: 1 },
     );
-    await site.owner.update(`${site.ae}/read`, { 'm2m:acp': { pv: ruleFor(63) } });
-    expect(reply.json).toMatchObject({ status: 403, detail: expect.stringContaining(`record 4 ("${full('locked/mni')}")`) });
+    expect(reply.json.detail).toMatch(/^record (4 .*\/et|5 .*\/mnm)"\): the CSE answered/);
     expect(reply.json.detail).not.toContain('left changed');
     expect([(await direct('temp')).lbl, (await direct('empty')).lbl ?? []]).toEqual([LABELS, []]);
     expect((await direct('temp/la')).rn).toBe('v2');
   });
 
   test('a value that the CSE does not keep as it is leaves nothing behind', async () => {
-    const { patch, direct } = await start();
+    const { patch, direct, values } = await start();
     const { status } = await patch({ n: 'temp/la/con', vs: 'é1' }, { n: 'temp/lbl', vs: 'é' }, { n: 'rr', vb: false });
-    const state = [(await direct('temp/la')).rn === 'v2', (await direct('temp')).lbl, (await direct('')).rr];
-    expect([status, ...state]).toEqual(status === 204 ? [204, false, ['é'], false] : [502, true, LABELS, true]);
+    const state = [(await values('temp/con')).slice(3), (await direct('temp')).lbl, (await direct('')).rr];
+    expect([status, ...state]).toEqual(status === 204 ? [204, ['é1'], ['é'], false] : [502, [], LABELS, true]);
+  });
+
+  test('of values that follow each other closely, the last is `la`', async () => {
+    const { patch, values } = await start();
+    for (const vs of ['a', 'b', 'c', 'd', 'e']) {
+      await patch({ n: 'empty/la/con', vs });
+      expect(await values('empty/la/con')).toEqual([vs]);
+    }
   });
 
   test('a Fetch of `con` gives the history, and one by time its instance', async () => {

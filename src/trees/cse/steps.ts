@@ -172,5 +172,10 @@ function jsonValueOf(record: ResolvedRecord): Value {
 }
 
 function requestTo({ to, extent }: Subject, names: string[], phase: number): Pick<Request, 'phase' | 'names' | 'extent' | 'id' | 'to'> {
-  return { phase, names, extent: storedExtent(extent), id: `senml-${randomBytes(9).toString('hex')}`, to };
+  return { phase, names, extent: storedExtent(extent), id: newId(), to };
+}
+
+/** IDs sort by their time, because Mobius 2 takes the last name within a second for the latest instance. */
+function newId(): string {
+  return `senml-${Date.now().toString(36)}${randomBytes(6).toString('hex')}`;
 }

@@ -68,6 +68,7 @@ function update({ content, query }, resource, resources) {
   if (resource.isInstance) return refusal(4005, 'an instance cannot be updated');
   if (!changes) return refusal(4000, `the content is no ${resource.root}`);
   if (READ_ONLY.some((name) => name in changes)) return refusal(4000, 'an attribute cannot be updated');
+  if (changes.et && changes.et < resources.now()) return refusal(4000, 'the expiration time has passed');
   resources.update(resource, changes);
   return { rsc: 2004, pc: query.get('rcn') === '0' ? undefined : resource.content() };
 }
