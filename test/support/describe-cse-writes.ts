@@ -54,7 +54,7 @@ export function describeCseWrites(peerOf, { keepsTime }) {
   test('`la/con` adds an instance each time, by either address', async () => {
     const { patch, values, byId } = await start();
     for (const n of ['temp/la/con', `${byId}/la/con`]) expect(await patch({ n, vs: '22.5' })).toMatchObject(CHANGED);
-    expect(await values('temp/con')).toEqual(['20.5', '21.5', '22.5', '22.5', '22.5']);
+    expect((await values('temp/con')).toSorted()).toEqual(['20.5', '21.5', '22.5', '22.5', '22.5']);
   });
 
   test("a refusal by the CSE undoes the earlier steps, and names its Record", async () => {
@@ -76,7 +76,7 @@ export function describeCseWrites(peerOf, { keepsTime }) {
   test('a value that the CSE does not keep as it is leaves nothing behind', async () => {
     const { patch, direct, values } = await start();
     const { status } = await patch({ n: 'temp/la/con', vs: 'é1' }, { n: 'temp/lbl', vs: 'é' }, { n: 'rr', vb: false });
-    const state = [(await values('temp/con')).slice(3), (await direct('temp')).lbl, (await direct('')).rr];
+    const state = [(await values('temp/con')).toSorted().slice(3), (await direct('temp')).lbl, (await direct('')).rr];
     expect([status, ...state]).toEqual(status === 204 ? [204, ['é1'], ['é'], false] : [502, [], LABELS, true]);
   });
 
@@ -91,7 +91,8 @@ export function describeCseWrites(peerOf, { keepsTime }) {
   test('a Fetch of `con` gives the history, and one by time its instance', async () => {
     const { fetch, values } = await start();
     const { records } = await fetch({ n: 'temp/con' });
-    expect(records.map(({ vs }) => vs)).toEqual(['20.5', '21.5', '22.5']);
+    // Now and then tinyIoT stamps an instance a second early.
+    expect(records.map(({ vs }) => vs).toSorted()).toEqual(['20.5', '21.5', '22.5']);
     const { t } = records[1];
     expect(await values('temp/con', t)).toEqual(records.filter((each) => each.t === t).map(({ vs }) => vs));
     expect([await values('temp/con', T0), await values('empty/con')]).toEqual([[], []]);

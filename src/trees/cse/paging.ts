@@ -4,7 +4,7 @@ import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import { joinName } from '../../senml/name.js';
 import { CONTENT } from '../../translators/onem2m/history.js';
 import type { FilterCriteria } from '../../translators/onem2m/primitive.js';
-import { hasHistory } from '../../translators/onem2m/resource-type.js';
+import { hasHistory, TY } from '../../translators/onem2m/resource-type.js';
 import { tyOf, type Resource } from '../../translators/onem2m/resource.js';
 import { formatTimestamp } from '../../translators/onem2m/timestamp.js';
 import { createdAt, inOrderOfCreation, isInstanceResource } from './descendants.js';
@@ -18,6 +18,23 @@ export interface Page {
 
 /** Retrieves a page, or resolves to undefined if the resource is not there. */
 export type PageSource = (criteria: FilterCriteria) => Promise<Page | undefined>;
+
+/** An integer that children have, and the conditions that select those strictly between two values of it. */
+interface Axis {
+  readonly positionOf: (child: Resource) => number;
+  readonly between: (above: number | undefined, below: number | undefined) => FilterCriteria;
+}
+
+/** Each contentInstance of a container has its own. */
+const BY_STATE_TAG: Axis = {
+  positionOf: (child) => (tyOf(child) === TY.contentInstance ? Number(child.attributes.st) : NaN),
+  between: (stb, sts) => ({ ty: [TY.contentInstance], stb, sts }),
+};
+
+const BY_SECOND: Axis = {
+  positionOf: (child) => Math.floor(createdAt(child)),
+  between: (above, below) => ({ cra: above && formatTimestamp(above), crb: below && formatTimestamp(below) }),
+};
 
 /** No CSE is known to cut a shorter list: tinyIoT stops at 150, Mobius4 at 200, and Mobius 2 at 2,000. */
 const SMALLEST_CAP = 100;
@@ -74,8 +91,9 @@ class Listing {
 
     // Nothing counts the children that are no instances, so a long list that `ofst` did not extend may be cut.
     const isInDoubt = this.children.size === size && (this.first.isPartial || size - this.instances >= SMALLEST_CAP);
+    if (this.missing > 0) await this.divide(BY_STATE_TAG);
     if (isInDoubt || this.missing > 0) {
-      const isCovered = await this.divideByTime(this.first, -Infinity, Infinity);
+      const isCovered = await this.divide(BY_SECOND);
       const isCapped = this.first.isPartial || this.children.size > size;
       if (isInDoubt && isCapped && !isCovered) return `the CSE gives only some of the children of ${subject}`;
     }
@@ -106,21 +124,21 @@ class Listing {
   }
 
   /**
-   * Mobius4 applies `ofst` after its cap, so only conditions on `ct` reach the rest. `page` is what the CSE gave for
-   * the seconds from `start` up to `end`. Resolves to whether every part of them fitted a page.
+   * Mobius4 applies `ofst` after its cap, so only conditions reach the rest. `page` is what the CSE gave for the
+   * positions from `start` up to `end`. Resolves to whether every part of them fitted a page.
    */
-  private async divideByTime(page: Page, start: number, end: number): Promise<boolean> {
-    const seconds = page.resource.children.map((child) => Math.floor(createdAt(child)));
-    const within = seconds.filter((second) => second >= start && second < end).sort((a, b) => a - b);
+  private async divide(axis: Axis, page = this.first, start = -Infinity, end = Infinity): Promise<boolean> {
+    const positions = page.resource.children.map(axis.positionOf);
+    const isIgnored = positions.some((position) => position < start - 1 || position > end);
+    const within = positions.filter((position) => position >= start && position < end).sort((a, b) => a - b);
     const middle = within[within.length >> 1];
-    if (middle === undefined || end - start === 1) return false;
+    if (isIgnored || middle === undefined || end - start === 1) return false;
 
     const cover = async (from: number, to: number): Promise<boolean> => {
       if (from === to) return true;
-      const cra = from > -Infinity ? formatTimestamp(from - 1) : undefined;
-      const part = await this.pageFor({ cra, crb: to < Infinity ? formatTimestamp(to) : undefined });
+      const part = await this.pageFor(axis.between(from > 0 ? from - 1 : undefined, to < Infinity ? to : undefined));
       this.add(part);
-      return part !== undefined && (!this.isFull(part) || this.divideByTime(part, from, to));
+      return part !== undefined && (!this.isFull(part) || this.divide(axis, part, from, to));
     };
     const parts = [await cover(start, middle), await cover(middle, middle + 1), await cover(middle + 1, end)];
     return parts.every(Boolean);

@@ -24,10 +24,12 @@ export function mobius2Page(children, query) {
   return children.toSorted(byName).slice(skipped, skipped + Math.min(numberIn(query, 'lim', Infinity), 2000));
 }
 
-/** `ofst` and `lim` choose among the first 200 of each type that meet the conditions on `ct`. */
+/** `ofst` and `lim` choose among the first 200 of each type that meet the conditions on `ct` and `st`. */
 export function mobius4Page(children, query) {
   const [after, before] = [query.get('cra') ?? '', query.get('crb') ?? '~'];
-  const matching = children.filter(({ attributes: { ct } }) => ct > after && ct < before).toSorted(byName);
+  const [above, below] = [numberIn(query, 'stb', -1), numberIn(query, 'sts', Infinity)];
+  const meets = ({ attributes: { ct, st = 0 } }) => ct > after && ct < before && st > above && st < below;
+  const matching = children.filter(meets).toSorted(byName);
   const roots = [...new Set(matching.map(({ root }) => root))];
   const fetched = roots.flatMap((each) => matching.filter(({ root }) => root === each).slice(0, 200));
   const skipped = numberIn(query, 'ofst', 0);

@@ -58,9 +58,15 @@ test('a small cap shows against `cni`', async () => {
   expect(await values('empty/con')).toEqual(readings);
 });
 
+test('instances of one second are told apart by `st`', async () => {
+  const { fill, values } = await start(mobius4);
+  const readings = fill(450, { perSecond: Infinity });
+  expect(await values('empty/con')).toEqual(readings);
+});
+
 test('a history that cannot be had whole fails by name', async () => {
-  const { fill, fetch, bridge, site, full } = await start(mobius4);
-  fill(250, { perSecond: Infinity });
+  const { fill, fetch, bridge, site, full } = await start({ ...acme, page: (children) => children.slice(0, 200) });
+  fill(250);
   const problem = { status: 502, detail: expect.stringMatching(`^"${full('empty/con')}": .* 200 of the 250 instances`) };
   expect((await fetch({ n: 'empty/con' })).json).toMatchObject(problem);
   expect((await bridge.get(`${site.ae}?lvl=2`)).json).toMatchObject(problem);
