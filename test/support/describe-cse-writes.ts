@@ -57,17 +57,17 @@ export function describeCseWrites(peerOf, { keepsTime }) {
     expect((await values('temp/con')).toSorted()).toEqual(['20.5', '21.5', '22.5', '22.5', '22.5']);
   });
 
-  test("a refusal by the CSE undoes the earlier steps, and names its Record", async () => {
+  test('a refusal by the CSE undoes the earlier steps, and names its Record', async () => {
     const { patch, direct } = await start();
     const reply = await patch(
       { n: 'temp/lbl', vs: 'new' },
       { n: 'empty/lbl', vs: 'new' },
       { n: 'temp/la/con', vs: 'new' },
-      // Mobius 2 takes a time that has passed, but then not a group that is too small for its members.
+      // Mobius 2 takes a time that has passed, but cannot remove `mbs`.
       { n: 'humidity/et', vs: '20000101T000000' },
-      { n: 'sensors/mnm', v: 1 },
+      { n: 'humidity/mbs', v: null },
     );
-    expect(reply.json.detail).toMatch(/^record (4 .*\/et|5 .*\/mnm)"\): the CSE answered/);
+    expect(reply.json.detail).toMatch(/^record (4 .*\/et|5 .*\/mbs)"\): the CSE answered/);
     expect(reply.json.detail).not.toContain('left changed');
     expect([(await direct('temp')).lbl, (await direct('empty')).lbl ?? []]).toEqual([LABELS, []]);
     expect((await direct('temp/la')).rn).toBe('v2');

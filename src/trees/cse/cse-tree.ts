@@ -129,6 +129,8 @@ function readAll(queries: readonly Query[], reader: CseReader): Promise<Resolved
     if (!resource) return [];
     const records = recordsOf(path, resource);
     if (depth > 0) return [...records, ...historyOf(records)];
-    return withContent.has(path) && hasHistory(tyOf(resource)) ? [...records, ...(await reader.history(path))] : records;
+    return withContent.has(path) && hasHistory(tyOf(resource))
+      ? [...records, ...(await reader.history(path))]
+      : records;
   });
 }

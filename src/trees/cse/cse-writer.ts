@@ -105,7 +105,10 @@ export class CseWriter {
     return instance !== undefined || isStillLatest;
   }
 
-  private async findInstance(step: Creation, context: Context): Promise<{ to: string; attributes: ValueMap } | undefined> {
+  private async findInstance(
+    step: Creation,
+    context: Context,
+  ): Promise<{ to: string; attributes: ValueMap } | undefined> {
     const name = this.nameOf(step);
     if (step.isStructured) {
       const to = `${step.to}/${name}`;

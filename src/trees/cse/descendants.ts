@@ -51,6 +51,7 @@ export function inOrderOfCreation(children: readonly Resource[]): Resource[] {
 /** The To parameter of a child. Its ID serves wherever the parent is, as no name may follow an unstructured address. */
 export function addressBelow(parent: string, { attributes: { ri, rn } }: Resource): string {
   const { prefix, segments } = parseAddress(parent);
-  const own = typeof ri === 'string' ? [...segments.slice(0, prefix), ri] : [...segments, typeof rn === 'string' ? rn : ''];
+  const own =
+    typeof ri === 'string' ? [...segments.slice(0, prefix), ri] : [...segments, typeof rn === 'string' ? rn : ''];
   return formatAddress({ prefix, segments: own });
 }

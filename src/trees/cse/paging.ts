@@ -162,7 +162,8 @@ class Listing {
   /** Returns how many of a page's children are new. */
   private add(page: Page | undefined): number {
     const size = this.children.size;
-    for (const child of page?.resource.children ?? []) this.children.set(child.attributes.rn, { ...child, children: [] });
+    for (const child of page?.resource.children ?? [])
+      this.children.set(child.attributes.rn, { ...child, children: [] });
     const limit = limitOf(this.options, 'records');
     if (this.children.size > limit) throw overLimit(`what is below ${quote(`/${this.path}`)}`, 'records', limit);
     return this.children.size - size;

@@ -59,7 +59,10 @@ export async function planSteps(changes: readonly Change[], subjects: Subjects):
     if (!subject) return [];
     const isContent = (change: Change): boolean =>
       hasHistory(tyOf(subject.resource)) && attributeOf(subjectOf(change).n) === CONTENT;
-    const own = groupBy(group.map(({ change }) => change), isContent);
+    const own = groupBy(
+      group.map(({ change }) => change),
+      isContent,
+    );
     const update = planUpdate(own.get(false) ?? [], subject);
     const creations = await planCreations(own.get(true) ?? [], subject, update, subjects);
     return update ? [update, ...creations] : creations;
@@ -80,7 +83,9 @@ function planUpdate(changes: readonly Change[], subject: Subject): Update | unde
     const value = change.after ? jsonValueOf(isAsRead ? change.after : rules.checkValue(change.after)) : null;
     if (Object.hasOwn(asked, attribute)) {
       if (agree(asked, { [attribute]: value }, attribute)) continue;
-      throw new BridgeError('conflict', 'the pack gives this attribute another value, by another address or unit', { name });
+      throw new BridgeError('conflict', 'the pack gives this attribute another value, by another address or unit', {
+        name,
+      });
     }
     setEntry<Value | undefined>(asked, attribute, value);
     if (agree(attributes, asked, attribute)) continue;
@@ -99,7 +104,14 @@ function planUpdate(changes: readonly Change[], subject: Subject): Update | unde
   const isLowered = (limit: string): boolean => Number(after[limit] ?? Infinity) < Number(before[limit] ?? Infinity);
   const isFinal = LIMITS.some(isLowered) || PRIVILEGES.some((attribute) => attribute in after);
   const ri = attributes.ri as string;
-  return { ...requestTo(subject, names, isFinal ? PHASE.delete : PHASE.update), kind: 'update', root, ri, before, after };
+  return {
+    ...requestTo(subject, names, isFinal ? PHASE.delete : PHASE.update),
+    kind: 'update',
+    root,
+    ri,
+    before,
+    after,
+  };
 }
 
 async function planCreations(
@@ -118,7 +130,9 @@ async function planCreations(
   // The pack would evict its own instances, and add them again each time that it is sent.
   const excess = records.length > 0 ? asked[room] : undefined;
   if (excess)
-    throw new BridgeError('invalid', `${quote(`/${subject.path}`)} holds only ${room} instances ("mni")`, { name: excess.n });
+    throw new BridgeError('invalid', `${quote(`/${subject.path}`)} holds only ${room} instances ("mni")`, {
+      name: excess.n,
+    });
   // An instance that is evicted does not come back, so a creation that evicts waits for all else.
   const phase = Number(cni) + records.length > Number(mni ?? Infinity) ? PHASE.delete : PHASE.create;
 
@@ -171,7 +185,11 @@ function jsonValueOf(record: ResolvedRecord): Value {
   throw new BridgeError('invalid', 'a CSE would keep bytes as text: send their base64 in "vs"', { name: record.n });
 }
 
-function requestTo({ to, extent }: Subject, names: string[], phase: number): Pick<Request, 'phase' | 'names' | 'extent' | 'id' | 'to'> {
+function requestTo(
+  { to, extent }: Subject,
+  names: string[],
+  phase: number,
+): Pick<Request, 'phase' | 'names' | 'extent' | 'id' | 'to'> {
   return { phase, names, extent: storedExtent(extent), id: newId(), to };
 }
 

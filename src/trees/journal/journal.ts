@@ -102,7 +102,9 @@ export class Journal {
    */
   keep(id: string, steps: readonly NotedStep[], reason: Pick<Header, 'failure' | 'doubtUntil'>): Promise<void> {
     const kept = new Set(steps.map(({ index }) => index));
-    const extent = steps.flatMap(({ step }) => step.extent ?? storedExtent(resourcesOf(step.names.map((n) => ({ n })))));
+    const extent = steps.flatMap(
+      ({ step }) => step.extent ?? storedExtent(resourcesOf(step.names.map((n) => ({ n })))),
+    );
     const plan: Plan = (current) => {
       const before = this.ownRecord(id, current);
       const done = current.filter((record) => record !== before && !kept.has(stepOf(record).index));

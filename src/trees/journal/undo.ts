@@ -68,7 +68,9 @@ export class Undo {
           }
         };
         const width = limitOf(this.options, 'upstreamConcurrency');
-        await getOrAdd(groups, noted.mount, () => new TaskGroup(width)).run(attempt).catch(fail);
+        await getOrAdd(groups, noted.mount, () => new TaskGroup(width))
+          .run(attempt)
+          .catch(fail);
       };
       await Promise.all(phase.map(undo));
     }

@@ -26,7 +26,12 @@ function randomFrom(seed) {
 async function startPlant(upstreamTimeoutMs) {
   const [cse, device] = [await startCse(), await startDevice()];
   const site = await buildSite(cse.url, acme.admin);
-  const config = { cse: cse.url, ocf: { hall: device.url }, originator: site.originator, limits: { upstreamTimeoutMs } };
+  const config = {
+    cse: cse.url,
+    ocf: { hall: device.url },
+    originator: site.originator,
+    limits: { upstreamTimeoutMs },
+  };
   const args = ['--config', tempFile(config, 'config.json'), '--data', tempDirectory()];
   const random = randomFrom(SEED);
   const ae = site.ae.slice(1);
@@ -128,7 +133,11 @@ describe(`a patch over a CSE, a device and the store is all or none (seed ${SEED
       // On a busy machine, a time-out may end a patch before its fault comes.
       for (let isDone = false, tries = 0; !isDone; tries++) {
         const { status, wasHit, none } = await plant.patch(step, FAULTS[name]);
-        expect({ when, hasFailed: [502, 504].includes(status), isStuck: tries > 5 }).toEqual({ when, hasFailed: true, isStuck: false });
+        expect({ when, hasFailed: [502, 504].includes(status), isStuck: tries > 5 }).toEqual({
+          when,
+          hasFailed: true,
+          isStuck: false,
+        });
         await plant.settlesAt(none, when);
         isDone = wasHit;
       }

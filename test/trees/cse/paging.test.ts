@@ -67,7 +67,10 @@ test('instances of one second are told apart by `st`', async () => {
 test('a history that cannot be had whole fails by name', async () => {
   const { fill, fetch, bridge, site, full } = await start({ ...acme, page: (children) => children.slice(0, 200) });
   fill(250);
-  const problem = { status: 502, detail: expect.stringMatching(`^"${full('empty/con')}": .* 200 of the 250 instances`) };
+  const problem = {
+    status: 502,
+    detail: expect.stringMatching(`^"${full('empty/con')}": .* 200 of the 250 instances`),
+  };
   expect((await fetch({ n: 'empty/con' })).json).toMatchObject(problem);
   expect((await bridge.get(`${site.ae}?lvl=2`)).json).toMatchObject(problem);
 });
@@ -94,5 +97,8 @@ test('a short history costs two requests, and a long one stops at the limit', as
   await values('temp/con');
   expect(cse.requests).toHaveLength(2);
   fill(51);
-  expect((await fetch({ n: 'empty/con' })).json).toMatchObject({ status: 413, detail: expect.stringContaining('limits.records') });
+  expect((await fetch({ n: 'empty/con' })).json).toMatchObject({
+    status: 413,
+    detail: expect.stringContaining('limits.records'),
+  });
 });

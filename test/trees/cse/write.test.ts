@@ -70,7 +70,12 @@ describe('before anything is sent', () => {
 describe('the requests', () => {
   test('are one UPDATE for the two addresses of a resource, with only what differs', async () => {
     const { patch, writes, byId, site } = await start();
-    await patch({ n: 'temp/mni', v: 20 }, { n: `${byId}/lbl`, vs: 'x' }, { n: `${byId}/mni`, v: 20 }, { n: 'temp/cni', v: 3 });
+    await patch(
+      { n: 'temp/mni', v: 20 },
+      { n: `${byId}/lbl`, vs: 'x' },
+      { n: `${byId}/mni`, v: 20 },
+      { n: 'temp/cni', v: 3 },
+    );
     expect(writes().map(({ originator, content }) => [originator, content])).toEqual([
       [site.originator, { 'm2m:cnt': { mni: 20, lbl: ['x'] } }],
     ]);
@@ -79,7 +84,14 @@ describe('the requests', () => {
 
   test('are none for a pack that was read, or that removes what is not there', async () => {
     const { bridge, site, patch, writes } = await start();
-    expect((await bridge.patch('/', (await bridge.get(`${site.temp}?lvl=1`)).records.filter(({ t }) => !t))).status).toBe(204);
+    expect(
+      (
+        await bridge.patch(
+          '/',
+          (await bridge.get(`${site.temp}?lvl=1`)).records.filter(({ t }) => !t),
+        )
+      ).status,
+    ).toBe(204);
     expect((await patch({ n: 'temp/lbl', vs: LABELS.join(' ') }, { n: 'temp/mbs', v: null })).status).toBe(204);
     expect(writes()).toEqual([]);
   });
@@ -117,7 +129,12 @@ describe('an undo', () => {
       cse.resources.create(at('temp'), 'm2m:cin', 4, { con: 'theirs' });
       return refusal(4000, 'no');
     });
-    await patch({ n: 'temp/mni', v: 20 }, { n: 'temp/lbl', vs: 'x' }, { n: 'temp/la/con', vs: 'ours' }, { n: 'empty/mni', v: 1 });
+    await patch(
+      { n: 'temp/mni', v: 20 },
+      { n: 'temp/lbl', vs: 'x' },
+      { n: 'temp/la/con', vs: 'ours' },
+      { n: 'empty/mni', v: 1 },
+    );
     expect(at('temp').attributes).toMatchObject({ mni: 77, lbl: LABELS });
     expect(await values('temp/con')).toEqual(['20.5', '21.5', '22.5', 'theirs']);
   });
@@ -166,21 +183,24 @@ describe('an undo', () => {
   });
 });
 
-test.each(['temp', 'by ID'])('during a patch of %s, reads of any of its addresses wait, and others do not', async (how) => {
-  const { patch, on, values, byId, cse } = await start();
-  let open;
-  const reached = new Promise((reach) =>
-    on('PUT', 'empty', () => new Promise((resolve) => reach((open = () => resolve(refusal(4000, 'no')))))),
-  );
-  const path = how === 'temp' ? 'temp' : byId;
-  const patching = patch({ n: `${path}/mni`, v: 20 }, { n: `${path}/la/con`, vs: 'x' }, { n: 'empty/mni', v: 1 });
-  await reached;
-  const reads = ['temp/mni', `${byId}/mni`, 'temp/la/con', `${byId}/la/con`, 'temp/con'].map((n) => values(n));
-  cse.requests.length = 0;
-  expect(await values('humidity/la/con')).toEqual(['40']);
-  expect(cse.requests).toHaveLength(1);
-  expect((await patch({ n: 'humidity/mni', v: 5 })).status).toBe(204);
-  open();
-  await patching;
-  expect(await Promise.all(reads)).toEqual([[10], [10], ['22.5'], ['22.5'], ['20.5', '21.5', '22.5']]);
-});
+test.each(['temp', 'by ID'])(
+  'during a patch of %s, reads of any of its addresses wait, and others do not',
+  async (how) => {
+    const { patch, on, values, byId, cse } = await start();
+    let open;
+    const reached = new Promise((reach) =>
+      on('PUT', 'empty', () => new Promise((resolve) => reach((open = () => resolve(refusal(4000, 'no')))))),
+    );
+    const path = how === 'temp' ? 'temp' : byId;
+    const patching = patch({ n: `${path}/mni`, v: 20 }, { n: `${path}/la/con`, vs: 'x' }, { n: 'empty/mni', v: 1 });
+    await reached;
+    const reads = ['temp/mni', `${byId}/mni`, 'temp/la/con', `${byId}/la/con`, 'temp/con'].map((n) => values(n));
+    cse.requests.length = 0;
+    expect(await values('humidity/la/con')).toEqual(['40']);
+    expect(cse.requests).toHaveLength(1);
+    expect((await patch({ n: 'humidity/mni', v: 5 })).status).toBe(204);
+    open();
+    await patching;
+    expect(await Promise.all(reads)).toEqual([[10], [10], ['22.5'], ['22.5'], ['20.5', '21.5', '22.5']]);
+  },
+);

@@ -48,7 +48,8 @@ function understood({ to, query }, resources) {
 /** Descendants come without the resource itself, last name first, in one list for each type. */
 function flatList(resource, query) {
   const lists = {};
-  for (const each of mobius2Page(resource.descendants(Number(query.get('lvl') ?? Infinity)), query).reverse()) (lists[each.root] ??= []).push({ ...each.attributes });
+  for (const each of mobius2Page(resource.descendants(Number(query.get('lvl') ?? Infinity)), query).reverse())
+    (lists[each.root] ??= []).push({ ...each.attributes });
   return { 'm2m:rsp': lists };
 }
 

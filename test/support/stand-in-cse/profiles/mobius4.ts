@@ -14,7 +14,8 @@ export const mobius4 = {
     const { method, ty, content } = request;
     const attributes = attributesIn(content);
     if (ty === 29) return refusal(4005, 'no time series');
-    if ('dgt' in attributes || Object.values(attributes).includes(null)) return refusal(4000, 'an attribute is invalid');
+    if ('dgt' in attributes || Object.values(attributes).includes(null))
+      return refusal(4000, 'an attribute is invalid');
     const isIgnored = method === 'PUT' && attributes.rr === false;
     return perform(isIgnored ? { ...request, content: { 'm2m:ae': { ...attributes, rr: true } } } : request, resources);
   },
