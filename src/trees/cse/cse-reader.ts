@@ -9,6 +9,7 @@ import { childPath, parseResource, recordsOf, type Resource } from '../../transl
 import { errorOfResponse, RSC } from '../../translators/onem2m/status.js';
 import { toOfPath } from './cse-address.js';
 import { addressBelow, isInstanceResource } from './descendants.js';
+import { withoutOwnChildren } from './live/own-subscriptions.js';
 import { withAllChildren, type Page, type PageSource } from './paging.js';
 
 /** A `lim` that no reply within the bridge's limits reaches. Without one, tinyIoT stops early and has no usable `ofst`. */
@@ -50,7 +51,7 @@ export class CseReader {
       const source = this.pagesOf(to, 1);
       const first = await source({});
       const resource = first && (await withAllChildren(path, first, source, this.options));
-      return resource && { ...resource, children: resource.children.filter(isInstanceResource) };
+      return resource && withoutOwnChildren({ ...resource, children: resource.children.filter(isInstanceResource) });
     });
   }
 
@@ -106,8 +107,12 @@ export class CseReader {
       [this.childLevel, chosen] = [level, { first, source }];
       break;
     }
-    if (!chosen || chosen.first.resource.children.length >= enough) return chosen?.first.resource;
-    return withAllChildren(path, chosen.first, chosen.source, this.options);
+    if (!chosen) return undefined;
+    // Pages come with the bridge's own subscriptions, which `ofst` counts.
+    const known = withoutOwnChildren(chosen.first.resource);
+    if (known.children.length >= enough) return known;
+    const whole = await withAllChildren(path, chosen.first, chosen.source, this.options);
+    return whole && withoutOwnChildren(whole);
   }
 
   private pagesOf(to: string, lvl: number): PageSource {

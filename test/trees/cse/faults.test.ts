@@ -107,12 +107,12 @@ async function startPlant(upstreamTimeoutMs) {
 
 const FAULTS = {
   refuses: ({ refuse }) => refuse(),
-  'applies, and refuses': ({ proceed, refuse }) => (proceed(), refuse()),
+  'applies, and refuses': async ({ proceed, refuse }) => (await proceed(), refuse()),
   lies: ({ lie }) => lie(),
   drops: ({ drop }) => drop(),
-  'applies, and drops': ({ proceed, drop }) => (proceed(), drop()),
+  'applies, and drops': async ({ proceed, drop }) => (await proceed(), drop()),
   hangs: ({ hang }) => hang(),
-  'applies, and hangs': ({ proceed, hang }) => (proceed(), hang()),
+  'applies, and hangs': async ({ proceed, hang }) => (await proceed(), hang()),
 };
 
 async function mustApplyWhole(plant) {
@@ -150,7 +150,7 @@ describe(`a patch over a CSE, a device and the store is all or none (seed ${SEED
     for (const step of STEPS.slice(0, -1)) {
       let land;
       const { status, none } = await plant.patch(step, ({ proceed, drop }) => ((land = proceed), drop()));
-      expect([status, land().rsc < 4000]).toEqual([502, true]);
+      expect([status, (await land()).rsc < 4000]).toEqual([502, true]);
       await plant.settlesAt(none, `step ${step}`);
     }
   });
@@ -160,7 +160,7 @@ describe(`a patch over a CSE, a device and the store is all or none (seed ${SEED
     const cases = STEPS.flatMap((step) => [false, true].map((isApplied) => [step, isApplied]));
     for (const [step, isApplied] of plant.random.shuffled(cases)) {
       const { status, none } = await plant.patch(step, async ({ proceed, hang }) => {
-        if (isApplied) proceed();
+        if (isApplied) await proceed();
         await plant.bridge.stop('SIGKILL');
         return hang();
       });
@@ -176,7 +176,7 @@ describe(`a patch over a CSE, a device and the store is all or none (seed ${SEED
   test('when the bridge is killed in the middle of an undo', async () => {
     const plant = await startPlant(2000);
     const { status, none } = await plant.patch(3, ({ refuse }, atNextWrite) => {
-      atNextWrite(({ proceed, hang }) => (proceed(), plant.bridge.stop('SIGKILL').then(hang)));
+      atNextWrite(async ({ proceed, hang }) => (await proceed(), plant.bridge.stop('SIGKILL').then(hang)));
       return refuse();
     });
     expect(status).toBe('no reply');

@@ -106,8 +106,8 @@ describe('the requests', () => {
 
   test('are followed by a read if the reply has no content', async () => {
     const { patch, on } = await start();
-    on('PUT', 'temp', (proceed) => ({ rsc: proceed().rsc }));
-    on('POST', 'temp', (proceed) => ({ rsc: proceed().rsc }));
+    on('PUT', 'temp', async (proceed) => ({ rsc: (await proceed()).rsc }));
+    on('POST', 'temp', async (proceed) => ({ rsc: (await proceed()).rsc }));
     on('PUT', 'empty', () => ({ rsc: 2004 }));
     expect((await patch({ n: 'temp/mni', v: 20 }, { n: 'temp/la/con', v: 1 })).status).toBe(204);
     expect((await patch({ n: 'empty/mni', v: 20 })).json.detail).toMatch(/^record 1 .* shows no value$/);
@@ -162,7 +162,7 @@ describe('an undo', () => {
     const { patch, cse, site, byId, at } = await start();
     cse.hook((request, proceed) => {
       if (request.to === site.originator) return refusal(4103, 'no');
-      return request.method === 'POST' ? (proceed(), DROP) : proceed();
+      return request.method === 'POST' ? proceed().then(() => DROP) : proceed();
     });
     expect((await patch({ n: `${byId}/la/con`, v: 1 })).status).toBe(502);
     expect(at('temp').attributes).toMatchObject({ cni: 3, st: 4 });
