@@ -72,6 +72,10 @@ describe('the cache', () => {
   const primitive = ({ ri, originator }) => ({ op: 3, to: ri, fr: originator, rqi: '1', rvi: '3', pc: change });
   test.each([
     ['passed through, by resource ID', ({ app, site }) => app.update(`/${site.ri}`, change)],
+    [
+      'in a patch',
+      ({ bridge, site }) => bridge.patch(site.temp, [{ n: `${site.temp.slice(1)}/lbl`, vs: 'new' }], site.from()),
+    ],
     ['through a group', ({ app, site }) => app.update(`${site.ae}/sensors/fopt`, change)],
     ['as a primitive', ({ app, site }) => app.request('POST', '/.bridge/primitive', primitive(site))],
     [
