@@ -3,7 +3,7 @@ const { defineConfig } = require('eslint/config');
 const globals = require('globals');
 const ts = require('typescript-eslint');
 
-/** Each folder of `src/`, and the others that it may import. `cli/`, `config/` and `bridge.ts` wire them all. */
+/** Each folder of `src/`, and the others that it may import. Those of WIRING may import any. */
 const LAYERS = {
   base: [],
   formats: ['base'],
@@ -15,7 +15,7 @@ const LAYERS = {
   services: ['base', 'formats', 'senml', 'engine', 'translators'],
   transports: ['base', 'formats', 'coap', 'translators', 'services'],
 };
-const WIRING = ['cli', 'config', 'bridge', 'index'];
+const WIRING = ['assembly', 'monitor', 'cli', 'config', 'bridge', 'index'];
 const PURE = ['formats', 'senml', 'engine', 'translators'];
 
 function layerRule([layer, allowed]) {

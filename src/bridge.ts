@@ -1,27 +1,28 @@
-import { BridgeError, quote } from './base/error.js';
-import { checkConfig, DEFAULT_HOST, DEFAULT_HTTP_PORT, type Config } from './config/config.js';
-import { readInput } from './config/files.js';
-import { openStore } from './config/open-store.js';
-import { decodeResourceFile } from './config/resource-file.js';
+import { withExposure } from './assembly/exposure.js';
+import { Lifetime } from './assembly/lifetime.js';
+import { Listeners, oscoreOptions, type Urls } from './assembly/listeners.js';
+import { openTrees } from './assembly/trees.js';
+import { checkConfig, type Config } from './config/config.js';
+import { readSecurity } from './config/security.js';
 import type { AccessHook } from './engine/access.js';
-import type { Engine } from './engine/engine.js';
+import { Engine } from './engine/engine.js';
 import type { ResourceTree } from './engine/tree.js';
-import { resourceOf, rootOf } from './senml/name.js';
+import { healthCheck } from './monitor/health.js';
+import { Monitor } from './monitor/monitor.js';
+import { rootOf } from './senml/name.js';
+import { CseNames } from './services/access/cse-names.js';
+import { Policy } from './services/access/policy.js';
 import { memberFinder } from './services/collections.js';
 import { createRouter } from './services/index.js';
 import type { OcfHost } from './services/ocf/host.js';
 import { LinkTargets } from './services/ocf/link-targets.js';
 import { Resources } from './services/resources.js';
+import type { Router } from './services/router.js';
 import type { CseIdentity } from './translators/onem2m/address.js';
 import { createHttpHandler, type HttpHandler } from './transports/http/handler.js';
 import { NOTIFICATION_PATH } from './transports/http/notifications.js';
-import { HttpServer } from './transports/http/server.js';
-import { withCseBase } from './trees/host-tree.js';
-import { Coordinator } from './trees/journal/coordinator.js';
-import { LocalTree } from './trees/local/local-tree.js';
+import type { ProxyTarget } from './transports/http/proxy.js';
 import { OcfDirectory } from './trees/local/ocf-directory.js';
-import { MountTable } from './trees/mount-table.js';
-import type { RemoteTree } from './trees/remote-tree.js';
 
 export interface BridgeOptions extends Config {
   /** The resources of the CSE that the bridge is mounted in. They take the place of the local store's. */
@@ -29,32 +30,19 @@ export interface BridgeOptions extends Config {
   /** That CSE's name and IDs, so that `tree` is asked only for CSE-relative paths. */
   readonly cseBase?: CseIdentity;
   readonly access?: AccessHook;
-  /** Hears of each failure that is the bridge's own fault. The default writes it to standard error. */
+  /** Hears of each failure that is the bridge's own fault. Without it or a log, that goes to standard error. */
   readonly onError?: (error: unknown) => void;
 }
 
 export interface Bridge {
   /** For `app.use()` in Express, ahead of the application's own routes. What it does not serve goes on to those. */
   readonly middleware: HttpHandler;
-  /** Runs packs against everything that the bridge reaches. */
+  /** Runs packs against everything that the bridge reaches. The principals' rules do not bind it. */
   readonly engine: Engine;
   /** Starts to listen on the configured host, and resolves to the base URLs. */
-  listen(): Promise<{ readonly http: string; readonly coap?: string }>;
+  listen(): Promise<Urls>;
+  /** Finishes the requests in flight, and closes everything. */
   close(): Promise<void>;
-}
-
-/** What a bridge must close, last opened first. */
-class Lifetime {
-  private readonly parts: { close(): Promise<void> }[] = [];
-
-  own<T extends { close(): Promise<void> }>(part: T): T {
-    this.parts.push(part);
-    return part;
-  }
-
-  async close(): Promise<void> {
-    for (const part of this.parts.splice(0).reverse()) await part.close();
-  }
 }
 
 /**
@@ -73,81 +61,57 @@ export async function createBridge(options: BridgeOptions = {}): Promise<Bridge>
 }
 
 async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bridge> {
-  const { tree, cseBase, access, onError = console.error, ...settings } = options;
-  const config = checkConfig(settings);
+  const { tree, cseBase, access: hook, onError: listener, ...settings } = options;
+  const config = await withExposure(checkConfig(settings));
   const { dialect, limits, originator } = config;
-  if (config.multicast && config.coapPort === null)
-    throw new BridgeError('malformed', '"multicast" needs CoAP, which "coapPort" turns off');
-  if (tree && config.load?.length)
-    throw new BridgeError('malformed', '"load" fills the local store, which "tree" replaces');
-
-  const upstream =
-    config.cse === undefined ? undefined : (await import('./trees/cse/index.js')).connectCse(config.cse, config);
-  const mounts = new Map<string, RemoteTree>();
-  if (upstream) mounts.set(upstream.cse.name, lifetime.own(upstream).tree);
-  const devices = config.ocf && lifetime.own(new (await import('./trees/ocf/index.js')).OcfDevices(config.ocf, config));
-  for (const [name, device] of devices?.trees ?? []) {
-    if (mounts.has(name)) throw new BridgeError('conflict', `the name ${quote(name)} is taken by the CSE`);
-    mounts.set(name, device);
-  }
-
-  const store = lifetime.own(await openStore(config));
-  const local = new LocalTree(store, { ownsShortcut: !upstream });
-  for (const file of config.load ?? []) await load(file, local, mounts, config);
+  const { principals, rules, oscoreContexts } = await readSecurity(config);
+  const { onAnswer, onError, metrics } = lifetime.own(await Monitor.open(config.log, listener));
+  const { table, store, coordinator, upstream, devices } = await openTrees(
+    config,
+    { tree, cseBase, onError },
+    lifetime,
+  );
 
   const notifications = upstream && lifetime.own(upstream.cse.startWatching(store, onError)).subscriptions;
   const receiveAt = (url: string): void => notifications?.receiveAt(url.replace(/\/$/, '') + NOTIFICATION_PATH);
   if (config.notifyUrl !== undefined) receiveAt(config.notifyUrl);
 
-  const own = tree && cseBase ? withCseBase(tree, cseBase) : (tree ?? local);
-  const coordinator = lifetime.own(await Coordinator.start(store, mounts, { limits, onError }));
-  const table = new MountTable(own, coordinator);
   const ocf: OcfHost = {
     directory: new OcfDirectory(store),
     devices,
     isInCse: (path) => (table.isMounted(path) ? rootOf(path) === upstream?.cse.name : tree !== undefined),
   };
   const members = memberFinder([new LinkTargets(table, ocf).members], { limits });
-  const resources = new Resources(table, { dialect, limits, access, members }, upstream?.cse);
-  let coap: string | undefined;
-  const isHosted = tree !== undefined;
-  const router = createRouter(resources, { originator, limits, onError, ocf, isHosted, coapUrl: () => coap });
-  const middleware = createHttpHandler(router, {
-    limits,
-    onError,
-    cse: upstream?.proxyTarget,
-    notifications,
-    health: () => store.check().then(() => healthOf(coordinator)),
+  const cseNames = upstream && new CseNames(upstream.cse, table, { limits });
+  const resources = new Resources(
+    table,
+    { dialect, limits, members },
+    new Policy({ rules, hook, cse: cseNames }),
+    upstream?.cse,
+  );
+
+  const health = healthCheck(store, coordinator);
+  const router: Router = createRouter(resources, {
+    ...{ principals, originator, limits, onAnswer, onError, ocf, isHosted: tree !== undefined },
+    status: { health, metrics: async () => metrics.report(router.observers, await health()) },
+    coapUrl: () => listeners.urls?.coap,
   });
+  const cse: ProxyTarget | undefined = upstream && {
+    ...upstream.proxyTarget,
+    queue: (exchange) => table.queued(upstream.cse.name, exchange),
+  };
+  const handler = createHttpHandler(router, { limits, onError, cse, notifications });
+  const oscore = oscoreOptions(oscoreContexts, store, config);
+  const listeners = lifetime.own(new Listeners(config, { router, handler, notifications, oscore, onError }));
 
   return {
-    middleware,
-    engine: resources.engine,
+    middleware: handler,
+    engine: new Engine(table, { dialect, limits, members, access: new Policy({ hook, cse: cseNames }).hook }),
     async listen() {
-      const { host = DEFAULT_HOST, httpPort = DEFAULT_HTTP_PORT, coapPort } = config;
-      const http = lifetime.own(await HttpServer.listen(middleware, host, httpPort, notifications)).url;
-      if (config.notifyUrl === undefined && upstream?.reaches(http)) receiveAt(http);
-      if (coapPort === null) return { http };
-      const multicast = config.multicast ? {} : undefined;
-      const { listenForCoap } = await import('./transports/coap/listener.js');
-      coap = lifetime.own(await listenForCoap(router, { host, port: coapPort, multicast, limits, onError })).url;
-      return { http, coap };
+      const urls = await listeners.listen();
+      if (config.notifyUrl === undefined && upstream?.reaches(urls.http)) receiveAt(urls.http);
+      return urls;
     },
     close: () => lifetime.close(),
   };
-}
-
-async function healthOf(coordinator: Coordinator): Promise<object> {
-  const unfinished = await coordinator.unfinished();
-  return unfinished.length > 0 ? { status: 'degraded', undo: unfinished } : { status: 'ok' };
-}
-
-function load(file: string, local: LocalTree, mounts: ReadonlyMap<string, unknown>, config: Config): Promise<void> {
-  return readInput(file, async (bytes) => {
-    const { records, numberTypes } = decodeResourceFile(bytes, config);
-    const hidden = records.map(({ n }) => rootOf(resourceOf(n))).find((root) => mounts.has(root));
-    if (hidden !== undefined)
-      throw new BridgeError('conflict', `its resources would be hidden by the mount ${quote(hidden)}`);
-    await local.load(records, numberTypes);
-  });
 }

@@ -31,6 +31,17 @@ export interface Limits {
   readonly coapBufferBytes: number;
   /** The percentage of `coapRequests`, `coapTransfers`, `coapBufferBytes` and `observers` that one peer may hold. */
   readonly coapPeerPercent: number;
+  /** For each principal, or else each address. */
+  readonly requestsPerSecond: number;
+  readonly httpConnections: number;
+  /** For a client to send a request, and to take the next part of a large reply. */
+  readonly httpTimeoutMs: number;
+  /** Bytes held for all large HTTP bodies, coming and going. */
+  readonly httpBufferBytes: number;
+  /** Requests that wait for one CSE or device. */
+  readonly upstreamQueue: number;
+  /** For the requests in flight to finish. */
+  readonly shutdownMs: number;
 }
 
 export const DEFAULT_LIMITS: Limits = {
@@ -49,6 +60,12 @@ export const DEFAULT_LIMITS: Limits = {
   coapTransfers: 10_000,
   coapBufferBytes: 64 * 2 ** 20,
   coapPeerPercent: 25,
+  requestsPerSecond: Infinity,
+  httpConnections: 12_000,
+  httpTimeoutMs: 30_000,
+  httpBufferBytes: 32 * 2 ** 20,
+  upstreamQueue: 2000,
+  shutdownMs: 30_000,
 };
 
 export interface LimitOptions {
@@ -70,6 +87,11 @@ const BREACHES = {
   upstreamBodyBytes: ['upstream', 'bytes'],
   observers: ['unavailable', 'observers'],
   observedReads: ['unavailable', 'observed reads of the CSE'],
+  requestsPerSecond: ['too-many', 'requests a second'],
+  httpConnections: ['unavailable', 'connections'],
+  httpTimeoutMs: ['unavailable', 'ms'],
+  httpBufferBytes: ['unavailable', 'bytes'],
+  upstreamQueue: ['unavailable', 'waiting requests'],
 } as const satisfies Partial<Record<keyof Limits, readonly [ErrorKind, unit: string]>>;
 
 /** The refusal for `subject` passing a limit. It names the setting that raises it. */

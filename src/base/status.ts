@@ -18,6 +18,8 @@ export const SUCCESS = {
 export const FAILURE = {
   /** The bytes or the request cannot be read. */
   malformed: { http: 400, coap: '4.00', rsc: 4000 },
+  /** The caller has shown no credentials, or wrong ones. */
+  unauthenticated: { http: 401, coap: '4.01', rsc: 4106 },
   denied: { http: 403, coap: '4.03', rsc: 4103 },
   'not-found': { http: 404, coap: '4.04', rsc: 4004 },
   'not-allowed': { http: 405, coap: '4.05', rsc: 4005 },
@@ -30,6 +32,7 @@ export const FAILURE = {
   'unsupported-type': { http: 415, coap: '4.15', rsc: 4015 },
   /** The request can be read, but breaks a rule of its specification. */
   invalid: { http: 422, coap: '4.22', rsc: 4000 },
+  'too-many': { http: 429, coap: '4.29', rsc: 5000 },
   internal: { http: 500, coap: '5.00', rsc: 5000 },
   'not-implemented': { http: 501, coap: '5.01', rsc: 5001 },
   /** A CSE or device cannot be reached, or answers with nonsense. */

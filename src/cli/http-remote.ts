@@ -58,6 +58,7 @@ export class HttpRemote implements Remote {
     const headers = {
       'Content-Type': 'application/senml-etch+json',
       Accept: accept,
+      Authorization: process.env.SENML_BRIDGE_TOKEN && `Bearer ${process.env.SENML_BRIDGE_TOKEN}`,
       'X-M2M-Origin': this.config.originator,
     };
     const request = {

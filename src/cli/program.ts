@@ -30,6 +30,15 @@ export function createProgram(): Command {
     )
     .addOption(dataOption())
     .option('--host <address>', 'the address to listen on (default: 127.0.0.1)')
+    .option('--allow-unauthenticated', 'listen beyond loopback with no principals, so that anyone may do anything')
+    .addOption(
+      new Option('--log <level>', 'what to log on standard error (default: info)').choices([
+        'info',
+        'warn',
+        'error',
+        'silent',
+      ]),
+    )
     .option('--http-port <port>', 'the HTTP port, or 0 for any (default: 8790)', port)
     .option('--coap-port <port>', 'the CoAP port, 0 for any, or off (default: 5683)', (text) =>
       text === 'off' ? text : port(text),

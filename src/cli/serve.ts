@@ -17,7 +17,7 @@ export async function serve({ config: file, demo, coapPort, ...flags }: ServeFla
     ...flags,
     coapPort: coapPort === 'off' ? null : coapPort,
   });
-  const bridge = await createBridge({ ...config, data: config.data ?? DEFAULT_DATA });
+  const bridge = await createBridge({ ...config, log: config.log ?? 'info', data: config.data ?? DEFAULT_DATA });
   try {
     const stopped = once(interruption(), 'abort');
     const urls = await bridge.listen();

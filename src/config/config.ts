@@ -5,7 +5,34 @@ import { parseJson } from '../formats/json.js';
 import { schemaCheck } from '../formats/schema.js';
 import { decodeText } from '../formats/text.js';
 import type { Dialect } from '../senml/record.js';
+import type { Grant } from '../services/access/rules.js';
 import { readInput } from './files.js';
+import type { Secret } from './secret.js';
+
+export type LogLevel = 'info' | 'warn' | 'error' | 'silent';
+
+/** PEM files: a certificate, its key, and the authorities that the other side's certificate must come from. */
+export type TlsFiles = Readonly<Partial<Record<'cert' | 'key' | 'ca', string>>>;
+
+/** A pre-shared OSCORE context as the bridge sees it. All but the secret are in hex. */
+export interface OscoreSettings {
+  readonly masterSecret: Secret;
+  readonly masterSalt?: string;
+  readonly idContext?: string;
+  readonly senderId: string;
+  readonly recipientId: string;
+}
+
+export interface PrincipalSettings {
+  /** The one oneM2M originator that it acts as. */
+  readonly originator?: string;
+  readonly token?: Secret;
+  /** The common name of its client certificate. */
+  readonly certificate?: string;
+  readonly oscore?: OscoreSettings;
+  /** By name prefix. */
+  readonly rules: Readonly<Record<string, Grant>>;
+}
 
 /** The settings of a bridge, as `schemas/config.json` describes them. */
 export interface Config {
@@ -34,6 +61,19 @@ export interface Config {
   /** Answers OCF's multicast discovery. */
   readonly multicast?: boolean;
   readonly dialect?: Dialect;
+  /** The default is `silent`, and for the command, `info`. */
+  readonly log?: LogLevel;
+  /** Serves HTTPS in the place of HTTP. */
+  readonly tls?: TlsFiles;
+  readonly cseTls?: TlsFiles;
+  /** The Authorization header for the CSE. */
+  readonly cseAuthorization?: Secret;
+  /** Who may call, by name. The principal `anonymous` is anyone without credentials. */
+  readonly principals?: Readonly<Record<string, PrincipalSettings>>;
+  /** Lets a bridge with no principals listen beyond loopback. */
+  readonly allowUnauthenticated?: boolean;
+  /** Challenges CoAP clients with Echo. It is on by default beyond loopback. */
+  readonly verifyAddresses?: boolean;
   readonly limits?: Partial<Limits>;
 }
 
@@ -52,12 +92,31 @@ export function isUrl(data: string): boolean {
 /** Reads a configuration file. The paths in it are relative to the file. */
 export function readConfig(file: string): Promise<Config> {
   return readInput(file, (bytes) => {
-    const { load, data, ...config } = checkConfig(parseJson(decodeText(bytes)));
-    const near = (path: string): string => resolve(dirname(file), path);
-    return {
-      ...config,
-      load: load?.map(near),
-      data: data === undefined || data === IN_MEMORY || isUrl(data) ? data : near(data),
-    };
+    const config = checkConfig(parseJson(decodeText(bytes)));
+    return withPaths(config, (path) => resolve(dirname(file), path));
   });
+}
+
+function withPaths(config: Config, near: (path: string) => string): Config {
+  const { load, data, tls, cseTls, cseAuthorization, principals } = config;
+  const secret = (each: Secret): Secret => ('file' in each ? { file: near(each.file) } : each);
+  const files = (each: TlsFiles): TlsFiles => mapValues(each, near);
+  const principal = ({ token, oscore, ...rest }: PrincipalSettings): PrincipalSettings => ({
+    ...rest,
+    token: token && secret(token),
+    oscore: oscore && { ...oscore, masterSecret: secret(oscore.masterSecret) },
+  });
+  return {
+    ...config,
+    load: load?.map(near),
+    data: data === undefined || data === IN_MEMORY || isUrl(data) ? data : near(data),
+    tls: tls && files(tls),
+    cseTls: cseTls && files(cseTls),
+    cseAuthorization: cseAuthorization && secret(cseAuthorization),
+    principals: principals && mapValues(principals, principal),
+  };
+}
+
+function mapValues<T>(map: Readonly<Record<string, T>>, change: (value: T) => T): Record<string, T> {
+  return Object.fromEntries(Object.entries(map).map(([key, value]) => [key, change(value)]));
 }

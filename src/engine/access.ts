@@ -6,7 +6,8 @@ export type Action = 'read' | 'write';
 
 /**
  * Judges access to one Record (RFC 8790, section 6). `name` has no leading slash, and uses the tree's own path for
- * the resource, whichever of its addresses the caller used.
+ * the resource, whichever of its addresses the caller used. A name that ends in `/` stands for all at and below
+ * a path, which a forwarded oneM2M request such as DELETE reaches at once.
  */
 export type AccessHook = (action: Action, name: string, context: Context) => boolean | Promise<boolean>;
 

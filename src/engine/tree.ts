@@ -5,6 +5,8 @@ import type { Watch } from './watch.js';
 
 /** Who is asking. The engine makes a new object for each operation, so a tree may key what it remembers on it. */
 export interface Context {
+  /** Who the caller has proved to be, where the bridge has principals. */
+  readonly principal?: string;
   /** The oneM2M originator. */
   readonly originator?: string;
   readonly requestId?: string;

@@ -19,8 +19,15 @@ export function schemaCheck<T>(schema: object, subject: string): (value: unknown
   };
 }
 
-function describe({ instancePath, keyword, params, message = 'is not valid', parentSchema }: ErrorObject): string {
-  const path = instancePath.split('/').slice(1);
+function describe(error: ErrorObject): string {
+  const { instancePath, keyword, params, message = 'is not valid', parentSchema, propertyName } = error;
+  const path = [
+    ...instancePath
+      .split('/')
+      .slice(1)
+      .map((step) => step.replaceAll('~1', '/')),
+    ...(propertyName === undefined ? [] : [propertyName]),
+  ];
   const key = (...more: unknown[]): string => quote([...path, ...more].join('.'));
   switch (keyword) {
     case 'required':
@@ -29,9 +36,9 @@ function describe({ instancePath, keyword, params, message = 'is not valid', par
       return `${key(params.additionalProperty)} is not a known key (${Object.keys(Object(parentSchema?.properties) as object).join(', ')})`;
     case 'enum':
       return `${key()} must be one of ${JSON.stringify(params.allowedValues)}`;
-    case 'pattern':
-      return `${key()} must be ${String(parentSchema?.title ?? message)}`;
     default:
-      return `${path.length > 0 ? key() : 'it'} ${message}`;
+      if (path.length === 0) return `it ${message}`;
+      // A title says what a value must be in better words than a keyword does.
+      return `${key()} ${parentSchema?.title === undefined ? message : `must be ${String(parentSchema.title)}`}`;
   }
 }

@@ -8,11 +8,13 @@ import { PrimitiveService } from './onem2m/primitive-service.js';
 import type { Resources } from './resources.js';
 import { Router, type RouterOptions } from './router.js';
 import { SenmlService } from './senml-service.js';
+import { StatusService, type StatusSource } from './status-service.js';
 
 export interface ServiceOptions extends RouterOptions {
   /** The tree belongs to the CSE that the bridge is mounted in. */
   readonly isHosted: boolean;
   readonly ocf: OcfHost;
+  readonly status: StatusSource;
   /** Where the bridge listens for CoAP, once it does. */
   readonly coapUrl?: () => string | undefined;
 }
@@ -25,9 +27,7 @@ export function createRouter(resources: Resources, options: ServiceOptions): Rou
   const oneM2m = new BindingService(resources, operations, options.isHosted);
   const ocf = new OcfService(resources, options.ocf, options.onError);
   const explorer = new ExplorerService(resources, ocf, options.coapUrl);
+  const routes = [primitive, explorer, new StatusService(resources, options.status), new LinkService(resources)];
   // A SenML media type wins over oneM2M's headers, but a resource is plain SenML only if it is nothing else.
-  return new Router(
-    { claimants: [primitive, explorer, new LinkService(resources), senml, ocf, oneM2m], owners: [oneM2m, ocf, senml] },
-    options,
-  );
+  return new Router({ routes, protocols: [senml, ocf, oneM2m], owners: [oneM2m, ocf, senml] }, resources, options);
 }

@@ -19,6 +19,8 @@ type Link = ReadonlyMap<string, readonly string[]>;
 
 /** `/.well-known/core` (RFC 6690): the local resources, and the top of each mount. */
 export class LinkService implements Service {
+  readonly methods = ['GET'];
+
   constructor(private readonly resources: Resources) {}
 
   claims({ target }: Request): boolean {

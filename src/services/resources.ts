@@ -1,11 +1,12 @@
 import { isKind } from '../base/error.js';
 import { Engine, type EngineOptions } from '../engine/engine.js';
-import type { Context, ResourceTree } from '../engine/tree.js';
+import type { Context, PathQuery, ResourceTree } from '../engine/tree.js';
 import type { RequestTarget } from '../formats/request-target.js';
 import { isWithin, joinName, nameFault, rootOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import { parseAddress, pathOf, toOfUrlPath, type Address } from '../translators/onem2m/address.js';
 import type { RequestPrimitive, ResponsePrimitive } from '../translators/onem2m/primitive.js';
+import type { Policy } from './access/policy.js';
 
 export interface MountedTrees extends ResourceTree {
   /** The own path of a resource, if its address shows where it belongs without asking a peer. */
@@ -14,8 +15,15 @@ export interface MountedTrees extends ResourceTree {
   children(path: string, limit: number, context: Context): Promise<string[]>;
   /** Whether a path lies in a CSE or a device. */
   isMounted(path: string): boolean;
-  /** Runs a read that goes to a mount's peer directly, so that it sees no step of a patch. */
-  betweenPatches<T>(mount: string, context: Context, read: () => Promise<T>): Promise<T>;
+  /** Runs a read that goes to the peer of a path directly, so that it sees no step of a patch. */
+  betweenPatches<T>(query: PathQuery, context: Context, read: () => Promise<T>): Promise<T>;
+  /** Counts an exchange among those that wait for a mount's peer, or refuses it. */
+  queued<T>(mount: string, exchange: () => Promise<T>): Promise<T>;
+}
+
+export interface CsePlace {
+  readonly to: string;
+  readonly path: string;
 }
 
 /** The CSE that the bridge stands in front of. */
@@ -23,7 +31,9 @@ export interface UpstreamCse {
   /** The path of its CSEBase. */
   readonly name: string;
   /** The To parameter that reaches an address, and the path that names the Records there. */
-  locate(address: Address, context: Context): Promise<{ readonly to: string; readonly path: string }>;
+  locate(address: Address, context: Context): Promise<CsePlace>;
+  /** A path of the CSE's by resource names alone, or undefined if the CSE does not tell this originator. */
+  structuredPath(path: string, context: Context): Promise<string | undefined>;
   /** A RETRIEVE with the context's originator. */
   retrieve(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive>;
   /** Any request, as it is. */
@@ -33,13 +43,16 @@ export interface UpstreamCse {
 /** What the services work on: the engine over all trees, and the way from an address to a resource. */
 export class Resources {
   readonly engine: Engine;
+  readonly options: EngineOptions;
 
   constructor(
     readonly tree: MountedTrees,
-    readonly options: EngineOptions,
+    options: Omit<EngineOptions, 'access'>,
+    readonly policy: Policy,
     readonly cse?: UpstreamCse,
   ) {
-    this.engine = new Engine(tree, options);
+    this.options = { ...options, access: policy.hook };
+    this.engine = new Engine(tree, this.options);
   }
 
   /** The target for the engine. It may ask the CSE. */
@@ -75,8 +88,13 @@ export class Resources {
     return (await this.tree.select([{ n: name }], context)).find(({ n }) => n === name);
   }
 
+  /** Whether a listing may show a path: the caller may read it, or something below it. */
+  async mayList(path: string, context: Context): Promise<boolean> {
+    return this.policy.leadsToRule(path, context) || this.mayRead(joinName(path, 'rn'), context);
+  }
+
   async mayRead(name: string, context: Context): Promise<boolean> {
-    return (await this.options.access?.('read', name, context)) ?? true;
+    return this.policy.allows('read', name, context);
   }
 
   private async findOutsideCse(path: string, context: Context): Promise<string | undefined> {

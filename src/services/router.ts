@@ -1,42 +1,145 @@
-import { asBridgeError, type BridgeError } from '../base/error.js';
-import { limitOf, overLimit, type LimitOptions } from '../base/limits.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { asBridgeError, BridgeError, isKind } from '../base/error.js';
+import { limitOf, overLimit } from '../base/limits.js';
 import { FAILURE, SUCCESS } from '../base/status.js';
 import { sameValue } from '../base/value.js';
 import { preconditionFailed } from '../engine/snapshot.js';
 import type { Context } from '../engine/tree.js';
 import { follow } from '../engine/watch.js';
-import { ANY_TAG, isSafe, type Owner, type Reply, type Request, type Service } from './service.js';
+import { Gatekeeper, type GatekeeperOptions } from './access/gatekeeper.js';
+import type { Resources } from './resources.js';
+import { ANY_TAG, isSafe, type Answered, type Owner, type Reply, type Request, type Service } from './service.js';
+import { HEALTH_PATH } from './status-service.js';
 
-export interface RouterOptions extends LimitOptions {
-  /** For a translated request that names none. */
-  readonly originator?: string;
+export interface RouterOptions extends GatekeeperOptions {
+  readonly onAnswer: (answered: Answered) => void;
   /** Hears of each failure that is the bridge's own fault. */
-  readonly onError: (error: unknown) => void;
+  readonly onError: (error: unknown, requestId?: string) => void;
 }
 
-/** Gives a request to the first service that claims it, or else to the first that owns its resource. */
+export interface Services {
+  /** Those that claim a request by its path. */
+  readonly routes: readonly Service[];
+  /** Those that claim it by its marks. */
+  readonly protocols: readonly Service[];
+  readonly owners: readonly Owner[];
+}
+
+export interface Outcome {
+  /** Undefined for a request that is to be passed on. */
+  readonly reply: Reply | undefined;
+  readonly context: Context;
+  /** The transport calls it once, when it knows the status that it sends. */
+  readonly answered: (status: number | string, reason?: string) => void;
+}
+
+/** Someone who was not let in. No principal has this name, so no rule allows anything. */
+const STRANGER: Context = { principal: '' };
+const POLL_MS = 10;
+
+/** Lets a request in, and gives it to the first service that claims it, or else to the first that owns its resource. */
 export class Router {
-  private observers = 0;
+  private readonly gatekeeper: Gatekeeper;
+  private readonly observations = new Set<AbortController>();
+  private inFlight = 0;
+  private isClosing = false;
 
   constructor(
-    private readonly services: { readonly claimants: readonly Service[]; readonly owners: readonly Owner[] },
+    private readonly services: Services,
+    private readonly resources: Resources,
     private readonly options: RouterOptions,
-  ) {}
+  ) {
+    this.gatekeeper = new Gatekeeper(options);
+  }
 
-  /** Never rejects. Resolves to undefined for a request that is to be passed on. */
-  async serve(request: Request): Promise<Reply | undefined> {
-    const context = this.contextOf(request);
-    const { observe } = request;
-    const reply =
-      observe && isSafe(request) ? await this.observe(request, context, observe) : await this.answer(request, context);
-    return reply && isSafe(request) ? this.conditional(reply, request) : reply;
+  get observers(): number {
+    return this.observations.size;
+  }
+
+  /** Whether a service has a route of its own at the request's path. */
+  hasRoute(request: Request): boolean {
+    return this.services.routes.some((each) => each.claims(request));
+  }
+
+  /** Never rejects. */
+  async serve(request: Request): Promise<Outcome> {
+    const start = performance.now();
+    let context = STRANGER;
+    let reply;
+    this.inFlight++;
+    try {
+      if (this.isClosing) throw new BridgeError('unavailable', 'the bridge is shutting down');
+      context = this.gatekeeper.admit(request);
+      reply = await this.serveAdmitted(this.forServices(request, context), context);
+    } catch (error) {
+      reply = await this.turnAway(request, error);
+    }
+    this.inFlight--;
+
+    const { id: requestId, method, target, caller, coap } = request;
+    const { principal } = context;
+    const answered: Outcome['answered'] = (status, reason) => {
+      const ms = Math.round((performance.now() - start) * 100) / 100;
+      this.options.onAnswer({
+        requestId,
+        transport: coap ? 'coap' : 'http',
+        method,
+        path: target.path,
+        status,
+        ms,
+        caller,
+        principal,
+        reason,
+      });
+    };
+    return { reply, context, answered };
   }
 
   /** The refusal for a request that failed outside its service. */
   refuse(cause: unknown, request: Request, service = this.claimantOf(request)): Reply {
     const error = asBridgeError(cause);
-    if (error.kind === 'internal') this.options.onError(cause);
-    return service?.refuse?.(error, request) ?? problemReply(error);
+    if (error.kind === 'internal') this.options.onError(cause, request.id);
+    return {
+      ...(service?.refuse?.(error, request) ?? problemReply(error)),
+      reason: error.message,
+      allow: service?.methods,
+    };
+  }
+
+  /** Refuses new requests, ends the observations, and waits for the requests in flight. */
+  async close(waitMs: number): Promise<void> {
+    this.isClosing = true;
+    for (const observation of this.observations) observation.abort();
+    for (const deadline = Date.now() + waitMs; this.inFlight > 0 && Date.now() < deadline;) await sleep(POLL_MS);
+  }
+
+  /** A bearer token of the bridge's is none of the CSE's business, and what passes unread cannot be held to rules. */
+  private forServices(request: Request, context: Context): Request {
+    const { parameters, credentials, canPass } = request;
+    const hasToken = context.principal !== undefined && credentials?.token !== undefined;
+    const isRestricted = canPass && this.resources.cse !== undefined && !this.resources.policy.isUnrestricted(context);
+    if (!hasToken && !isRestricted) return request;
+    return {
+      ...request,
+      canPass: canPass && !isRestricted,
+      parameters: hasToken ? parameters && { ...parameters, tkns: undefined } : parameters,
+    };
+  }
+
+  private async serveAdmitted(request: Request, context: Context): Promise<Reply | undefined> {
+    if (!isSafe(request)) return this.answer(request, context);
+    const reply = await (request.observe
+      ? this.observe(request, context, request.observe)
+      : this.answer(request, context));
+    return reply && this.conditional(reply, request);
+  }
+
+  /** Health is for anyone, and an application that hosts the bridge guards its own routes. */
+  private async turnAway(request: Request, error: unknown): Promise<Reply | undefined> {
+    if (request.target.path === HEALTH_PATH && isKind(error, 'unauthenticated')) return this.answer(request, STRANGER);
+    const mayBeHosts = request.canPass && !this.resources.cse && isKind(error, 'unauthenticated', 'denied');
+    const isHosts = mayBeHosts && (await this.answer(request, STRANGER)) === undefined;
+    return isHosts ? undefined : this.refuse(error, request);
   }
 
   private async answer(request: Request, context: Context): Promise<Reply | undefined> {
@@ -53,10 +156,16 @@ export class Router {
   private async observe(request: Request, context: Context, signal: AbortSignal): Promise<Reply | undefined> {
     const limit = limitOf(this.options, 'observers');
     if (this.observers >= limit) return this.refuse(overLimit('the bridge', 'observers', limit), request);
-    if (!signal.aborted) this.observers++;
-    signal.addEventListener('abort', () => this.observers--, { once: true });
+    const observation = new AbortController();
+    const end = (): void => {
+      this.observations.delete(observation);
+      observation.abort();
+    };
+    this.observations.add(observation);
+    if (signal.aborted) end();
+    signal.addEventListener('abort', end, { once: true });
 
-    const replies = follow((watch) => this.answer(request, { ...context, watch }), isSameReply, signal);
+    const replies = follow((watch) => this.answer(request, { ...context, watch }), isSameReply, observation.signal);
     const { value: first } = await replies.next();
     if (first && goesOn(first)) return { ...first, updates: this.updates(replies, request) };
     await replies.return();
@@ -84,19 +193,13 @@ export class Router {
   }
 
   private claimantOf(request: Request): Service | undefined {
-    return this.services.claimants.find((each) => each.claims(request));
+    const claims = (service: Service): boolean => service.claims(request);
+    return this.services.routes.find(claims) ?? this.services.protocols.find(claims);
   }
 
   private async ownerOf(request: Request, context: Context): Promise<Service | undefined> {
     for (const service of this.services.owners) if (await service.owns(request, context)) return service;
     return undefined;
-  }
-
-  private contextOf({ parameters: { fr, rqi } = {} }: Request): Context {
-    return {
-      originator: typeof fr === 'string' ? fr : this.options.originator,
-      requestId: typeof rqi === 'string' ? rqi : undefined,
-    };
   }
 }
 

@@ -27,6 +27,8 @@ const CBOR_FIRST = new Offer(['application/senml+cbor', ...JSON_FIRST.types]);
 
 /** GET, FETCH and PATCH in SenML. */
 export class SenmlService implements Owner {
+  readonly methods = ['GET', 'FETCH', 'PATCH'];
+
   constructor(private readonly resources: Resources) {}
 
   claims({ method, contentType, accept, parameters }: Request): boolean {

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import type { BridgeError } from '../base/error.js';
 import type { Status } from '../base/status.js';
 import type { ValueMap } from '../base/value.js';
@@ -6,8 +7,15 @@ import type { Context } from '../engine/tree.js';
 import type { MediaType } from '../formats/media-type.js';
 import type { RequestTarget } from '../formats/request-target.js';
 
+export type { Context };
+
 /** A request, whatever transport brought it. */
 export interface Request {
+  /** For the log: the caller's own, or one made for it. */
+  readonly id: string;
+  /** The IP address that it came from. */
+  readonly caller: string;
+  readonly credentials?: Credentials;
   /** As CoAP names it: HTTP's QUERY is `FETCH`, and iPATCH is `PATCH`. */
   readonly method: string;
   readonly target: RequestTarget;
@@ -29,6 +37,37 @@ export interface Request {
   };
   /** Whether the transport can hand the request, untouched, to a CSE or to the application that hosts the bridge. */
   readonly canPass: boolean;
+}
+
+/** What a transport has seen of who is calling. */
+export interface Credentials {
+  readonly token?: string;
+  /** The common name of a client certificate, or the empty string for one that is not trusted. */
+  readonly certificate?: string;
+  /** The name of the OSCORE context that the request was verified with. */
+  readonly oscore?: string;
+}
+
+/** One line of the log. It has no query, header or content, as those may hold secrets. */
+export interface Answered {
+  readonly requestId: string;
+  readonly transport: 'http' | 'coap';
+  readonly method: string;
+  readonly path: string;
+  readonly status: number | string;
+  readonly ms: number;
+  readonly caller: string;
+  readonly principal?: string;
+  /** Why the bridge refused. */
+  readonly reason?: string;
+}
+
+const RUN = randomBytes(4).toString('hex');
+const LONGEST_ID = 128;
+let requests = 0;
+
+export function requestIdOf(given: unknown): string {
+  return typeof given === 'string' && given !== '' ? given.slice(0, LONGEST_ID) : `${RUN}-${++requests}`;
 }
 
 /** The entity tags of If-Match and If-None-Match, in hex. */
@@ -67,12 +106,18 @@ export interface Reply {
   readonly isObservable?: boolean;
   /** The later replies of an observation. One that is a failure is the last. */
   readonly updates?: AsyncIterable<Reply>;
+  /** With a refusal, the methods that the service takes. */
+  readonly allow?: readonly string[];
+  /** Why the bridge refused, for the log. */
+  readonly reason?: string;
   /** A refusal for the transport to put in its own words. */
   readonly problem?: BridgeError;
 }
 
 /** The operations of one protocol. */
 export interface Service {
+  /** The methods that it takes, for a refusal to name. */
+  readonly methods?: readonly string[];
   /** Whether the request's own marks, such as a media type, are this protocol's. */
   claims(request: Request): boolean;
   /** Resolves to undefined to pass the request on, which only a request that `canPass` allows. */

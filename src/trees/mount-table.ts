@@ -1,6 +1,6 @@
 import { groupBy } from '../base/collections.js';
 import { unlessAllDenied } from '../engine/access.js';
-import { isPathQuery, type Context, type Plan, type Query, type ResourceTree } from '../engine/tree.js';
+import { isPathQuery, type Context, type PathQuery, type Plan, type Query, type ResourceTree } from '../engine/tree.js';
 import { resourceOf, rootOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import type { Coordinator, HomeTree } from './journal/coordinator.js';
@@ -31,8 +31,12 @@ export class MountTable implements ResourceTree {
     });
   }
 
-  betweenPatches<T>(mount: string, context: Context, read: () => Promise<T>): Promise<T> {
-    return this.coordinator.read(new Map([[mount, [{ path: mount, depth: Infinity }]]]), context, read);
+  betweenPatches<T>(query: PathQuery, context: Context, read: () => Promise<T>): Promise<T> {
+    return this.coordinator.read(new Map([[rootOf(query.path), [query]]]), context, read);
+  }
+
+  queued<T>(mount: string, exchange: () => Promise<T>): Promise<T> {
+    return this.coordinator.queued([mount], exchange);
   }
 
   update(queries: readonly Query[], plan: Plan, context: Context): Promise<void> {
@@ -58,8 +62,8 @@ export class MountTable implements ResourceTree {
   async resolve(path: string, context: Context): Promise<string> {
     const found = await this.find(path, context);
     if (found !== undefined) return found;
-    for (const tree of this.mounts.values()) {
-      const own = (await tree.resolve?.(path, context)) ?? path;
+    for (const [mount, tree] of this.mounts) {
+      const own = (await this.queued(mount, async () => tree.resolve?.(path, context))) ?? path;
       if (own !== path) return own;
     }
     return path;

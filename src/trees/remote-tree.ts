@@ -29,6 +29,9 @@ export interface RemoteTree<S extends Step = Step> extends Omit<ResourceTree, 'u
    */
   extentOf(queries: readonly Query[], intent: 'read' | 'write', context: Context): Promise<PathQuery[]>;
 
+  /** Resolves if the peer answers. */
+  check(): Promise<void>;
+
   /** As `select`, for a patch: never from a cache, and a denial is a failure. */
   current(queries: readonly Query[], context: Context): Promise<readonly ResolvedRecord[]>;
 

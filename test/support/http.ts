@@ -1,7 +1,12 @@
-import { request } from 'node:http';
+import http from 'node:http';
+import https from 'node:https';
 
 /** Sends a request with its target exactly as given, which `fetch` would normalise. A body that is not text is JSON. */
-export function send(base, target, { method = 'GET', headers = {}, body = undefined, signal = undefined } = {}) {
+export function send(
+  base,
+  target,
+  { method = 'GET', headers = {}, body = undefined, signal = undefined, tls = undefined } = {},
+) {
   const { hostname, port } = new URL(base);
   const bytes =
     body === undefined || Buffer.isBuffer(body)
@@ -14,12 +19,14 @@ export function send(base, target, { method = 'GET', headers = {}, body = undefi
     method,
     headers: bytes ? { 'Content-Length': bytes.length, ...headers } : headers,
     agent: false,
+    ...tls,
     signal,
   };
   return new Promise((resolve, reject) => {
-    request(options, (response) => {
-      response.toArray().then((chunks) => resolve(replyOf(response, Buffer.concat(chunks))), reject);
-    })
+    (tls ? https : http)
+      .request(options, (response) => {
+        response.toArray().then((chunks) => resolve(replyOf(response, Buffer.concat(chunks))), reject);
+      })
       .on('error', reject)
       .end(bytes);
   });

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { generate, parse } from 'coap-packet';
 import { decodeCbor } from '../../src/formats/cbor.js';
 import { createBridge } from '../../src/index.js';
+import { Policy } from '../../src/services/access/policy.js';
 import { createRouter } from '../../src/services/index.js';
 import { Resources } from '../../src/services/resources.js';
 import { endpointsFor } from '../../src/transports/coap/endpoints.js';
@@ -26,7 +27,8 @@ test('a group gets an answer only to a discovery that finds something', async ()
   const onError = (error) => expect(error).toBeUndefined();
   const ocf = { directory: new OcfDirectory(store), isInCse: () => false };
   const coordinator = closeAfterTest(await Coordinator.start(store, new Map(), { onError }));
-  const router = createRouter(new Resources(new MountTable(new LocalTree(store), coordinator), {}), { ocf, onError });
+  const resources = new Resources(new MountTable(new LocalTree(store), coordinator), {}, new Policy({}));
+  const router = createRouter(resources, { ocf, onError, onAnswer: () => undefined });
   const serve = jest.spyOn(router, 'serve');
   const [probe, client] = [await openSocket(), closeAfterTest(await openSocket())];
   const { port } = probe.address();

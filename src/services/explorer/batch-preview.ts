@@ -22,7 +22,10 @@ export function previewRetrieve(written: string, { ocf, request, context }: Scop
     // A Fetch Record names one Property, and only the batch itself shows which ones its Links and selectors lead to.
     async pack() {
       const retrieve = { method: 'GET', target: splitTarget(target), accept: JSON_TYPE, canPass: false };
-      const reply = await ocf.serve({ ...retrieve, body: request.body }, context);
+      const reply = await ocf.serve(
+        { ...retrieve, id: request.id, caller: request.caller, body: request.body },
+        context,
+      );
       const batch = checkBatch(reply?.content && decodeDocument(reply.content.bytes, {}));
       return batchToRecords(batch).map(({ n }) => ({ n }));
     },

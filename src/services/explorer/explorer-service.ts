@@ -16,10 +16,6 @@ const METHODS = new Map([
 ]);
 const MOST_CHILDREN = 500;
 
-export function isExplorerRoute({ target, coap }: Request): boolean {
-  return METHODS.has(target.path) && !coap;
-}
-
 /** What the explorer's page needs and the public routes lack. Nothing here changes a resource. */
 export class ExplorerService implements Service {
   constructor(
@@ -28,8 +24,8 @@ export class ExplorerService implements Service {
     private readonly coapUrl?: () => string | undefined,
   ) {}
 
-  claims(request: Request): boolean {
-    return isExplorerRoute(request);
+  claims({ target, coap }: Request): boolean {
+    return METHODS.has(target.path) && !coap;
   }
 
   async serve(request: Request, context: Context): Promise<Reply> {
@@ -61,7 +57,7 @@ export class ExplorerService implements Service {
 
   /** To list a resource is to tell its name. */
   private mayList(path: string, context: Context): Promise<boolean> {
-    return this.resources.mayRead(joinName(path, 'rn'), context);
+    return this.resources.mayList(path, context);
   }
 
   private async translate(request: Request, context: Context): Promise<Translation> {

@@ -32,6 +32,8 @@ const UPDATED: Status = { ...SUCCESS.changed, http: SUCCESS.content.http };
 
 /** The bridge as an OCF Server: RETRIEVE, UPDATE and Observe of Resources and Collections. */
 export class OcfService implements Owner {
+  readonly methods = ['GET', 'POST'];
+
   private readonly parts: Parts;
   private readonly core: CoreResources;
 

@@ -20,6 +20,8 @@ const ADDRESS_MARKS = /^\/([-~_](\/|$)|\/)/;
 
 /** oneM2M's HTTP and CoAP bindings. */
 export class BindingService implements Owner {
+  readonly methods = ['GET', 'PUT'];
+
   /** With `isHosted`, the tree is that of the CSE that the bridge is mounted in, which serves all but partial retrieves. */
   constructor(
     private readonly resources: Resources,
@@ -49,7 +51,7 @@ export class BindingService implements Owner {
     const options = body.length > 0 ? decodeOptionsFor(request.contentType, this.resources.options) : undefined;
     const primitive = primitiveOfMessage({ ...request, content: options && decodeContent(body, options) }, 'binding');
     const isUntyped = options !== undefined && (options.format ?? detectFormat(body)) === 'xml';
-    const response = await this.operations.perform(primitive, context, { isUntyped, isBareGet });
+    const response = await this.operations.perform(primitive, context, { isUntyped, isOwn: isBareGet });
     return replyOf(statusOfRsc(response.rsc), response, type, response.pc);
   }
 

@@ -1,8 +1,8 @@
 import { BridgeError, quote } from '../../base/error.js';
-import type { Context } from '../../engine/tree.js';
+import type { Context, PathQuery } from '../../engine/tree.js';
 import { FAN_OUT_POINT, formatAddress, parseAddress, type Address } from '../../translators/onem2m/address.js';
 import { partialRetrieveOf } from '../../translators/onem2m/partial-retrieve.js';
-import { OP, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { TY } from '../../translators/onem2m/resource-type.js';
 import { parseResource, tyOf } from '../../translators/onem2m/resource.js';
 import { RSC } from '../../translators/onem2m/status.js';
@@ -11,12 +11,13 @@ import { FanOut } from './fan-out.js';
 import { retrieveLocal } from './local-retrieve.js';
 import { updateLocal } from './local-update.js';
 import { Selection } from './selection.js';
+import { UpstreamGuard } from './upstream-guard.js';
 
 export interface PerformOptions {
   /** The content came as XML, where an attribute that the table does not cover is just text. */
   readonly isUntyped?: boolean;
-  /** Makes even a full RETRIEVE the bridge's own request, so that it can get the default originator. */
-  readonly isBareGet?: boolean;
+  /** Makes even a full RETRIEVE the bridge's own request, as that of a GET with no oneM2M headers is. */
+  readonly isOwn?: boolean;
 }
 
 /** One RETRIEVE, and what it shares with the others of its request. */
@@ -52,8 +53,12 @@ export class Operations {
 
     // What is forwarded cannot be watched.
     const isObserved = context.watch !== undefined && request.op === OP.retrieve;
-    if (cse && path === undefined && !attributes && !options.isBareGet && !isObserved) {
-      return cse.forward({ ...request, to: (await cse.locate(address, { originator: request.fr })).to });
+    if (cse && path === undefined && !attributes && !options.isOwn && !isObserved) {
+      // A principal has its own originator. Anyone else's request goes as it came, and never with the default one.
+      const caller = context.principal === undefined ? { ...context, originator: request.fr } : context;
+      if (request.op !== OP.retrieve || this.resources.policy.isUnrestricted(caller))
+        return this.forward(cse, address, request, caller);
+      return this.dispatch(request, caller, { isOwn: true });
     }
     if (request.op === OP.retrieve) {
       return this.retrieveAt(address, path, {
@@ -70,6 +75,22 @@ export class Operations {
       );
     }
     return updateLocal(this.resources, mustBeFound(path, address), request, context, options.isUntyped ?? false);
+  }
+
+  private async forward(
+    cse: UpstreamCse,
+    address: Address,
+    asked: RequestPrimitive,
+    context: Context,
+  ): Promise<ResponsePrimitive> {
+    const request = { ...asked, fr: context.originator };
+    const place = await cse.locate(address, context);
+    const send = (to: string): Promise<ResponsePrimitive> =>
+      this.resources.tree.queued(cse.name, () => cse.forward({ ...request, to }));
+    if (this.resources.policy.isUnrestricted(context)) return send(place.to);
+    const guard = new UpstreamGuard(this.resources, cse, context);
+    const { to, path } = await guard.admit(request, place);
+    return guard.filter(request, path, await send(to));
   }
 
   private async retrieve(address: Address, retrieval: Retrieval): Promise<ResponsePrimitive> {
@@ -93,12 +114,23 @@ export class Operations {
   /** The CSE never sees the attribute list: it sends the whole resource, and the engine selects. */
   private async retrieveUpstream(cse: UpstreamCse, address: Address, retrieval: Retrieval): Promise<ResponsePrimitive> {
     const { request, attributes, context, fanOut } = retrieval;
-    const { to, path } = await cse.locate(address, context);
+    const guard = this.resources.policy.isUnrestricted(context)
+      ? undefined
+      : new UpstreamGuard(this.resources, cse, context);
+    // A CSE does not always say which member a response is from, and the rules must know.
+    const fannedOut = guard && (await this.fanOut(address, retrieval));
+    if (fannedOut) return fannedOut;
+
+    const place = await cse.locate(address, context);
+    const { to, path } = guard ? await guard.admit(request, place) : place;
     const read = (): Promise<ResponsePrimitive> => cse.retrieve({ ...request, to }, context);
-    const response = await fanOut.limit(() => this.resources.tree.betweenPatches(cse.name, context, read));
+    const response = await fanOut.limit(() =>
+      this.resources.tree.betweenPatches(extentOf(request, path, cse), context, read),
+    );
     // Mobius 2 has no `fopt/la`, and ACME fails it whole if one member has no instance.
     if (response.rsc === RSC.notFound) return (await this.fanOut(address, retrieval)) ?? response;
-    return attributes ? new Selection(this.resources, attributes, request.rcn, context).from(path, response) : response;
+    const allowed = guard ? await guard.filter(request, path, response) : response;
+    return attributes ? new Selection(this.resources, attributes, request.rcn, context).from(path, allowed) : allowed;
   }
 
   /** Retrieves from each member of a group, if the address goes through a group's fan-out point. */
@@ -116,6 +148,12 @@ export class Operations {
       this.retrieve(member, retrieval),
     );
   }
+}
+
+/** What a RETRIEVE may show. A group's members may be anywhere. */
+function extentOf({ rcn = RCN.attributes, fc }: RequestPrimitive, path: string, cse: UpstreamCse): PathQuery {
+  if (path.split('/').includes(FAN_OUT_POINT)) return { path: cse.name, depth: Infinity };
+  return { path, depth: rcn === RCN.attributes && !fc ? 0 : Infinity };
 }
 
 function mustBeFound(path: string | undefined, address: Address): string {

@@ -8,6 +8,7 @@ import { decodeContent } from '../../translators/onem2m/content.js';
 import { decodeOptionsFor } from '../../translators/onem2m/message.js';
 import { requestOf, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { statusOfError, statusOfRsc } from '../../translators/onem2m/status.js';
+import { originatorFor } from '../access/principals.js';
 import type { Resources } from '../resources.js';
 import type { Reply, Request, Service } from '../service.js';
 import type { Operations } from './operations.js';
@@ -17,6 +18,8 @@ export const PRIMITIVE_PATH = '/.bridge/primitive';
 
 /** Takes a whole request primitive, and answers with a response primitive. */
 export class PrimitiveService implements Service {
+  readonly methods = ['POST'];
+
   constructor(
     private readonly resources: Resources,
     private readonly operations: Operations,
@@ -39,7 +42,7 @@ export class PrimitiveService implements Service {
 
     try {
       const primitive = requestOf(document);
-      const caller = { ...context, originator: primitive.fr ?? context.originator, requestId: primitive.rqi };
+      const caller = { ...context, originator: originatorFor(primitive.fr, context), requestId: primitive.rqi };
       const response = await this.operations.perform(primitive, caller, { isUntyped: format === 'xml' });
       return answer(statusOfRsc(response.rsc), response);
     } catch (error) {

@@ -25,21 +25,22 @@ import { responseOfError } from './representation.js';
  * group's members. A response that holds no resource, such as a refusal or a discovery's list, stays as it is.
  */
 export class Selection {
-  private readonly kept: readonly string[];
+  private readonly kept: readonly string[] | undefined;
 
+  /** With no `attributes`, it keeps all that the caller may read. */
   constructor(
     private readonly resources: Resources,
-    private readonly attributes: readonly string[],
+    private readonly attributes: readonly string[] | undefined,
     rcn: number | undefined,
     private readonly context: Context,
   ) {
-    this.kept = rcn === RCN.attributesAndChildReferences ? [...attributes, 'ch'] : attributes;
+    this.kept = attributes && rcn === RCN.attributesAndChildReferences ? [...attributes, 'ch'] : attributes;
   }
 
   /** `response` answers a full RETRIEVE of the resource at `path`. */
   async from(path: string, response: ResponsePrimitive): Promise<ResponsePrimitive> {
     const found = resourcesIn(response).map((resource) => ({ ...resource, ty: tyOf(resource) }));
-    if (found.length > 0) checkAttributeNames(this.attributes, found);
+    if (this.attributes && found.length > 0) checkAttributeNames(this.attributes, found);
     return this.inResponse(path, response);
   }
 
@@ -79,8 +80,14 @@ export class Selection {
   private async fetch(path: string, resource: Resource): Promise<ValueMap> {
     const records = recordsOf(path, { ...resource, children: [] });
     if (records.length === 0) return {};
-    const engine = new Engine(simpleTree({ read: () => records }), { ...this.resources.options, dialect: 'rfc' });
-    return attributesOf(await engine.fetch(path, fetchRecordsFor(path, this.kept), this.context));
+    const engine = new Engine(simpleTree({ read: () => records }), {
+      ...this.resources.options,
+      dialect: 'rfc',
+      members: undefined,
+    });
+    return attributesOf(
+      await engine.fetch(path, fetchRecordsFor(path, this.kept ?? Object.keys(resource.attributes)), this.context),
+    );
   }
 }
 

@@ -12,6 +12,7 @@ export const RCN = {
   attributes: 1,
   attributesAndChildren: 4,
   attributesAndChildReferences: 5,
+  originalResource: 7,
   children: 8,
   modifiedAttributes: 9,
 } as const;

@@ -21,13 +21,18 @@ export function statusOfRsc(rsc: number): Status {
 /** The Response Status Code for a reply that has only an HTTP status. */
 export function rscOfHttp(http: number): number {
   if (http >= 200 && http < 300) return http === 201 ? RSC.created : RSC.ok;
-  return (
-    Object.values(FAILURE).find((status) => status.http === http) ?? FAILURE[http === 401 ? 'denied' : 'upstream']
-  ).rsc;
+  return (Object.values(FAILURE).find((status) => status.http === http) ?? FAILURE.upstream).rsc;
 }
 
 /** The bindings' tables would hide what these say: an oversized body would be a plain 400, a CSE that is down a 404. */
-const BEYOND_THE_BINDINGS: readonly ErrorKind[] = ['too-large', 'precondition', 'upstream', 'unavailable'];
+const BEYOND_THE_BINDINGS: readonly ErrorKind[] = [
+  'unauthenticated',
+  'too-large',
+  'too-many',
+  'precondition',
+  'upstream',
+  'unavailable',
+];
 
 /** How the bridge's own refusal goes on the wire. */
 export function statusOfError({ kind }: BridgeError): Status {

@@ -8,6 +8,7 @@ import {
   type CoapMessage,
   type CoapRequest,
   type CoapResponse,
+  type OscoreOptions,
 } from '../../coap/index.js';
 import { formatAddress } from '../../coap/message.js';
 import type { Router } from '../../services/router.js';
@@ -23,16 +24,18 @@ export interface CoapOptions extends LimitOptions {
   readonly port?: number;
   /** Joins OCF's groups, on port 5683 unless it names another, whichever the server's own is. */
   readonly multicast?: { readonly port?: number };
+  readonly verifyAddresses?: boolean;
+  readonly oscore?: OscoreOptions;
   readonly onError: (error: unknown) => void;
 }
 
 export interface CoapListener {
   readonly url: string;
-  close(): Promise<void>;
+  close(waitMs?: number): Promise<void>;
 }
 
 export async function listenForCoap(router: Router, options: CoapOptions): Promise<CoapListener> {
-  const { host, port = DEFAULT_PORT, limits, onError } = options;
+  const { host, port = DEFAULT_PORT, verifyAddresses, oscore, limits, onError } = options;
   const knownOptions = [...ONEM2M_OPTIONS, ...Object.values(OCF_OPTION)];
   try {
     const multicast = options.multicast && {
@@ -41,9 +44,12 @@ export async function listenForCoap(router: Router, options: CoapOptions): Promi
     };
     const handler: CoapHandler = async (request) =>
       isForAnother(request, multicast?.port) ? undefined : handle(router, request, host);
-    const server = new CoapServer(handler, { knownOptions, multicast, limits, onError });
+    const server = new CoapServer(handler, { knownOptions, multicast, verifyAddresses, oscore, limits, onError });
     const bound = await server.listen(host, port);
-    return { url: `coap://${formatAddress({ address: host, port: bound.port })}`, close: () => server.close() };
+    return {
+      url: `coap://${formatAddress({ address: host, port: bound.port })}`,
+      close: (waitMs) => server.close(waitMs),
+    };
   } catch (cause) {
     const isTaken = (cause as NodeJS.ErrnoException).code === 'EADDRINUSE';
     if (isTaken && options.port === undefined) return listenForCoap(router, { ...options, port: 0 });
@@ -54,7 +60,8 @@ export async function listenForCoap(router: Router, options: CoapOptions): Promi
 }
 
 async function handle(router: Router, request: CoapRequest, host: string): Promise<CoapResponse | undefined> {
-  const reply = await router.serve(requestOf(request, host));
+  const { reply, answered } = await router.serve(requestOf(request, host));
+  if (reply) answered(reply.status.coap, reply.reason);
   return reply && { ...responseOf(reply, request), updates: reply.updates && responses(reply.updates, request) };
 }
 

@@ -10,7 +10,7 @@ import {
   type CoapRequest,
 } from '../../coap/index.js';
 import { splitTarget } from '../../formats/request-target.js';
-import { ANY_TAG, type Conditions, type Request } from '../../services/service.js';
+import { ANY_TAG, requestIdOf, type Conditions, type Request } from '../../services/service.js';
 import { endpointsFor } from './endpoints.js';
 import { fromOptions } from './onem2m-options.js';
 
@@ -34,6 +34,9 @@ export function requestOf(message: CoapRequest, host: string): Request {
   const [format, accept] = [OPTION.contentFormat, OPTION.accept].map((number) => getUint(message, number));
   const body = (): Promise<Buffer> => Promise.resolve(message.payload);
   return {
+    id: requestIdOf(parameters?.rqi),
+    caller: message.peer.address,
+    credentials: message.identity === undefined ? undefined : { oscore: message.identity },
     method: OPERATIONS.get(operation ?? '') ?? METHODS.get(message.code) ?? message.code,
     target: splitTarget(formatTarget({ path, query: query.filter((item) => item !== operation) })),
     contentType: format === undefined ? undefined : { type: mediaTypeOf(format), parameters: {} },

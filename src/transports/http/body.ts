@@ -1,11 +1,13 @@
 import type { IncomingMessage } from 'node:http';
 import iconv from 'iconv-lite';
-import { BridgeError, quote } from '../../base/error.js';
+import { asBridgeError, BridgeError, quote } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import { parseMediaType } from '../../formats/media-type.js';
 import type { Body } from '../../services/service.js';
 
 const EMPTY = Buffer.alloc(0);
+/** A body of up to this size counts against no quota, as the limit on connections bounds it. */
+export const SMALL_BODY_BYTES = 16_384;
 
 function hasBody({ headers }: IncomingMessage): boolean {
   return headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
@@ -19,14 +21,20 @@ export function bodyToPass(request: IncomingMessage): IncomingMessage | Buffer |
 
 /** A request's body. What it reads goes back into the stream, so the request can still be passed on whole. */
 export class HttpBody implements Body {
+  private charged = SMALL_BODY_BYTES;
+
+  /** `charge` hears of the bytes that are held, and throws to refuse them. */
   constructor(
     private readonly request: IncomingMessage,
     private readonly options: LimitOptions,
+    private readonly charge?: (bytes: number) => void,
   ) {}
 
   async peek(size: number): Promise<Buffer> {
     if (!hasBody(this.request)) return EMPTY;
-    return this.request.readableEnded ? alreadyParsed(this.request) : readAhead(this.request, size);
+    return this.request.readableEnded
+      ? alreadyParsed(this.request)
+      : readAhead(this.request, size, (length) => this.hold(length));
   }
 
   async read(): Promise<Buffer> {
@@ -39,9 +47,15 @@ export class HttpBody implements Body {
     if (!body || body.length > limit) throw overLimit('the body', 'httpBodyBytes', limit);
     return body;
   }
+
+  private hold(length: number): void {
+    if (length <= this.charged) return;
+    this.charge?.(length - this.charged);
+    this.charged = length;
+  }
 }
 
-function readAhead(request: IncomingMessage, size: number): Promise<Buffer> {
+function readAhead(request: IncomingMessage, size: number, hold: (length: number) => void): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let length = 0;
@@ -56,6 +70,12 @@ function readAhead(request: IncomingMessage, size: number): Promise<Buffer> {
         const chunk = request.read() as Buffer;
         chunks.push(chunk);
         length += chunk.length;
+      }
+      try {
+        hold(length);
+      } catch (error) {
+        stop();
+        return reject(asBridgeError(error));
       }
       if (length < size && !request.complete) return void request.read(0);
       stop();

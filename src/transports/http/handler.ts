@@ -1,12 +1,13 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { isExplorerRoute } from '../../services/explorer/explorer-service.js';
-import { PRIMITIVE_PATH } from '../../services/onem2m/primitive-service.js';
-import type { Router } from '../../services/router.js';
-import { isSafe, type Request } from '../../services/service.js';
+import { BridgeError } from '../../base/error.js';
+import type { Outcome, Router } from '../../services/router.js';
+import { isSafe, type Reply, type Request } from '../../services/service.js';
+import { HttpBody } from './body.js';
+import { Buffers } from './buffers.js';
 import { acceptsEvents, eventDataType, streamEvents } from './event-stream.js';
 import type { NotificationOptions } from './notifications.js';
 import { proxy, type ProxyTarget } from './proxy.js';
-import { requestOf } from './request.js';
+import { isForgedByPage, requestOf } from './request.js';
 import { respond } from './respond.js';
 
 /** A request listener for `node:http`, and with `next`, Express middleware. */
@@ -15,56 +16,89 @@ export type HttpHandler = (request: IncomingMessage, response: ServerResponse, n
 export interface HttpOptions extends NotificationOptions {
   /** Where requests go that are not translated. Without it they go to `next`, if there is one. */
   readonly cse?: ProxyTarget;
-  /** The report for the health route. */
-  readonly health: () => Promise<object>;
   readonly onError: (error: unknown) => void;
 }
 
-/** Express costs several times what the rest of a small request does, so it serves only the bridge's own routes. */
 export function createHttpHandler(router: Router, options: HttpOptions): HttpHandler {
-  let ownRoutes: Promise<HttpHandler> | undefined;
-
-  async function handle(incoming: IncomingMessage, response: ServerResponse, next?: () => void): Promise<void> {
-    const request = requestOf(incoming, options, (options.cse ?? next) !== undefined);
-    if (
-      /^\/\.bridge(\/|$)/.test(request.target.path) &&
-      request.target.path !== PRIMITIVE_PATH &&
-      !isExplorerRoute(request)
-    ) {
-      ownRoutes ??= import('./own-routes.js').then(({ createOwnRoutes }) => createOwnRoutes(options.health, options));
-      return (await ownRoutes)(incoming, response);
-    }
-    const isLive = incoming.method !== 'HEAD' && isSafe(request) && acceptsEvents(request.accept);
-    if (isLive) return observe(router, request, response, next);
-    const reply = await router.serve(request);
-    if (reply) return respond(response, reply);
-    if (!options.cse) return next?.();
-    await proxy(incoming, response, options.cse).catch((error: unknown) => {
-      respond(response, router.refuse(error, request));
-    });
-  }
-
+  const front = new HttpFront(router, options);
   return (incoming, response, next) => {
-    handle(incoming, response, next).catch((error: unknown) => {
+    front.handle(incoming, response, next).catch((error: unknown) => {
       options.onError(error);
       response.destroy();
     });
   };
 }
 
-async function observe(router: Router, request: Request, response: ServerResponse, next?: () => void): Promise<void> {
-  const closed = new AbortController();
-  response.once('close', () => closed.abort());
-  const accept = eventDataType(request.accept ?? '', request.target);
-  const reply = await router.serve({
-    ...request,
-    accept,
-    conditions: undefined,
-    observe: closed.signal,
-    canPass: false,
-  });
-  if (reply?.status.http === 200) await streamEvents(response, reply, closed.signal);
-  // An application that hosts the bridge may have event streams of its own.
-  else if (next && reply?.status.http === 404 && request.method === 'GET') next();
-  else if (reply) respond(response, reply);
+class HttpFront {
+  private readonly buffers: Buffers;
+  /** Express costs several times what the rest of a small request does, so it serves only what no service does. */
+  private ownRoutes: Promise<HttpHandler> | undefined;
+
+  constructor(
+    private readonly router: Router,
+    private readonly options: HttpOptions,
+  ) {
+    this.buffers = new Buffers(options);
+  }
+
+  async handle(incoming: IncomingMessage, response: ServerResponse, next?: () => void): Promise<void> {
+    const { router, options } = this;
+    const body = new HttpBody(incoming, options, (bytes) => this.buffers.hold(bytes, response));
+    const request = requestOf(incoming, body, (options.cse ?? next) !== undefined);
+    if (/^\/\.bridge(\/|$)/.test(request.target.path) && !router.hasRoute(request)) {
+      this.ownRoutes ??= import('./own-routes.js').then(({ createOwnRoutes }) => createOwnRoutes(options));
+      return (await this.ownRoutes)(incoming, response);
+    }
+    if (isForgedByPage(incoming, request)) {
+      return respond(
+        response,
+        router.refuse(new BridgeError('denied', 'a page of another site may not send this'), request),
+      );
+    }
+    if (incoming.method !== 'HEAD' && isSafe(request) && acceptsEvents(request.accept))
+      return this.observe(request, response, next);
+
+    const outcome = await router.serve(request);
+    if (outcome.reply) this.send(outcome.reply, request, response, outcome);
+    else if (options.cse) await this.pass(options.cse, request, response, outcome);
+    else next?.();
+  }
+
+  private send(given: Reply, request: Request, response: ServerResponse, { answered }: Outcome): void {
+    let reply = given;
+    try {
+      // Whoever has changed something must learn of it, whatever that takes.
+      if (isSafe(request)) this.buffers.holdReply(reply, response);
+    } catch (error) {
+      reply = this.router.refuse(error, request);
+    }
+    respond(response, reply, request.id);
+    answered(reply.status.http, reply.reason);
+  }
+
+  private async pass(cse: ProxyTarget, request: Request, response: ServerResponse, outcome: Outcome): Promise<void> {
+    try {
+      await proxy(response.req, response, cse, {
+        context: outcome.context,
+        credentials: request.credentials,
+        onStatus: outcome.answered,
+      });
+    } catch (error) {
+      this.send(this.router.refuse(error, request), request, response, outcome);
+    }
+  }
+
+  private async observe(asked: Request, response: ServerResponse, next?: () => void): Promise<void> {
+    const closed = new AbortController();
+    response.once('close', () => closed.abort());
+    const accept = eventDataType(asked.accept ?? '', asked.target);
+    const request = { ...asked, accept, conditions: undefined, observe: closed.signal, canPass: false };
+    const outcome = await this.router.serve(request);
+    const status = outcome.reply?.status.http;
+    // An application that hosts the bridge may have event streams of its own.
+    if (!outcome.reply || (next && request.method === 'GET' && status === 404)) return next?.();
+    if (status !== 200) return this.send(outcome.reply, request, response, outcome);
+    outcome.answered(status);
+    await streamEvents(response, outcome.reply, closed.signal);
+  }
 }

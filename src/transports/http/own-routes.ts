@@ -1,19 +1,13 @@
 import express, { type Express } from 'express';
-import { asBridgeError, BridgeError, quote } from '../../base/error.js';
+import { BridgeError, quote } from '../../base/error.js';
 import { problemReply } from '../../services/router.js';
 import { explorerFiles } from './explorer-files.js';
 import { NOTIFICATION_PATH, takeNotification, type NotificationOptions } from './notifications.js';
 import { respond } from './respond.js';
 
-/** The routes below `/.bridge/`. */
-export function createOwnRoutes(health: () => Promise<object>, options: NotificationOptions): Express {
+/** The routes below `/.bridge/` that need no credentials: a secret URL, and files that hold no data. */
+export function createOwnRoutes(options: NotificationOptions): Express {
   const app = express().disable('x-powered-by').enable('case sensitive routing');
-  app.get('/.bridge/health', async (_request, response) => {
-    await health().then(
-      (state) => response.json(state),
-      (error: unknown) => respond(response, problemReply(asBridgeError(error))),
-    );
-  });
   app.post(new RegExp(`^${NOTIFICATION_PATH.replace('.', '\\.')}\\w+$`), (request, response) =>
     takeNotification(request.path.slice(NOTIFICATION_PATH.length), request, response, options),
   );

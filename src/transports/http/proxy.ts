@@ -4,6 +4,7 @@ import type { Dispatcher } from 'undici';
 import { limitOf, type LimitOptions } from '../../base/limits.js';
 import { upstreamFailure } from '../../base/upstream.js';
 import { originForm } from '../../formats/request-target.js';
+import type { Context, Credentials } from '../../services/service.js';
 import { bodyToPass } from './body.js';
 
 export interface ProxyTarget extends LimitOptions {
@@ -11,8 +12,18 @@ export interface ProxyTarget extends LimitOptions {
   readonly pathPrefix: string;
   /** What messages call it. */
   readonly label: string;
+  /** The Authorization header for a request that has none of its own. */
+  readonly authorization?: string;
+  /** Counts an exchange among those that wait for the CSE, or refuses it. */
+  queue<T>(exchange: () => Promise<T>): Promise<T>;
   /** Runs each exchange that may change something. */
   write<T>(exchange: () => Promise<T>): Promise<T>;
+}
+
+export interface Passage {
+  readonly context: Context;
+  readonly credentials?: Credentials;
+  readonly onStatus: (status: number) => void;
 }
 
 /** RFC 9110, section 7.6.1, and the two that the next hop's client writes or has answered itself. */
@@ -35,7 +46,12 @@ const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
 const LONG_POLL = /\/pcu(\?|$)/;
 
 /** Streams a request to the CSE and its reply back, both unchanged. Rejects only while nothing has been sent. */
-export async function proxy(request: IncomingMessage, response: ServerResponse, target: ProxyTarget): Promise<void> {
+export async function proxy(
+  request: IncomingMessage,
+  response: ServerResponse,
+  target: ProxyTarget,
+  passage: Passage,
+): Promise<void> {
   const path = target.pathPrefix + originForm(request.url ?? '/');
   const timeout = limitOf(target, 'upstreamTimeoutMs');
   const gone = new AbortController();
@@ -49,7 +65,7 @@ export async function proxy(request: IncomingMessage, response: ServerResponse, 
     target.dispatcher.request({
       method,
       path,
-      headers: endToEnd(request.rawHeaders, Buffer.isBuffer(body) ? UNDONE_BY_PARSER : []),
+      headers: headersFor(request, target, passage, Buffer.isBuffer(body) ? UNDONE_BY_PARSER : []),
       body,
       headersTimeout: isSafe && LONG_POLL.test(path) ? 0 : timeout,
       bodyTimeout: timeout,
@@ -59,13 +75,34 @@ export async function proxy(request: IncomingMessage, response: ServerResponse, 
     });
   let reply;
   try {
-    reply = await (isSafe ? exchange() : target.write(exchange));
+    reply = await target.queue(isSafe ? exchange : () => target.write(exchange));
   } catch (cause) {
     throw upstreamFailure(target.label, cause, target);
   }
+  passage.onStatus(reply.statusCode);
   response.writeHead(reply.statusCode, endToEnd(reply.headers as unknown as string[]));
   // A failure midway destroys both streams, which is all that the client can still be told.
   await pipeline(reply.body, response).catch(() => undefined);
+}
+
+/** A principal's request goes with its own originator, and without the token that it showed to the bridge. */
+function headersFor(
+  request: IncomingMessage,
+  target: ProxyTarget,
+  { context, credentials }: Passage,
+  stale: readonly string[],
+): string[] {
+  const isPrincipal = context.principal !== undefined;
+  const isTokenOurs = isPrincipal && credentials?.token !== undefined;
+  const headers = endToEnd(request.rawHeaders, [
+    ...stale,
+    ...(isPrincipal ? ['x-m2m-origin'] : []),
+    ...(isTokenOurs ? ['authorization'] : []),
+  ]);
+  if (isPrincipal && context.originator !== undefined) headers.push('X-M2M-Origin', context.originator);
+  const hasAuthorization = request.headers.authorization !== undefined && !isTokenOurs;
+  if (target.authorization !== undefined && !hasAuthorization) headers.push('Authorization', target.authorization);
+  return headers;
 }
 
 /** Takes and returns names and values in turn, so that their case, order and repetition stay. */

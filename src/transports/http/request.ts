@@ -1,21 +1,24 @@
 import type { IncomingMessage } from 'node:http';
-import type { LimitOptions } from '../../base/limits.js';
 import { parseMediaType } from '../../formats/media-type.js';
 import { splitTarget } from '../../formats/request-target.js';
-import type { Request } from '../../services/service.js';
+import { PRIMITIVE_PATH } from '../../services/onem2m/primitive-service.js';
+import { requestIdOf, type Body, type Request } from '../../services/service.js';
 import { fromHeaders } from '../../translators/onem2m/http-binding.js';
-import { HttpBody } from './body.js';
+import { credentialsOf } from './credentials.js';
 
 const METHODS = new Map([
   ['HEAD', 'GET'],
   ['QUERY', 'FETCH'],
 ]);
 
-export function requestOf(incoming: IncomingMessage, options: LimitOptions, canPass: boolean): Request {
+export function requestOf(incoming: IncomingMessage, body: Body, canPass: boolean): Request {
   const { method = 'GET', url = '/', headers } = incoming;
   const contentType = headers['content-type'] ? parseMediaType(headers['content-type']) : undefined;
   const isFetch = method === 'POST' && contentType?.type.startsWith('application/senml');
   return {
+    id: requestIdOf(headers['x-m2m-ri'] ?? headers['x-request-id']),
+    caller: incoming.socket.remoteAddress ?? '',
+    credentials: credentialsOf(incoming),
     method: isFetch ? 'FETCH' : (METHODS.get(method) ?? method),
     target: splitTarget(url),
     contentType,
@@ -26,9 +29,18 @@ export function requestOf(incoming: IncomingMessage, options: LimitOptions, canP
       match: tagsIn(headers['if-match']),
       noneMatch: tagsIn(headers['if-none-match']?.replaceAll('W/', '')),
     },
-    body: new HttpBody(incoming, options),
+    body,
     canPass,
   };
+}
+
+/**
+ * A browser lets any page POST to any site. That must not reach the route that reads whatever it is sent, nor borrow
+ * the client certificate that the browser adds by itself.
+ */
+export function isForgedByPage({ method, headers }: IncomingMessage, { target, credentials }: Request): boolean {
+  if (method !== 'POST' || !['cross-site', 'same-site'].includes(String(headers['sec-fetch-site']))) return false;
+  return target.path === PRIMITIVE_PATH || credentials?.certificate !== undefined;
 }
 
 function tagsIn(header: string | undefined): string[] | undefined {

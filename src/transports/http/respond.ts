@@ -4,18 +4,32 @@ import { ETCH_TYPES } from '../../services/senml-service.js';
 import type { Reply } from '../../services/service.js';
 import { toHeaders } from '../../translators/onem2m/http-binding.js';
 
-export function respond(response: ServerResponse, reply: Reply): void {
-  const { status, parameters, etag, problem } = reply;
-  const body = contentOf(reply);
-  const headers: OutgoingHttpHeaders = parameters ? toHeaders(parameters) : {};
-  if (body) Object.assign(headers, { 'Content-Type': body.type, Vary: 'Accept' });
-  if (etag) headers.ETag = `"${etag}"`;
-  if (status.http !== 204 && status.http !== 304) headers['Content-Length'] = body?.bytes.length ?? 0;
-  if (status.http === 405) headers.Allow = problem ? 'GET, QUERY, POST, PATCH' : 'GET, PUT';
-  if (problem?.kind === 'unsupported-type') headers['Accept-Patch'] = ETCH_TYPES.join(', ');
-  response.writeHead(status.http, headers).end(body?.bytes);
+export function respond(response: ServerResponse, reply: Reply, requestId?: string): void {
+  const content = contentOf(reply);
+  const headers = headersOf(reply, content);
+  if (reply.problem && requestId) headers['X-Request-Id'] = requestId;
+  response.writeHead(reply.status.http, headers).end(content?.bytes);
   // A client may not read the reply until it has sent all of a body that was refused.
   if (!response.req.complete || response.req.readableLength > 0) response.req.resume();
+}
+
+export function headersOf(
+  { status: { http }, parameters, etag, allow }: Reply,
+  content: Reply['content'],
+): OutgoingHttpHeaders {
+  const headers: OutgoingHttpHeaders = parameters ? toHeaders(parameters) : {};
+  if (content) {
+    headers['Content-Type'] = content.type;
+    headers.Vary = 'Accept';
+  }
+  if (etag) headers.ETag = `"${etag}"`;
+  if (http !== 204 && http !== 304) headers['Content-Length'] = content?.bytes.length ?? 0;
+  if (http === 401) headers['WWW-Authenticate'] = 'Bearer';
+  if (http === 405 && allow)
+    headers.Allow = allow.map((method) => (method === 'FETCH' ? 'QUERY, POST' : method)).join(', ');
+  if (http === 415 && allow?.includes('PATCH')) headers['Accept-Patch'] = ETCH_TYPES.join(', ');
+  if (http === 429 || http === 503) headers['Retry-After'] = 1;
+  return headers;
 }
 
 export function contentOf({ status, content, problem }: Reply): Reply['content'] {

@@ -1,25 +1,65 @@
 import { once } from 'node:events';
-import { createServer, type Server } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import { createServer, STATUS_CODES, type RequestListener, type Server } from 'node:http';
+import type { AddressInfo, Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { BridgeError, messageOf } from '../../base/error.js';
+import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
+import { problemReply } from '../../services/router.js';
+import type { Reply } from '../../services/service.js';
+import { RSC, statusOfRsc } from '../../translators/onem2m/status.js';
 import type { HttpHandler } from './handler.js';
-import { acceptMisaddressedVerifications, type NotificationReceiver } from './notifications.js';
+import { takeMisaddressedVerification, type NotificationReceiver } from './notifications.js';
+import { contentOf, headersOf, respond } from './respond.js';
+
+export interface HttpServerOptions extends LimitOptions {
+  readonly host: string;
+  readonly port: number;
+  /** With `ca`, a client may show a certificate from those authorities. */
+  readonly tls?: { readonly cert?: Buffer; readonly key?: Buffer; readonly ca?: Buffer };
+  readonly notifications?: NotificationReceiver;
+}
+
+/** Connections past the limit that still get a reply. Any more are closed unanswered. */
+const SPARE_CONNECTIONS = 256;
+/** Longer than the 60 s for which load balancers keep a connection, so that none is closed under a request. */
+const KEEP_ALIVE_MS = 65_000;
+const CHECK_MS = 250;
+const CLOSING_CHECK_MS = 10;
 
 /** The bridge's own HTTP listener. */
 export class HttpServer {
+  private readonly sockets = new Set<Socket>();
+  private isClosing = false;
+
   private constructor(
     private readonly server: Server,
-    readonly url: string,
+    private readonly options: HttpServerOptions,
   ) {}
 
-  static async listen(
-    handler: HttpHandler,
-    host: string,
-    port: number,
-    notifications?: NotificationReceiver,
-  ): Promise<HttpServer> {
-    const server = createServer((request, response) => handler(request, response));
-    if (notifications) acceptMisaddressedVerifications(server, notifications);
+  static async listen(handler: HttpHandler, options: HttpServerOptions): Promise<HttpServer> {
+    const { host, port, tls } = options;
+    const timeout = limitOf(options, 'httpTimeoutMs');
+    const settings = {
+      requestTimeout: timeout,
+      headersTimeout: timeout,
+      keepAliveTimeout: KEEP_ALIVE_MS,
+      connectionsCheckingInterval: CHECK_MS,
+    };
+    // A certificate that is not trusted gets a 401 that says so, rather than a failed handshake.
+    const server = tls
+      ? (await import('node:https')).createServer({
+          ...settings,
+          ...tls,
+          handshakeTimeout: timeout,
+          requestCert: tls.ca !== undefined,
+          rejectUnauthorized: false,
+        })
+      : createServer(settings);
+    const own = new HttpServer(server, options);
+    server.maxConnections = limitOf(options, 'httpConnections') + SPARE_CONNECTIONS;
+    server.on('connection', (socket: Socket) => own.track(socket));
+    server.on('request', own.guarded(handler));
+    server.on('clientError', (error, socket) => own.refuseUnparsed(error, socket));
     try {
       await once(server.listen(port, host), 'listening');
     } catch (cause) {
@@ -27,13 +67,76 @@ export class HttpServer {
         cause,
       });
     }
-    const bound = server.address() as AddressInfo;
-    return new HttpServer(server, `http://${host.includes(':') ? `[${host}]` : host}:${bound.port}`);
+    return own;
   }
 
-  async close(): Promise<void> {
-    const closed = once(this.server.close(), 'close');
-    this.server.closeAllConnections();
-    await closed;
+  get url(): string {
+    const { host, tls } = this.options;
+    const { port } = this.server.address() as AddressInfo;
+    return `${tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${port}`;
   }
+
+  /** Gives the requests in flight up to `waitMs`. */
+  async close(waitMs: number): Promise<void> {
+    this.isClosing = true;
+    const deadline = Date.now() + waitMs;
+    const timer = setInterval(() => {
+      this.server.closeIdleConnections();
+      // Node does not count a connection as idle that has sent nothing yet.
+      for (const socket of this.sockets) if (socket.bytesRead === 0 || Date.now() > deadline) socket.destroy();
+    }, CLOSING_CHECK_MS);
+    await once(this.server.close(), 'close');
+    clearInterval(timer);
+  }
+
+  private track(socket: Socket): void {
+    this.sockets.add(socket.once('close', () => this.sockets.delete(socket)));
+  }
+
+  private guarded(handler: HttpHandler): RequestListener {
+    const limit = limitOf(this.options, 'httpConnections');
+    const admitted = new WeakSet<Socket>();
+    return (request, response) => {
+      const isExcess = this.sockets.size > limit && !admitted.has(request.socket);
+      if (isExcess || this.isClosing) response.shouldKeepAlive = false;
+      if (isExcess) return respond(response, problemReply(overLimit('the bridge', 'httpConnections', limit)));
+      admitted.add(request.socket);
+      handler(request, response);
+    };
+  }
+
+  private refuseUnparsed(error: Error & { code?: string; rawPacket?: Buffer }, socket: Duplex): void {
+    // A reply that has begun must not get another in its midst.
+    const isReplying = (socket as { _httpMessage?: { headersSent: boolean } | null })._httpMessage?.headersSent;
+    if (socket.writable && !isReplying) socket.write(rawResponse(this.replyTo(error)));
+    socket.destroy();
+  }
+
+  private replyTo({ code, rawPacket, message }: Error & { code?: string; rawPacket?: Buffer }): Reply {
+    const { notifications } = this.options;
+    if (
+      code === 'HPE_INVALID_URL' &&
+      rawPacket &&
+      notifications &&
+      takeMisaddressedVerification(rawPacket, notifications)
+    ) {
+      return { status: statusOfRsc(RSC.ok), parameters: { rsc: RSC.ok } };
+    }
+    if (code === 'ERR_HTTP_REQUEST_TIMEOUT') {
+      return problemReply(
+        overLimit('the wait for the request', 'httpTimeoutMs', limitOf(this.options, 'httpTimeoutMs')),
+      );
+    }
+    const reply = problemReply(new BridgeError('malformed', `not valid HTTP: ${message}`));
+    return code === 'HPE_HEADER_OVERFLOW' ? { ...reply, status: { ...reply.status, http: 431 } } : reply;
+  }
+}
+
+function rawResponse(reply: Reply): Buffer {
+  const content = contentOf(reply);
+  const headers = Object.entries({ ...headersOf(reply, content), Connection: 'close' }).map(
+    ([name, value]) => `${name}: ${String(value)}\r\n`,
+  );
+  const head = `HTTP/1.1 ${reply.status.http} ${STATUS_CODES[reply.status.http] ?? ''}\r\n${headers.join('')}\r\n`;
+  return Buffer.concat([Buffer.from(head), content?.bytes ?? Buffer.alloc(0)]);
 }

@@ -19,6 +19,10 @@ import type { CseUrl } from './cse-url.js';
 export interface CseClientOptions extends LimitOptions {
   /** The Release Version Indicator for a request that has none. */
   readonly release?: string;
+  /** The authorities to trust in the place of Node's, and a client certificate. */
+  readonly pems?: { readonly ca?: Buffer; readonly cert?: Buffer; readonly key?: Buffer };
+  /** The Authorization header for a request that has none. */
+  readonly authorization?: string;
 }
 
 /** The newest release that ACME, tinyIoT and both lines of Mobius all accept. */
@@ -40,15 +44,21 @@ export class CseClient {
     readonly url: CseUrl,
     private readonly options: CseClientOptions = {},
   ) {
-    this.dispatcher = new Pool(url.origin, { connectTimeout: limitOf(options, 'upstreamTimeoutMs') });
+    this.dispatcher = new Pool(url.origin, {
+      connect: { ...options.pems, timeout: limitOf(options, 'upstreamTimeoutMs') },
+    });
     this.label = `the CSE at ${url.origin}`;
   }
 
   /** Resolves to whatever the CSE answers, refusals too. Rejects only if there is no usable answer. */
   async send(request: RequestPrimitive): Promise<ResponsePrimitive> {
-    const { rqi = randomUUID(), rvi = this.options.release ?? DEFAULT_RELEASE } = request;
+    const {
+      rqi = randomUUID(),
+      rvi = this.options.release ?? DEFAULT_RELEASE,
+      tkns = this.options.authorization,
+    } = request;
     const { status, headers, body } = await this.exchange(
-      toHttpRequest({ ...request, rqi, rvi }, { style: 'binding' }),
+      toHttpRequest({ ...request, rqi, rvi, tkns }, { style: 'binding' }),
     );
     const parameters = fromHeaders(headers) ?? {};
     const rsc = typeof parameters.rsc === 'number' ? parameters.rsc : rscOfHttp(status);

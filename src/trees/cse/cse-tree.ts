@@ -75,6 +75,10 @@ export class CseTree implements RemoteTree<CseStep> {
     return (await this.readerFor(context).children(path, limit)).map((child) => childPath('', child));
   }
 
+  check(): Promise<void> {
+    return this.cse.check();
+  }
+
   async has(path: string, context: Context): Promise<boolean> {
     try {
       return path === this.cse.name || (await this.readerFor(context).read(path)) !== undefined;

@@ -9,23 +9,24 @@ import {
   formatAddress,
   isVirtual,
   parseAddress,
+  pathOf,
   SHORTCUT,
   type Address,
   type CseIdentity,
 } from '../../translators/onem2m/address.js';
 import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { formatResource, parseResource } from '../../translators/onem2m/resource.js';
-import { isSuccess, RSC } from '../../translators/onem2m/status.js';
+import { errorOfResponse, isSuccess, RSC } from '../../translators/onem2m/status.js';
 import type { Store } from '../store.js';
 import { SharedReads, type CacheOptions } from './cache/shared-reads.js';
-import { needsIdentity, placeOf, type CsePlace } from './cse-address.js';
+import { needsIdentity, placeOf, toOfPath, type CsePlace } from './cse-address.js';
 import type { CseClient } from './cse-client.js';
 import { flatDescendants, nest } from './descendants.js';
 import { LiveReads } from './live/live-reads.js';
 import { withoutOwnSubscriptions } from './live/own-subscriptions.js';
 import { SubscriptionRequests } from './live/subscription-requests.js';
 import type { TimingOptions } from './live/timing.js';
-import { hasEffect, type Read, type Reader } from './read.js';
+import { hasEffect, isOutage, type Read, type Reader } from './read.js';
 
 export interface CseOptions extends LimitOptions, CacheOptions, TimingOptions {}
 
@@ -94,6 +95,24 @@ export class Cse {
 
   async locate(address: Address, context: Context): Promise<CsePlace> {
     return placeOf(address, needsIdentity(address, this.identity.rn) ? await this.identify(context) : this.identity);
+  }
+
+  async structuredPath(path: string, context: Context): Promise<string | undefined> {
+    const to = toOfPath(path);
+    if (to === undefined) return undefined;
+    const { prefix, segments } = parseAddress(to);
+    const [id = '', ...rest] = segments;
+    if (prefix > 0) return undefined;
+    const start = belowCseBase(segments, this.identity.rn)
+      ? this.identity.rn
+      : await this.structuredAddress({ prefix, segments: [] }, id, context);
+    return start === undefined ? undefined : pathOf([...start.split('/'), ...rest]);
+  }
+
+  /** Resolves if the CSE answers at all, even with a refusal. */
+  async check(): Promise<void> {
+    const response = await this.client.send({ op: OP.retrieve, to: this.identity.rn });
+    if (isOutage(response)) throw errorOfResponse(response, quote(this.identity.rn));
   }
 
   /** Reads the CSE's IDs from its CSEBase, at the first chance. A caller may have no right to. */

@@ -14,6 +14,7 @@ export interface CseConnection {
     dispatcher: Dispatcher;
     pathPrefix: string;
     label: string;
+    authorization?: string;
     write: Cse['write'];
   };
   /** Whether the CSE can send notifications to a URL that the bridge listens at. */
@@ -32,6 +33,7 @@ export function connectCse(url: string, options: CseClientOptions & CseOptions):
     proxyTarget: {
       dispatcher,
       label,
+      authorization: options.authorization,
       pathPrefix: client.url.pathPrefix,
       limits: options.limits,
       write: (exchange) => cse.write(exchange),

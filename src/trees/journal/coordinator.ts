@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { groupBy } from '../../base/collections.js';
-import { BridgeError, isKind } from '../../base/error.js';
+import { getOrAdd, groupBy } from '../../base/collections.js';
+import { BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf, type LimitOptions } from '../../base/limits.js';
+import { Quota } from '../../base/quota.js';
 import {
   isPrivate,
   subjectOf,
@@ -50,6 +51,7 @@ const PATIENCE_TIMEOUTS = 3;
  */
 export class Coordinator {
   private readonly turns = new Turns();
+  private readonly queues = new Map<string, Quota>();
   private readonly journal: Journal;
   private readonly undo: Undo;
   private readonly recovery: Recovery;
@@ -85,10 +87,31 @@ export class Coordinator {
 
   /** Runs a read between patches, so that it sees none of their steps. */
   async read<T>(remote: Patch['remote'], context: Context, operation: () => Promise<T>): Promise<T> {
-    return this.turns.read(await this.extentOf(remote, 'read', context), operation);
+    const extent = await this.extentOf(remote, 'read', context);
+    const read = (): Promise<T> => this.turns.read(extent, operation);
+    // Observers all read at once after a change, and have a limit of their own.
+    return context.watch ? read() : this.queued(remote.keys(), read);
   }
 
-  async update(patch: Patch): Promise<void> {
+  update(patch: Patch): Promise<void> {
+    return this.queued(patch.remote.keys(), () => this.inTurn(patch));
+  }
+
+  /** Refuses at once what would only add to the requests that wait for a peer. */
+  async queued<T>(mounts: Iterable<string>, operation: () => Promise<T>): Promise<T> {
+    const releases = [];
+    try {
+      for (const mount of mounts)
+        releases.push(
+          getOrAdd(this.queues, mount, () => new Quota(quote(mount), 'upstreamQueue', this.options)).take(),
+        );
+      return await operation();
+    } finally {
+      for (const release of releases) release();
+    }
+  }
+
+  private async inTurn(patch: Patch): Promise<void> {
     const extent = await this.extentOf(patch.remote, 'write', patch.context);
     const id = randomUUID();
     this.recovery.busy.add(id);

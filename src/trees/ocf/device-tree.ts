@@ -33,6 +33,10 @@ export class DeviceTree implements RemoteTree<Update> {
     return resource !== undefined && (await this.device.client.retrieve(resource.retrieveTarget)).code !== '4.04';
   }
 
+  async check(): Promise<void> {
+    await this.device.client.discover('/oic/d');
+  }
+
   async children(path: string, limit: number): Promise<string[]> {
     return (await this.device.directory()).children(path).slice(0, limit);
   }

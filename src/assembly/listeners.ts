@@ -1,0 +1,92 @@
+import { BridgeError } from '../base/error.js';
+import { limitOf } from '../base/limits.js';
+import type { OscoreContext, OscoreOptions } from '../coap/index.js';
+import { DEFAULT_HOST, DEFAULT_HTTP_PORT, IN_MEMORY, isUrl, type Config } from '../config/config.js';
+import { readServerTls } from '../config/security.js';
+import type { Router } from '../services/router.js';
+import type { HttpHandler } from '../transports/http/handler.js';
+import type { NotificationReceiver } from '../transports/http/notifications.js';
+import { HttpServer } from '../transports/http/server.js';
+import { reserveSequenceNumbers } from '../trees/sequence-numbers.js';
+import type { Store } from '../trees/store.js';
+
+export interface Urls {
+  readonly http: string;
+  readonly coap?: string;
+}
+
+export interface ListenerParts {
+  readonly router: Router;
+  readonly handler: HttpHandler;
+  readonly notifications?: NotificationReceiver;
+  readonly oscore?: OscoreOptions;
+  readonly onError: (error: unknown) => void;
+}
+
+/** The bridge's own servers, once it listens, and the end of its work. */
+export class Listeners {
+  urls: Urls | undefined;
+  private readonly servers: { close(waitMs: number): Promise<void> }[] = [];
+
+  constructor(
+    private readonly config: Config,
+    private readonly parts: ListenerParts,
+  ) {
+    if (config.multicast && config.coapPort === null)
+      throw new BridgeError('malformed', '"multicast" needs CoAP, which "coapPort" turns off');
+  }
+
+  async listen(): Promise<Urls> {
+    const {
+      host = DEFAULT_HOST,
+      httpPort = DEFAULT_HTTP_PORT,
+      coapPort,
+      multicast,
+      verifyAddresses,
+      limits,
+    } = this.config;
+    const { router, handler, notifications, oscore, onError } = this.parts;
+    const http = await HttpServer.listen(handler, {
+      host,
+      port: httpPort,
+      tls: await readServerTls(this.config),
+      notifications,
+      limits,
+    });
+    this.servers.push(http);
+    if (coapPort === null) return (this.urls = { http: http.url });
+
+    const { listenForCoap } = await import('../transports/coap/listener.js');
+    const coap = await listenForCoap(router, {
+      host,
+      port: coapPort,
+      multicast: multicast ? {} : undefined,
+      verifyAddresses,
+      oscore,
+      limits,
+      onError,
+    });
+    this.servers.push(coap);
+    return (this.urls = { http: http.url, coap: coap.url });
+  }
+
+  /** Takes no more requests, ends the observations, and finishes the requests in flight. */
+  async close(): Promise<void> {
+    const waitMs = limitOf(this.config, 'shutdownMs');
+    await Promise.all([...this.servers.map((server) => server.close(waitMs)), this.parts.router.close(waitMs)]);
+  }
+}
+
+export function oscoreOptions(
+  contexts: readonly OscoreContext[],
+  store: Store,
+  { data = IN_MEMORY }: Config,
+): OscoreOptions | undefined {
+  if (contexts.length === 0) return undefined;
+  if (data === IN_MEMORY)
+    throw new BridgeError(
+      'malformed',
+      'OSCORE needs a store on disk, or it would use its nonces again after a restart: give "data"',
+    );
+  return { contexts, reserve: (name, count) => reserveSequenceNumbers(store, name, count), replicated: isUrl(data) };
+}

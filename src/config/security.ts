@@ -1,0 +1,108 @@
+import { createSecureContext } from 'node:tls';
+import { BridgeError, messageOf, quote } from '../base/error.js';
+import type { OscoreContext } from '../coap/index.js';
+import { decodeText } from '../formats/text.js';
+import { ANONYMOUS, Principals, type Principal } from '../services/access/principals.js';
+import { Rules } from '../services/access/rules.js';
+import type { Config, OscoreSettings, TlsFiles } from './config.js';
+import { readInput } from './files.js';
+import { readSecret } from './secret.js';
+
+const TOKEN = {
+  pattern: /^[\w.~+/-]{16,}=*$/,
+  description: 'a bearer token of at least 16 letters, digits and -._~+/',
+};
+const MASTER_SECRET = { pattern: /^([0-9a-f]{2}){16,}$/i, description: 'at least 16 bytes in hex' };
+const AUTHORIZATION = {
+  pattern: /^[\x20-\x7e]+$/,
+  description: 'the value of an Authorization header, such as "Bearer ..."',
+};
+
+export interface Security {
+  readonly principals?: Principals;
+  readonly rules?: ReadonlyMap<string, Rules>;
+  readonly oscoreContexts: readonly OscoreContext[];
+}
+
+export interface Pems {
+  readonly ca?: Buffer;
+  readonly cert?: Buffer;
+  readonly key?: Buffer;
+}
+
+/** The principals, with their secrets read. */
+export async function readSecurity({ principals: settings, tls }: Config): Promise<Security> {
+  if (!settings) return { oscoreContexts: [] };
+  const principals: Principal[] = [];
+  const oscoreContexts: OscoreContext[] = [];
+  for (const [name, { originator, token, certificate, oscore }] of Object.entries(settings)) {
+    const key = `principals.${name}`;
+    const hasCredentials = (token ?? certificate ?? oscore) !== undefined;
+    if (hasCredentials === (name === ANONYMOUS)) {
+      const fault = hasCredentials
+        ? 'is for callers with no credentials'
+        : 'needs a "token", a "certificate" or "oscore"';
+      throw new BridgeError('malformed', `${quote(key)} ${fault}`);
+    }
+    if (certificate !== undefined && tls?.ca === undefined)
+      throw new BridgeError('malformed', `${quote(`${key}.certificate`)} needs "tls.ca", to check it by`);
+    principals.push({
+      name,
+      originator,
+      certificate,
+      token: token && (await readSecret(token, `${key}.token`, TOKEN)),
+    });
+    if (oscore) oscoreContexts.push(await readOscoreContext(name, oscore));
+  }
+  const rules = new Map(Object.entries(settings).map(([name, each]) => [name, new Rules(each.rules)]));
+  return { principals: new Principals(principals), rules, oscoreContexts };
+}
+
+async function readOscoreContext(name: string, settings: OscoreSettings): Promise<OscoreContext> {
+  const hex = (text: string): Buffer => Buffer.from(text, 'hex');
+  const { masterSalt, idContext, senderId, recipientId } = settings;
+  return {
+    name,
+    masterSecret: hex(await readSecret(settings.masterSecret, `principals.${name}.oscore.masterSecret`, MASTER_SECRET)),
+    masterSalt: hex(masterSalt ?? ''),
+    idContext: idContext === undefined ? undefined : hex(idContext),
+    senderId: hex(senderId),
+    recipientId: hex(recipientId),
+  };
+}
+
+export async function readServerTls({ tls }: Config): Promise<Pems | undefined> {
+  return tls && readPems(tls, 'tls');
+}
+
+export async function readCseCredentials({
+  cse,
+  cseTls,
+  cseAuthorization,
+}: Config): Promise<{ pems?: Pems; authorization?: string }> {
+  if (cseTls && !cse?.startsWith('https:'))
+    throw new BridgeError('malformed', '"cseTls" needs an https:// URL in "cse"');
+  return {
+    pems: cseTls && (await readPems(cseTls, 'cseTls')),
+    authorization: cseAuthorization && (await readSecret(cseAuthorization, 'cseAuthorization', AUTHORIZATION)),
+  };
+}
+
+async function readPems(files: TlsFiles, setting: string): Promise<Pems> {
+  const read = async (file: string | undefined): Promise<Buffer | undefined> =>
+    file === undefined ? undefined : readInput(file, pemOf);
+  const pems = { ca: await read(files.ca), cert: await read(files.cert), key: await read(files.key) };
+  try {
+    createSecureContext(pems);
+  } catch (cause) {
+    throw new BridgeError('malformed', `${quote(setting)} cannot be used: ${messageOf(cause)}`);
+  }
+  return pems;
+}
+
+/** OpenSSL takes a list of authorities that it cannot read for an empty one. */
+function pemOf(bytes: Buffer): Buffer {
+  const text = decodeText(bytes);
+  if (text.includes('-----BEGIN ')) return Buffer.from(text);
+  throw new BridgeError('malformed', 'it is not in PEM format');
+}

@@ -1,0 +1,48 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { asBridgeError } from '../base/error.js';
+import type { Health, PartHealth } from '../services/status-service.js';
+import type { Coordinator } from '../trees/journal/coordinator.js';
+import type { Store } from '../trees/store.js';
+
+/** A load balancer does not wait as long as a request would. */
+const PATIENCE_MS = 2000;
+/** However often health is asked for, a peer is asked no more often than this. */
+const FRESH_MS = 1000;
+
+/** Asks one part whether it is there, once at a time. */
+class Probe {
+  private latest: Promise<PartHealth> | undefined;
+
+  constructor(private readonly check: () => Promise<void>) {}
+
+  run(): Promise<PartHealth> {
+    this.latest ??= this.check()
+      .then(
+        (): PartHealth => ({ status: 'ok' }),
+        (error: unknown) => down(asBridgeError(error).message),
+      )
+      .finally(() => setTimeout(() => (this.latest = undefined), FRESH_MS).unref());
+    return Promise.race([this.latest, sleep(PATIENCE_MS, down(`no answer within ${PATIENCE_MS} ms`), { ref: false })]);
+  }
+}
+
+function down(reason: string): PartHealth {
+  return { status: 'down', reason };
+}
+
+/** Without its store the bridge is down. Without a peer, or with an undo pending, it still serves the rest. */
+export function healthCheck(store: Store, coordinator: Coordinator): () => Promise<Health> {
+  const storeProbe = new Probe(() => store.check());
+  const probes = [...coordinator.remotes].map(([name, tree]) => [name, new Probe(() => tree.check())] as const);
+  return async () => {
+    const [own, peers] = await Promise.all([
+      storeProbe.run(),
+      Promise.all(probes.map(async ([name, probe]) => [name, await probe.run()] as const)),
+    ]);
+    const parts = { store: own, upstreams: Object.fromEntries(peers) };
+    const undo = own.status === 'ok' ? await coordinator.unfinished().catch(() => undefined) : undefined;
+    if (!undo) return { status: 'down', ...parts };
+    if (undo.length > 0) return { status: 'degraded', ...parts, undo };
+    return { status: peers.every(([, { status }]) => status === 'ok') ? 'ok' : 'degraded', ...parts };
+  };
+}

@@ -1,0 +1,98 @@
+import { BridgeError, isKind, quote } from '../../base/error.js';
+import { entriesOf } from '../../base/value.js';
+import type { Action } from '../../engine/access.js';
+import type { Context } from '../../engine/tree.js';
+import { escapeSegment, joinName } from '../../senml/name.js';
+import { FAN_OUT_POINT, LATEST, segmentsOf } from '../../translators/onem2m/address.js';
+import { CONTENT } from '../../translators/onem2m/history.js';
+import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import { isInstance, TY } from '../../translators/onem2m/resource-type.js';
+import { childPath, parseResource } from '../../translators/onem2m/resource.js';
+import { isSuccess } from '../../translators/onem2m/status.js';
+import type { CsePlace, Resources, UpstreamCse } from '../resources.js';
+import { Selection } from './selection.js';
+
+/** Types that hold data and no more. One such as an action or a transaction makes the CSE work on other resources. */
+const PASSIVE_TYPES = new Set([1, 2, 3, 4, 9, 13, 14, 15, 18, 23, 24, 28, 29, 30]);
+/** Results that are resources, whose Records can be judged one by one, or the address of a new one. */
+const PLAIN_RESULTS = new Set([0, 1, 2, 3, 4, 8, 9]);
+/** Filter Criteria that only page. Any other tells of what it is tested on. */
+const PAGING = ['lvl', 'lim', 'ofst'];
+const BLOCKING = 3;
+
+/** Holds the oneM2M requests of a caller who may touch only a part of the CSE to that part. */
+export class UpstreamGuard {
+  constructor(
+    private readonly resources: Resources,
+    private readonly cse: UpstreamCse,
+    private readonly context: Context,
+  ) {}
+
+  /** Refuses a request unless all that it could change or tell of is allowed. It must go to the very address that was judged. */
+  async admit(request: RequestPrimitive, place: CsePlace): Promise<CsePlace> {
+    const path = await this.cse.structuredPath(place.path, this.context);
+    await this.check(request, path ?? place.path);
+    return path === undefined ? place : { path, to: segmentsOf(path).join('/') };
+  }
+
+  private async check(request: RequestPrimitive, path: string): Promise<void> {
+    const { op, rcn = RCN.attributes, fc = {} } = request;
+    const beyond = reachBeyond(request, path);
+    if (beyond) for (const action of ['read', 'write'] as const) await this.demand(action, `${this.cse.name}/`, beyond);
+
+    const isFiltered = entriesOf(fc).some(([name]) => !PAGING.includes(name));
+    if (isFiltered || op === OP.discover || !PLAIN_RESULTS.has(rcn)) await this.demand('read', `${path}/`);
+    if (op === OP.retrieve || op === OP.discover) return;
+    // With Filter Criteria, an operation may apply to every resource that they find.
+    for (const name of isFiltered ? [`${path}/`] : writtenBy(request, path)) await this.demand('write', name);
+    if (op === OP.create && request.ty === TY.subscription) await this.demand('read', `${path}/`);
+  }
+
+  /** A response with only what the caller may read. A change that was made is a success even if nothing is left. */
+  async filter(request: RequestPrimitive, path: string, response: ResponsePrimitive): Promise<ResponsePrimitive> {
+    if (!isSuccess(response.rsc) || !response.pc || response.pc['m2m:uri'] !== undefined) return response;
+    const resource = parseResource(response.pc);
+    const subject = request.op === OP.create && resource ? childPath(path, resource) : path;
+    if (await this.resources.policy.allows('read', `${subject}/`, this.context)) return response;
+    try {
+      if (!resource) throw new BridgeError('denied', `not all of ${quote(`/${path}`)} may be read`);
+      return await new Selection(this.resources, undefined, request.rcn, this.context).from(subject, response);
+    } catch (error) {
+      if (request.op === OP.retrieve || !isKind(error, 'denied')) throw error;
+      return { ...response, pc: undefined };
+    }
+  }
+
+  private async demand(action: Action, name: string, why?: string): Promise<void> {
+    if (await this.resources.policy.allows(action, name, this.context)) return;
+    const what = name.endsWith('/') ? `all at and below ${quote(`/${name.slice(0, -1)}`)}` : quote(name);
+    throw new BridgeError('denied', `${why ?? 'the request'} needs the right to ${action} ${what}`);
+  }
+}
+
+/** What it is in a request that makes the CSE reach resources other than the target and those below it. */
+function reachBeyond({ op, ty = 0, rcn, rt, fc, pc }: RequestPrimitive, path: string): string | undefined {
+  if (path.split('/').includes(FAN_OUT_POINT)) return "the CSE's own fan-out";
+  if (fc?.arp !== undefined || fc?.smf !== undefined) return 'a relative path or a semantic filter';
+  if (rcn === RCN.originalResource) return 'the original of an announced resource';
+  // Its result is left in a resource of its own, or sent to wherever the request says.
+  if (rt && (rt.rtv ?? BLOCKING) !== BLOCKING) return 'a non-blocking request';
+  if (op === OP.create && !PASSIVE_TYPES.has(ty)) return `a resource of type ${ty}`;
+  if (op === OP.create && parseResource(pc)?.children.length !== 0) return 'content that is not one resource';
+  return undefined;
+}
+
+/** The names of the Records that a request changes. */
+function writtenBy({ op, ty, pc }: RequestPrimitive, path: string): string[] {
+  const resource = parseResource(pc);
+  if (op === OP.update && resource?.children.length === 0) {
+    const names = entriesOf(resource.attributes).map(([name]) => joinName(path, escapeSegment(name)));
+    if (names.length > 0) return names;
+  }
+  if (op !== OP.create || !resource) return [`${path}/`];
+  // The same name as a Patch Pack would use.
+  if (isInstance(ty)) return [`${path}/${LATEST}/${CONTENT}`];
+  return [
+    `${typeof resource.attributes.rn === 'string' && resource.attributes.rn !== '' ? childPath(path, resource) : path}/`,
+  ];
+}
