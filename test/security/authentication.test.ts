@@ -1,7 +1,9 @@
 import { once } from 'node:events';
 import { createServer } from 'node:https';
+import { join } from 'node:path';
 import express from 'express';
 import { METHOD, OPTION, parseTarget, stringOption, targetOptions, uintOption } from '../../src/coap/index.js';
+import { readConfig } from '../../src/config/config.js';
 import { createBridge } from '../../src/index.js';
 import { CONTEXT, openOscoreClient } from '../coap/oscore-client.js';
 import { startBridge } from '../support/bridge.js';
@@ -286,4 +288,9 @@ describe('the configuration', () => {
 test("another site's page cannot post a primitive to a bridge on loopback", async () => {
   const forged = { method: 'POST', headers: { 'Sec-Fetch-Site': 'cross-site' }, body: { op: 2, to: 'd' } };
   expect((await (await start(undefined)).send('/.bridge/primitive', forged)).status).toBe(403);
+});
+
+test('the production example is a valid configuration', async () => {
+  const { principals } = await readConfig(join(__dirname, '../../config/production.json'));
+  expect(Object.keys(principals)).toEqual(['operator', 'panel', 'thermometer', 'prometheus']);
 });

@@ -50,7 +50,7 @@ test('a group gets an answer only to a discovery that finds something', async ()
   const [datagram] = await once(client, 'message');
   expect(decodeCbor(parse(datagram).payload)).toMatchObject([{ href: '/oic/d', eps: [{ ep: url }] }]);
   const replies = await Promise.all(serve.mock.results.map(({ value }) => value));
-  expect(replies.map(({ status }) => status.coap)).toEqual(['4.04', '2.05']);
+  expect(replies.map(({ reply }) => reply.status.coap)).toEqual(['4.04', '2.05']);
 });
 
 test('multicast needs CoAP', () =>
