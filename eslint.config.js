@@ -52,5 +52,18 @@ module.exports = defineConfig(
     },
   },
   { files: ['test/**/*.ts'], extends: [ts.configs.recommended], languageOptions: { globals: globals.jest } },
+  {
+    files: ['src/explorer/**/*.ts'],
+    rules: {
+      'no-restricted-properties': [
+        'error',
+        ...['innerHTML', 'outerHTML', 'insertAdjacentHTML'].map((property) => ({ property, message: 'Data is text.' })),
+      ],
+      'no-restricted-imports': [
+        'error',
+        { patterns: [{ regex: '^(?!\\./)', allowTypeImports: true, message: 'A browser loads only this folder.' }] },
+      ],
+    },
+  },
   Object.entries(LAYERS).map(layerRule),
 );

@@ -8,7 +8,13 @@ const common = {
 module.exports = {
   testTimeout: 30_000,
   projects: [
-    { ...common, displayName: 'unit', testMatch: ['**/*.test.ts'], testPathIgnorePatterns: ['/test/interop/'] },
+    {
+      ...common,
+      displayName: 'unit',
+      testMatch: ['**/*.test.ts'],
+      testPathIgnorePatterns: ['/test/explorer/browser/', '/test/interop/'],
+    },
     { ...common, displayName: 'interop', testMatch: ['**/test/interop/**/*.test.ts'] },
+    { ...common, displayName: 'browser', testMatch: ['**/test/explorer/browser/*.test.ts'] },
   ],
 };

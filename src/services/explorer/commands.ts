@@ -1,8 +1,5 @@
-import { isMap, type ValueMap } from '../../base/value.js';
-import { parseMediaType } from '../../formats/media-type.js';
 import { cut, percentDecode } from '../../formats/request-target.js';
-import { OPTIONS } from '../../translators/onem2m/coap-options.js';
-import { fromHeaders } from '../../translators/onem2m/http-binding.js';
+import { FROM_OPTION } from '../../translators/onem2m/coap-options.js';
 import type { Outgoing } from './replies.js';
 
 /** Where, and how, the user reaches the bridge. */
@@ -17,7 +14,7 @@ export interface Site {
 const COAP_TYPES = new Map([['application/senml-etch+json', '320']]);
 const URI_PATH = 11;
 const URI_QUERY = 15;
-/** libcoap 4.3.1 drops, without a word, the segments of a URI that overflow a buffer of 100 bytes. */
+/** libcoap 4.3.1 splits a URI in a small buffer, and leaves out what does not fit. Options have no such limit. */
 const LONGEST_URI_PART = 64;
 
 /** The command names the token by a variable, which keeps it out of screenshots and shell histories. */
@@ -34,13 +31,10 @@ export function curlCommand({ method, target, headers, body }: Outgoing, { http,
 
 export function coapClientCommand({ method, target, headers, body }: Outgoing, site: Site): string | undefined {
   if (site.coap === undefined) return undefined;
-  const { type, parameters } = parseMediaType(headers['Content-Type'] ?? '');
+  const { 'Content-Type': type = '', 'X-M2M-Origin': originator } = headers;
   const words = ['coap-client-notls', '-m', method.toLowerCase()];
   if (headers.Accept) words.push('-A', headers.Accept);
-
-  const lowerCase = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value] as const);
-  const ty = parameters.ty === undefined ? undefined : Number(parameters.ty);
-  words.push(...parameterOptions({ ...fromHeaders(Object.fromEntries(lowerCase)), ty }));
+  if (originator) words.push(...option(FROM_OPTION, originator));
   // It percent-decodes its payload.
   if (body !== undefined) words.push('-t', COAP_TYPES.get(type) ?? type, '-e', body.replaceAll('%', '%25'));
 
@@ -51,24 +45,13 @@ export function coapClientCommand({ method, target, headers, body }: Outgoing, s
   return words.map(quoted).join(' ');
 }
 
-function parameterOptions({ rt, ...rest }: ValueMap): string[] {
-  const nu = isMap(rt) && Array.isArray(rt.nu) ? rt.nu.filter((uri) => typeof uri === 'string').join('&') : undefined;
-  const parameters: ValueMap = { ...rest, nu };
-  return OPTIONS.flatMap(({ parameter, current }) => {
-    const value = parameters[parameter];
-    return typeof value === 'string' || typeof value === 'number' ? option(current, value) : [];
-  });
-}
-
 function uriOptions(number: number, parts: readonly string[]): string[] {
   return parts.filter((part) => part !== '').flatMap((part) => option(number, percentDecode(part)));
 }
 
 /** A value that starts with `0x` is read as hex. */
-function option(number: number, value: string | number): string[] {
-  if (typeof value === 'string' && !value.startsWith('0x')) return ['-O', `${number},${value}`];
-  const hex = typeof value === 'string' ? Buffer.from(value).toString('hex') : value.toString(16);
-  return ['-O', `${number},0x${hex.length % 2 === 0 ? hex : `0${hex}`}`];
+function option(number: number, value: string): string[] {
+  return ['-O', `${number},${value.startsWith('0x') ? `0x${Buffer.from(value).toString('hex')}` : value}`];
 }
 
 /** One word for a POSIX shell. */

@@ -9,6 +9,7 @@ import { partialRetrieveOf } from '../../translators/onem2m/partial-retrieve.js'
 import { OP, type RequestPrimitive } from '../../translators/onem2m/primitive.js';
 import { attributesOf, mustBeResource } from '../../translators/onem2m/resource.js';
 import { typedLike } from '../onem2m/local-update.js';
+import { PRIMITIVE_PATH } from '../onem2m/primitive-service.js';
 import { matching, orNothing, withUnits, type Preview, type Scope } from './preview.js';
 
 /** Which parts of the exchange the user wrote, or asked for, in XML. */
@@ -25,14 +26,24 @@ const RELEASE = '3';
 export function previewPrimitive(primitive: RequestPrimitive, xml: XmlUse, scope: Scope): Preview {
   const { request, attributes } = partialRetrieveOf(primitive) ?? { request: primitive };
   const address = parseAddress(request.to);
-  const http = httpOf(primitive, xml, attributes !== undefined);
+  const complete = completed(primitive, attributes !== undefined);
+  const http = httpOf(complete, xml);
+  // coap-client discards a response that has oneM2M's options, which are critical. A primitive needs none.
+  const forCoapClient =
+    (complete.fr ?? complete.rqi ?? complete.rvi) === undefined ? undefined : enveloped(complete, xml);
   // A CSE stores a <request> for a non-blocking RETRIEVE, and one of a polling channel takes a message off it.
   const isWrite =
     http.method !== 'GET' ||
     (request.rt?.rtv ?? BLOCKING_REQUEST) !== BLOCKING_REQUEST ||
     address.segments.at(-1) === POLLING_CHANNEL_URI;
   const operation = Object.entries(OP).find(([, op]) => op === request.op)?.[0] ?? '';
-  const common = { title: `oneM2M ${operation.toUpperCase()}`, isWrite, http, packKind: 'Fetch' } as const;
+  const common = {
+    title: `oneM2M ${operation.toUpperCase()}`,
+    isWrite,
+    http,
+    forCoapClient,
+    packKind: 'Fetch',
+  } as const;
   const note =
     (text: string): Preview['pack'] =>
     () =>
@@ -62,11 +73,20 @@ export function previewPrimitive(primitive: RequestPrimitive, xml: XmlUse, scope
   };
 }
 
-function httpOf(primitive: RequestPrimitive, xml: XmlUse, isPartial: boolean): HttpRequest {
-  // The bridge answers a partial retrieve or a bare GET itself. A CSE wants these two of any other request.
-  const isOwn = isPartial || (primitive.op === OP.retrieve && primitive.fr === undefined);
-  const { rqi = randomUUID().slice(0, 8), rvi = RELEASE } = primitive;
-  const http = toHttpRequest(isOwn ? primitive : { ...primitive, rqi, rvi }, { style: 'binding' });
+/** The bridge answers a partial retrieve or a bare GET itself. A CSE wants an ID and a release in any other request. */
+function completed(primitive: RequestPrimitive, isPartial: boolean): RequestPrimitive {
+  if (isPartial || (primitive.op === OP.retrieve && primitive.fr === undefined)) return primitive;
+  return { ...primitive, rqi: primitive.rqi ?? randomUUID().slice(0, 8), rvi: primitive.rvi ?? RELEASE };
+}
+
+function enveloped(primitive: RequestPrimitive, xml: XmlUse): HttpRequest {
+  const format = xml.content ? 'xml' : 'json';
+  const headers = { Accept: `application/${xml.reply ? 'xml' : 'json'}`, 'Content-Type': `application/${format}` };
+  return { method: 'POST', target: PRIMITIVE_PATH, headers, body: encodeContent({ 'm2m:rqp': primitive }, format) };
+}
+
+function httpOf(primitive: RequestPrimitive, xml: XmlUse): HttpRequest {
+  const http = toHttpRequest(primitive, { style: 'binding' });
   const headers: Record<string, string> = { ...http.headers, ...(xml.reply && { Accept: 'application/xml' }) };
   const type = headers['Content-Type'];
   // As JSON, what XML left untyped would arrive as strings.

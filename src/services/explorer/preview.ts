@@ -19,6 +19,8 @@ export interface Preview {
   readonly title: string;
   readonly isWrite: boolean;
   readonly http: HttpRequest;
+  /** What coap-client is to send instead. */
+  readonly forCoapClient?: HttpRequest;
   readonly packKind: 'Fetch' | 'Patch';
   pack(): Promise<ResolvedRecord[] | Note>;
   /** For a request that reads Records and has no pack. */

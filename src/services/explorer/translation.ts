@@ -6,13 +6,13 @@ import { encodePack } from '../../senml/codecs/index.js';
 import { compactPack } from '../../senml/compact.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { formatHttpText } from '../../translators/http-text.js';
-import { toHeaders } from '../../translators/onem2m/http-binding.js';
+import { toHeaders, type HttpRequest } from '../../translators/onem2m/http-binding.js';
 import { parseWrittenRequest } from '../../translators/written-request.js';
 import { previewRetrieve, previewUpdate } from './batch-preview.js';
 import { coapClientCommand, curlCommand, type Site } from './commands.js';
 import { previewPrimitive } from './onem2m-preview.js';
 import { matching, type Preview, type Scope } from './preview.js';
-import type { Note, ShownPack, Translation } from './replies.js';
+import type { Note, Outgoing, ShownPack, Translation } from './replies.js';
 
 /** Lines of a pack that the page shows. Its count and sizes are those of the whole. */
 const MOST_LINES = 1000;
@@ -21,7 +21,7 @@ const MOST_LINES = 1000;
 export async function translate(scope: Scope, site: Site): Promise<Translation> {
   const preview = await previewOf(asBuffer(await scope.request.body.read()), scope);
   const { title, isWrite, http, packKind } = preview;
-  const request = { ...http, body: http.body && asBuffer(http.body).toString() };
+  const request = outgoing(http);
   const text = formatHttpText(http);
 
   const pack = await preview.pack().catch(noteOf);
@@ -37,7 +37,7 @@ export async function translate(scope: Scope, site: Site): Promise<Translation> 
     pack: shown(pack),
     records: shown(records),
     curl: curlCommand(request, site),
-    coapClient: coapClientCommand(request, site),
+    coapClient: coapClientCommand(outgoing(preview.forCoapClient ?? http), site),
   };
 }
 
@@ -60,6 +60,10 @@ async function previewOf(bytes: Buffer, scope: Scope): Promise<Preview> {
       ? previewRetrieve(written.retrieve, scope)
       : await previewUpdate(written.update, written.http?.target, scope);
   return { ...preview, http: { ...preview.http, headers: { ...toHeaders({ fr }), ...preview.http.headers } } };
+}
+
+function outgoing({ body, ...rest }: HttpRequest): Outgoing {
+  return { ...rest, body: body && asBuffer(body).toString() };
 }
 
 function noteOf(error: unknown): Note {

@@ -1,0 +1,132 @@
+import type { Children } from '../services/explorer/replies.js';
+import { messageOf, Refusal } from './api.js';
+import { arrange, button, emptyState, failureState, h, loadingState } from './dom.js';
+import { follow, type Observer } from './live.js';
+import { ancestorsOf, hashOf, lastSegmentOf } from './paths.js';
+import { RecordCards } from './record-cards.js';
+import type { SenmlRecord } from './records.js';
+
+const ROOT_LABEL = 'All resources';
+const MOST_CHIPS = 24;
+/** oneM2M's container and timeSeries. */
+const TYPES_WITH_HISTORY = [3, 29];
+const FAILURE_TITLES = new Map([
+  [401, 'Credentials needed'],
+  [403, 'Access denied'],
+  [404, 'No such resource'],
+]);
+
+/** One resource, live. It holds one connection, and a second for the history of a CSE's container. */
+export class ResourceView {
+  readonly heading: HTMLElement;
+  readonly elements: HTMLElement[];
+  private readonly status = h('span', { role: 'status' });
+  private readonly children = h('nav', { class: 'chips', 'aria-label': 'Children' });
+  private readonly content = h('div', { class: 'stack' }, loadingState());
+  private readonly cards: RecordCards;
+  private own: SenmlRecord[] | undefined;
+  private history: SenmlRecord[] = [];
+  private streams = new AbortController();
+
+  constructor(readonly path: string) {
+    this.cards = new RecordCards(path);
+    this.heading = h('h1', { tabindex: -1 }, labelOf(path));
+    const crumbs = ancestorsOf(path).map((each) => h('a', { href: hashOf(each) }, labelOf(each)));
+    const header = h(
+      'header',
+      {},
+      h('nav', { class: 'crumbs', 'aria-label': 'Path' }, ...crumbs),
+      h('div', { class: 'title' }, this.heading, this.status),
+    );
+    this.elements = [header, this.children, this.content];
+  }
+
+  showChildren({ children, isCut }: Children, most = MOST_CHIPS): void {
+    const links = children.slice(0, most).map(({ path, label }) => h('a', { href: hashOf(path) }, label));
+    const showAll = (): void => {
+      this.showChildren({ children, isCut }, Infinity);
+      this.children.querySelectorAll('a')[most]?.focus();
+    };
+    this.children.replaceChildren(...links);
+    if (children.length > most) this.children.append(button(`${children.length - most} more…`, {}, showAll));
+    else if (isCut) this.children.append(h('span', { class: 'hint' }, 'There are more: go to one by its path.'));
+  }
+
+  pause(): void {
+    this.streams.abort();
+    this.showStatus('Paused');
+  }
+
+  resume(): void {
+    this.streams.abort();
+    const { signal } = (this.streams = new AbortController());
+    this.showStatus('Connecting');
+    let followsHistory = false;
+    const observer: Observer = {
+      records: (records, isLive) => {
+        this.own = records;
+        this.showStatus(isLive ? 'Live' : 'Polling', isLive ? 'good' : 'wary');
+        this.showRecords();
+        if (followsHistory || !this.lacksHistory(records)) return;
+        followsHistory = true;
+        this.followHistory(signal);
+      },
+      interrupted: (error, isFinal) => this.showInterruption(error, isFinal),
+    };
+    void follow(this.path, undefined, observer, signal);
+  }
+
+  /** A CSE's container gives its history only to a Fetch that names it. */
+  private lacksHistory(records: readonly SenmlRecord[]): boolean {
+    const ty = records.find(({ n }) => n === `${this.path}/ty`)?.v;
+    return TYPES_WITH_HISTORY.includes(Number(ty)) && records.every(({ t }) => t === undefined);
+  }
+
+  private followHistory(signal: AbortSignal): void {
+    const records = (history: SenmlRecord[]): void => {
+      this.history = history;
+      this.showRecords();
+    };
+    const interrupted = (_error: unknown, isFinal: boolean): void => (isFinal ? records([]) : undefined);
+    void follow(this.path, `${this.path}/con`, { records, interrupted }, signal);
+  }
+
+  private showRecords(): void {
+    if (!this.own) return;
+    const cards = this.cards.update(this.lacksHistory(this.own) ? [...this.own, ...this.history] : this.own);
+    const empty =
+      this.path === ''
+        ? emptyState(
+            'Choose a resource',
+            'Its values stay live while you look. Start the bridge with --cse, --ocf or --load to add more.',
+          )
+        : emptyState('No values here', 'This path has no records of its own.');
+    arrange(this.content, cards.length > 0 ? cards : [empty]);
+  }
+
+  private showInterruption(error: unknown, isFinal: boolean): void {
+    if (error === undefined) return this.showStatus('Polling', 'wary');
+    this.showStatus(isFinal ? 'Not live' : 'Reconnecting', isFinal ? 'bad' : 'wary');
+    // Values stay through an outage, but not past a refusal.
+    if (this.own && !isFinal) return;
+    this.own = undefined;
+    const title =
+      (error instanceof Refusal ? FAILURE_TITLES.get(error.status) : undefined) ?? 'Cannot read this resource';
+    this.content.replaceChildren(
+      failureState(
+        title,
+        messageOf(error),
+        button('Try again', {}, () => this.resume()),
+      ),
+    );
+  }
+
+  private showStatus(text: string, tone = ''): void {
+    if (this.status.textContent !== text) this.status.textContent = text;
+    this.status.className = `badge ${tone}`;
+  }
+}
+
+function labelOf(path: string): string {
+  return path === '' ? ROOT_LABEL : lastSegmentOf(path);
+}
