@@ -1,7 +1,8 @@
 // A path is that of SenML names: no leading slash, and empty for the root.
 
+/** Also the path of a name's resource, without the leading slash that LwM2M gives it. */
 export function parentOf(path: string): string {
-  return path.slice(0, Math.max(path.lastIndexOf('/'), 0));
+  return path.slice(path.startsWith('/') ? 1 : 0, Math.max(path.lastIndexOf('/'), 0));
 }
 
 export function lastSegmentOf(path: string): string {

@@ -76,7 +76,8 @@ export class Plot {
     );
     const line = steps.join('');
     const span = last.t - first.t;
-    const times = span > 0 ? { start: first.t, middle: first.t + span / 2, end: last.t } : { middle: first.t };
+    const times: Record<string, number> =
+      span > 0 ? { start: first.t, middle: first.t + span / 2, end: last.t } : { middle: first.t };
     this.element.replaceChildren(
       ...ticks.flatMap((tick, index) => [
         svg('path', { class: 'grid', d: `M${left} ${Math.round(yOf(tick)) + 0.5}H${right}` }),
@@ -96,7 +97,8 @@ export class Plot {
 
 /** Halving first keeps the widest range of doubles finite. */
 function scale(low: number, high: number, from: number, to: number): (value: number) => number {
-  return (value) => from + (to - from) * (high > low ? (value / 2 - low / 2) / (high / 2 - low / 2) : 0.5);
+  const half = high / 2 - low / 2;
+  return (value) => from + (to - from) * (half > 0 ? (value / 2 - low / 2) / half : 0.5);
 }
 
 /** A few round numbers that enclose the values. */

@@ -26,6 +26,7 @@ export class ResourceView {
   private readonly cards: RecordCards;
   private own: SenmlRecord[] | undefined;
   private history: SenmlRecord[] = [];
+  private historyFailure: HTMLElement | undefined;
   private streams = new AbortController();
 
   constructor(readonly path: string) {
@@ -83,17 +84,24 @@ export class ResourceView {
   }
 
   private followHistory(signal: AbortSignal): void {
-    const records = (history: SenmlRecord[]): void => {
-      this.history = history;
+    const show = (history: SenmlRecord[], failure?: HTMLElement): void => {
+      [this.history, this.historyFailure] = [history, failure];
       this.showRecords();
     };
-    const interrupted = (_error: unknown, isFinal: boolean): void => (isFinal ? records([]) : undefined);
-    void follow(this.path, `${this.path}/con`, { records, interrupted }, signal);
+    const observer: Observer = {
+      records: (history) => show(history),
+      interrupted: (error, isFinal) => {
+        if (error instanceof Refusal)
+          show(isFinal ? [] : this.history, failureState('Cannot follow the history', error.message));
+      },
+    };
+    void follow(this.path, `${this.path}/con`, observer, signal);
   }
 
   private showRecords(): void {
     if (!this.own) return;
     const cards = this.cards.update(this.lacksHistory(this.own) ? [...this.own, ...this.history] : this.own);
+    if (this.historyFailure) cards.unshift(this.historyFailure);
     const empty =
       this.path === ''
         ? emptyState(

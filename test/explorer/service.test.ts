@@ -83,7 +83,7 @@ describe('a translation', () => {
     `{"op":4,"to":"${LAMP}"}`,
     '{"op":1,"to":"building","ty":3,"pc":{"m2m:cnt":{"rn":"new"}}}',
     '[{"href":"/room/light","rep":{"value":true}}]',
-    'POST /room?if=oic.if.b\n\n[{"href":"","rep":{"value":true}}]',
+    'POST /room?if=oic.if.b\n\n[{"href":"/room/light","rep":{"value":true}}]',
     `/${LAMP}?rt=1`,
     '/building/kitchen/channel/pcu',
   ])('of %j is marked as a write, and changes nothing', async (text) => {

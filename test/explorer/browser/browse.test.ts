@@ -113,10 +113,18 @@ describe('a history', () => {
     const { bridge, site } = await startLive({ pollMs: 100 });
     const page = await openExplorer(bridge.urls.http, '#translate');
     await signIn(page, site.originator);
-    await page.goto(`${bridge.urls.http}/.bridge/#${site.temp}`);
+    await page.goto(`${bridge.urls.http}/.bridge/#${site.ae}`);
+    await itemOf(page, 'temp').click();
     await shows(cardOf(page, 'History of con'), '3 records');
     await site.add('30.5');
     await shows(cardOf(page, 'History of con'), '4 records');
+  });
+
+  test('that cannot be read leaves the cause, and the other values', async () => {
+    const access = (_action, name) => !name.endsWith('/con');
+    const { page } = await start('#/building/kitchen/temperature', [], { access, expected: /403/ });
+    await shows(page.getByRole('alert'), 'Cannot follow the history');
+    await shows(rowOf(page, 'mni'), '10');
   });
 });
 
@@ -157,6 +165,13 @@ describe('an edit', () => {
     const { page } = await start('#/building/kitchen/temperature', [], { expected: /status of 4/ });
     await edit(page, name, text);
     await shows(rowOf(page, name).getByRole('alert'), cause);
+  });
+
+  test("reaches a name with LwM2M's leading slash", async () => {
+    const bridge = await startBridge(demoWith([{ n: '/3/0/9', v: 95 }], { dialect: 'lwm2m' }));
+    const page = await openExplorer(bridge.urls.http, '#/3/0');
+    await edit(page, '9', '80');
+    await shows(cardOf(page, 'Values').locator('.value'), '80');
   });
 
   test('is not disturbed by an update', async () => {
