@@ -72,5 +72,5 @@ for (const [program, field] of [
   await once(echo.listen(0, '127.0.0.1'), 'listening');
   const bridge = { ...(await startBridge(demoWith())), urls: { http: `http://127.0.0.1:${echo.address().port}/iot/` } };
   const { json } = await translate(bridge, '/building?atrl=ri', { query: '&token=true' });
-  expect(await run(json.curl, { TOKEN: 'a b' })).toBe('/iot/building?atrl=ri Bearer a b');
+  expect(await run(json.curl, { SENML_BRIDGE_TOKEN: 'a b' })).toBe('/iot/building?atrl=ri Bearer a b');
 });

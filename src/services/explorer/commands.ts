@@ -24,7 +24,7 @@ export function curlCommand({ method, target, headers, body }: Outgoing, { http,
   if (/[[\]{}]/.test(url)) words.push('--globoff');
   if (method !== 'GET') words.push('-X', method);
   for (const [name, value] of Object.entries(headers)) words.push('-H', quoted(`${name}: ${value}`));
-  if (hasToken && !headers.Authorization) words.push('-H', '"Authorization: Bearer $TOKEN"');
+  if (hasToken && !headers.Authorization) words.push('-H', '"Authorization: Bearer $SENML_BRIDGE_TOKEN"');
   if (body !== undefined) words.push('--data-raw', quoted(body));
   return [...words, quoted(url)].join(' ');
 }

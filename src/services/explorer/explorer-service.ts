@@ -48,16 +48,13 @@ export class ExplorerService implements Service {
     const path = await tree.resolve(asked, context);
     const found = await tree.children(path, MOST_CHILDREN + 1, context);
     const listed = found.slice(0, MOST_CHILDREN);
-    const verdicts = await Promise.all(listed.map((segment) => this.mayList(joinName(path, segment), context)));
+    const verdicts = await Promise.all(
+      listed.map((segment) => this.resources.mayList(joinName(path, segment), context)),
+    );
     const children = listed
       .filter((_, index) => verdicts[index])
       .map((segment) => ({ path: joinName(asked, segment), label: identifierOf(segment) }));
     return { children, isCut: children.length > 0 && found.length > listed.length };
-  }
-
-  /** To list a resource is to tell its name. */
-  private mayList(path: string, context: Context): Promise<boolean> {
-    return this.resources.mayList(path, context);
   }
 
   private async translate(request: Request, context: Context): Promise<Translation> {

@@ -3,7 +3,7 @@ import express from 'express';
 import { createBridge } from '../../../src/index.js';
 import { valueToRecord } from '../../../src/senml/index.js';
 import { openBridge, startBridge } from '../../support/bridge.js';
-import { closeAfterTest } from '../../support/cleanup.js';
+import { closeAfterTest, tempFile } from '../../support/cleanup.js';
 import { startLive } from '../../support/cse-live.js';
 import { eventually } from '../../support/live.js';
 import { demoWith, valueOf } from '../support.js';
@@ -208,6 +208,23 @@ test('the access rules decide what is listed, shown and written', async () => {
   expect(await page.getByRole('tree').textContent()).not.toContain('office');
 });
 
+test("a principal's token opens the way to what its rules allow, and nothing else", async () => {
+  const token = 'a-token-for-the-kitchen';
+  const cook = { token: { file: tempFile(token) }, originator: 'Ccook', rules: { 'building/kitchen': 'read-write' } };
+  const bridge = await startBridge(demoWith([], { principals: { cook } }));
+  const page = await openExplorer(bridge.urls.http, '#/building/kitchen/lamp', { expected: /401|403/ });
+  await shows(page.getByRole('alert'), 'Credentials needed');
+  await signIn(page, '', token);
+  await itemOf(page, 'lamp').waitFor();
+  expect(await page.getByRole('treeitem').allTextContents()).toEqual(['building', 'kitchen', 'temperature', 'lamp']);
+  await page.getByRole('link', { name: 'Translate' }).click();
+  await press(page, 'OCF batch update');
+  await shows(cardOf(page, 'Matched records, before the write'), 'may be read');
+  await press(page, 'HTTP update');
+  await press(page, 'Send');
+  await shows(cardOf(page, 'Reply'), 'RSC 2004');
+});
+
 test('the keyboard alone browses, edits and translates', async () => {
   const { bridge, page } = await start('#/2001:db8::2');
   const keys = async (...names) => {
@@ -280,7 +297,10 @@ describe('under a prefix in Express', () => {
     await page.reload();
     await page.getByLabel('Request', { exact: true }).fill(`${base}/building/kitchen?atrl=api`);
     await shows(cardOf(page, 'Reply'), 'Nkitchen');
-    await shows(cardOf(page, 'curl'), `"Authorization: Bearer $TOKEN" '${base}/building/kitchen?atrl=api'`);
+    await shows(
+      cardOf(page, 'curl'),
+      `"Authorization: Bearer $SENML_BRIDGE_TOKEN" '${base}/building/kitchen?atrl=api'`,
+    );
     await page.goto(`${base}/.bridge/#/room/heating`);
     await edit(page, 'temperature', '23.5');
     await shows(rowOf(page, 'temperature').locator('.value'), '23.5');
