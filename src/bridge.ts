@@ -12,12 +12,14 @@ import { Monitor } from './monitor/monitor.js';
 import { rootOf } from './senml/name.js';
 import { CseNames } from './services/access/cse-names.js';
 import { Policy } from './services/access/policy.js';
-import { memberFinder } from './services/collections.js';
+import { FlatCollections } from './services/collections.js';
 import { createRouter } from './services/index.js';
 import type { OcfHost } from './services/ocf/host.js';
 import { LinkTargets } from './services/ocf/link-targets.js';
+import { Groups } from './services/onem2m/groups.js';
 import { Resources } from './services/resources.js';
 import type { Router } from './services/router.js';
+import { ModuleClasses } from './translators/ocf/module-classes.js';
 import type { CseIdentity } from './translators/onem2m/address.js';
 import { createHttpHandler, type HttpHandler } from './transports/http/handler.js';
 import { NOTIFICATION_PATH } from './transports/http/notifications.js';
@@ -64,6 +66,7 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
   const { tree, cseBase, access: hook, onError: listener, ...settings } = options;
   const config = await withExposure(checkConfig(settings));
   const { dialect, limits, originator } = config;
+  const moduleClasses = new ModuleClasses(config.moduleClasses);
   const { principals, rules, oscoreContexts } = await readSecurity(config);
   const { onAnswer, onError, metrics } = lifetime.own(await Monitor.open(config.log, listener));
   const { table, store, coordinator, upstream, devices } = await openTrees(
@@ -79,13 +82,15 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
   const ocf: OcfHost = {
     directory: new OcfDirectory(store),
     devices,
+    groups: new Groups(table, upstream?.cse, { limits }),
+    moduleClasses,
     isInCse: (path) => (table.isMounted(path) ? rootOf(path) === upstream?.cse.name : tree !== undefined),
   };
-  const members = memberFinder([new LinkTargets(table, ocf).members], { limits });
+  const collections = new FlatCollections(table, [new LinkTargets(table, ocf), ocf.groups], { limits });
   const cseNames = upstream && new CseNames(upstream.cse, table, { limits });
   const resources = new Resources(
     table,
-    { dialect, limits, members },
+    { dialect, limits, collections },
     new Policy({ rules, hook, cse: cseNames }),
     upstream?.cse,
   );
@@ -106,7 +111,7 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
 
   return {
     middleware: handler,
-    engine: new Engine(table, { dialect, limits, members, access: new Policy({ hook, cse: cseNames }).hook }),
+    engine: new Engine(table, { dialect, limits, collections, access: new Policy({ hook, cse: cseNames }).hook }),
     async listen() {
       const urls = await listeners.listen();
       if (config.notifyUrl === undefined && upstream?.reaches(urls.http)) receiveAt(urls.http);

@@ -6,6 +6,7 @@ import { schemaCheck } from '../formats/schema.js';
 import { decodeText } from '../formats/text.js';
 import type { Dialect } from '../senml/record.js';
 import type { Grant } from '../services/access/rules.js';
+import type { ModuleClassTable } from '../translators/ocf/module-classes.js';
 import { readInput } from './files.js';
 import type { Secret } from './secret.js';
 
@@ -58,6 +59,8 @@ export interface Config {
   readonly httpPort?: number;
   /** `null` turns CoAP off. */
   readonly coapPort?: number | null;
+  /** Adds to the module classes that OCF clients see as resource types, or replaces some. */
+  readonly moduleClasses?: ModuleClassTable;
   /** Answers OCF's multicast discovery. */
   readonly multicast?: boolean;
   readonly dialect?: Dialect;

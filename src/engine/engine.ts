@@ -10,7 +10,7 @@ import { byName, bySubtree, subtreeOf } from './fetch.js';
 import { distinctQueries } from './match.js';
 import { planPatch, type PatchStep } from './patch.js';
 import { preconditionFailed, Snapshot } from './snapshot.js';
-import { Target, type MemberFinder } from './target.js';
+import { Target, type Collections } from './target.js';
 import type { Context, NameQuery, Plan, ResourceTree } from './tree.js';
 import { follow } from './watch.js';
 
@@ -18,7 +18,7 @@ export interface EngineOptions extends Omit<PackOptions, 'now'> {
   /** Without it, everything is allowed. */
   readonly access?: AccessHook;
   /** Without it, no resource is a collection. */
-  readonly members?: MemberFinder;
+  readonly collections?: Collections;
 }
 
 export interface WatchOptions {
@@ -53,15 +53,19 @@ export class Engine {
   ) {}
 
   /** The Records of a resource and of `depth` levels below it. Those that the caller may not read are left out. */
-  async read(target: string, depth = 0, caller: Context = {}): Promise<ResolvedRecord[]> {
-    const context = { ...caller };
-    const scope = await this.targetAt(target, context);
-    const found = await this.tree.select(await scope.queries(depth), context);
-    if (found.length === 0) await scope.mustExist();
-    const records = this.bounded(await this.readable(found, scope, context));
-    // An address such as oneM2M's `-` cannot start a name.
-    if (scope.asked === scope.path || nameFault(scope.asked)) return records;
-    return records.map((record) => ({ ...record, n: scope.nameForCaller(record.n) }));
+  read(target: string, depth = 0, caller: Context = {}): Promise<ResolvedRecord[]> {
+    return this.readAs(this.options.collections, target, depth, caller);
+  }
+
+  /** As `read`, but a collection gives its own Records and not its members'. */
+  readOwn(target: string, depth = 0, caller: Context = {}): Promise<ResolvedRecord[]> {
+    return this.readAs(undefined, target, depth, caller);
+  }
+
+  /** Those of some Records from the tree that the caller may read. Without an access hook, it is the same list. */
+  async permitted<T extends NameQuery>(records: readonly T[], caller: Context = {}): Promise<readonly T[]> {
+    const { access } = this.options;
+    return access ? records.filter(await judge(access, 'read', records, caller)) : records;
   }
 
   /** The Target Records of a Fetch Pack. Names outside the target, or that the caller may not read, match nothing. */
@@ -132,12 +136,26 @@ export class Engine {
     }
   }
 
+  private async readAs(
+    collections: Collections | undefined,
+    target: string,
+    depth: number,
+    caller: Context,
+  ): Promise<ResolvedRecord[]> {
+    const context = { ...caller };
+    const scope = await Target.of(target, this.tree, collections, context);
+    const found = await scope.read(depth);
+    if (found.length === 0) await scope.mustExist();
+    const records = this.bounded(await this.readable(found, scope, context));
+    // An address such as oneM2M's `-` cannot start a name.
+    if (scope.asked === scope.path || nameFault(scope.asked)) return records;
+    return records.map((record) => ({ ...record, n: scope.nameForCaller(record.n) }));
+  }
+
   /** Leaves out what the caller may not read, and refuses if that is everything. */
   private async readable<T extends NameQuery>(items: readonly T[], scope: Target, context: Context): Promise<T[]> {
-    const { access } = this.options;
-    if (!access || items.length === 0) return [...items];
-    const allowed = items.filter(await judge(access, 'read', items, context));
-    if (allowed.length > 0) return allowed;
+    const allowed = await this.permitted(items, context);
+    if (allowed.length > 0 || items.length === 0) return [...allowed];
     throw new BridgeError('denied', `nothing that was asked of ${scope.toString()} may be read`);
   }
 
@@ -166,7 +184,7 @@ export class Engine {
   }
 
   private targetAt(address: string, context: Context): Promise<Target> {
-    return Target.of(address, this.tree, this.options.members, context);
+    return Target.of(address, this.tree, this.options.collections, context);
   }
 
   private bounded(records: ResolvedRecord[]): ResolvedRecord[] {

@@ -1,13 +1,24 @@
 import { BridgeError, quote } from '../base/error.js';
 import { bareName, isWithin, resourceOf } from '../senml/name.js';
+import type { ResolvedRecord } from '../senml/record.js';
 import type { Context, NameQuery, PathQuery, ResourceTree } from './tree.js';
 
-/** The own paths of a collection's members, or undefined for a resource that is no collection. */
-export type MemberFinder = (path: string, context: Context) => Promise<readonly string[] | undefined>;
+/** What makes some resources stand for others. */
+export interface Collections {
+  /**
+   * The own paths of a collection's members, or undefined for a resource that is no collection. `known` has the
+   * resource's Records, if they have been read.
+   */
+  membersOf(path: string, context: Context, known?: readonly ResolvedRecord[]): Promise<readonly string[] | undefined>;
+  /** The other path that a member may go by, where only a peer can tell that two paths are one resource. */
+  synonymOf(path: string, context: Context): Promise<string | undefined>;
+}
 
 /** The Target Pack of an operation: a resource and all below it, and for a collection its members. */
 export class Target {
   private members: ReadonlySet<string> = new Set();
+  /** The other addresses that a pack uses for members. */
+  private readonly aliases = new Set<string>();
 
   private constructor(
     /** The path as the caller gave it. */
@@ -15,37 +26,53 @@ export class Target {
     /** The tree's own path for it. */
     readonly path: string,
     private readonly tree: ResourceTree,
-    private readonly findMembers: MemberFinder | undefined,
+    private readonly collections: Collections | undefined,
     private readonly context: Context,
   ) {}
 
   static async of(
     address: string,
     tree: ResourceTree,
-    findMembers: MemberFinder | undefined,
+    collections: Collections | undefined,
     context: Context,
   ): Promise<Target> {
     const asked = bareName(address).replace(/\/$/, '');
-    return new Target(asked, (await tree.resolve?.(asked, context)) ?? asked, tree, findMembers, context);
+    return new Target(asked, (await tree.resolve?.(asked, context)) ?? asked, tree, collections, context);
   }
 
   /** What a read of it selects. That of a collection gives its members' Records. */
   async queries(depth: number): Promise<PathQuery[]> {
-    const paths = (await this.findMembers?.(this.path, this.context)) ?? [this.path];
+    const paths = (await this.collections?.membersOf(this.path, this.context)) ?? [this.path];
     return paths.map((path) => ({ path, depth }));
+  }
+
+  /** The result of `queries`. The resource's own Records tell whether it is a collection, so most reads select once. */
+  async read(depth: number): Promise<readonly ResolvedRecord[]> {
+    const select = (paths: readonly string[]): Promise<readonly ResolvedRecord[]> =>
+      this.tree.select(
+        paths.map((path) => ({ path, depth })),
+        this.context,
+      );
+    const own = await select([this.path]);
+    const members = await this.collections?.membersOf(this.path, this.context, own);
+    return members ? select(members) : own;
   }
 
   /** Prepares `holds` for some Records. Members are looked up only if a name lies elsewhere than below the path. */
   async consider(records: readonly NameQuery[]): Promise<void> {
-    if (!records.every(({ n }) => this.holds(n)))
-      this.members = new Set(await this.findMembers?.(this.path, this.context));
+    const outside = records.filter(({ n }) => !this.holds(n));
+    if (outside.length === 0) return;
+    this.members = new Set(await this.collections?.membersOf(this.path, this.context));
+    if (this.members.size === 0) return;
+
+    const paths = [...new Set(outside.map(({ n }) => resourceOf(n)))].filter((path) => !this.isInMember(path));
+    const verdicts = await Promise.all(paths.map((path) => this.leadsToMember(path)));
+    for (const path of paths.filter((_, index) => verdicts[index])) this.aliases.add(path);
   }
 
   holds(name: string): boolean {
-    let resource = resourceOf(name);
-    if (isWithin(resource, this.asked) || isWithin(resource, this.path)) return true;
-    while (resource !== '' && !this.members.has(resource)) resource = resourceOf(resource);
-    return resource !== '';
+    const path = resourceOf(name);
+    return isWithin(path, this.asked) || isWithin(path, this.path) || this.aliases.has(path) || this.isInMember(path);
   }
 
   /** A name of the tree's as the caller would write it. */
@@ -60,5 +87,15 @@ export class Target {
 
   toString(): string {
     return quote(`/${this.asked}`);
+  }
+
+  private isInMember(path: string): boolean {
+    while (path !== '' && !this.members.has(path)) path = resourceOf(path);
+    return path !== '';
+  }
+
+  private async leadsToMember(address: string): Promise<boolean> {
+    const path = (await this.tree.resolve?.(address, this.context)) ?? address;
+    return this.isInMember(path) || this.isInMember((await this.collections?.synonymOf(path, this.context)) ?? '');
   }
 }

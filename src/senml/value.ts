@@ -1,10 +1,11 @@
 import { isKind } from '../base/error.js';
 import type { LimitOptions } from '../base/limits.js';
-import { isBytes, isNumeric, someLeaf, type Value } from '../base/value.js';
+import { isBytes, isNumeric, setEntry, someLeaf, type Value, type ValueMap } from '../base/value.js';
 import { decodeCbor, encodeCbor } from '../formats/cbor.js';
 import { parseJson, stringifyJson } from '../formats/json.js';
 import { decodeText } from '../formats/text.js';
 import { fromBase64url, toBase64url } from './base64.js';
+import { attributeOf, unescapeSegment } from './name.js';
 import type { ResolvedRecord, SenmlRecord } from './record.js';
 
 /** CoAP content formats, which RFC 9193 uses for `ct`. */
@@ -36,4 +37,13 @@ export function recordToValue(record: SenmlRecord, options?: LimitOptions): Valu
     if (!isKind(error, 'malformed')) throw error;
   }
   return bytes;
+}
+
+/** The attributes or properties in a resource's own Records. Of several Records of one name, the latest counts. */
+export function attributesOf(records: readonly ResolvedRecord[]): ValueMap {
+  const attributes: ValueMap = {};
+  for (const record of records.toSorted((a, b) => (a.t ?? 0) - (b.t ?? 0))) {
+    setEntry<Value | undefined>(attributes, unescapeSegment(attributeOf(record.n)), recordToValue(record));
+  }
+  return attributes;
 }

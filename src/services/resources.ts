@@ -34,6 +34,8 @@ export interface UpstreamCse {
   locate(address: Address, context: Context): Promise<CsePlace>;
   /** A path of the CSE's by resource names alone, or undefined if the CSE does not tell this originator. */
   structuredPath(path: string, context: Context): Promise<string | undefined>;
+  /** Whether a path lies in it, and goes by a resource ID or a CSE-ID rather than by names from the CSEBase. */
+  isUnstructured(path: string): boolean;
   /** A RETRIEVE with the context's originator. */
   retrieve(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive>;
   /** Any request, as it is. */

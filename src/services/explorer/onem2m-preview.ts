@@ -1,13 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { nameFault } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
+import { attributesOf } from '../../senml/value.js';
 import { FAN_OUT_POINT, parseAddress, type Address } from '../../translators/onem2m/address.js';
 import { encodeContent } from '../../translators/onem2m/content.js';
 import { toHttpRequest, type HttpRequest } from '../../translators/onem2m/http-binding.js';
 import { fetchRecordsFor, patchRecordsFor } from '../../translators/onem2m/packs.js';
 import { partialRetrieveOf } from '../../translators/onem2m/partial-retrieve.js';
 import { OP, type RequestPrimitive } from '../../translators/onem2m/primitive.js';
-import { attributesOf, mustBeResource } from '../../translators/onem2m/resource.js';
+import { mustBeResource } from '../../translators/onem2m/resource.js';
 import { typedLike } from '../onem2m/local-update.js';
 import { PRIMITIVE_PATH } from '../onem2m/primitive-service.js';
 import { matching, orNothing, withUnits, type Preview, type Scope } from './preview.js';
@@ -69,7 +70,7 @@ export function previewPrimitive(primitive: RequestPrimitive, xml: XmlUse, scope
   return {
     ...common,
     pack: note('A RETRIEVE of a whole resource needs no Fetch Pack: its equal in SenML is a GET.'),
-    records: () => forEachPath((path) => scope.resources.engine.read(path, 0, scope.context)),
+    records: () => forEachPath((path) => scope.resources.engine.readOwn(path, 0, scope.context)),
   };
 }
 

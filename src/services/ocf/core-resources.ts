@@ -1,15 +1,14 @@
 import { BridgeError, quote } from '../../base/error.js';
 import type { Value, ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
-import { CORE_PATH, isCorePath } from '../../translators/ocf/baselines.js';
+import { CORE_PATH } from '../../translators/ocf/baselines.js';
 import { IF, propertiesIn } from '../../translators/ocf/interfaces.js';
 import { POLICY, type Link } from '../../translators/ocf/links.js';
 import { isSelected, type OcfQuery } from '../../translators/ocf/query.js';
 import { hrefOfPath } from '../../translators/ocf/representation.js';
 import type { Request } from '../service.js';
 import type { Directory } from './host.js';
-import { isMarkedObservable } from './retrieval.js';
-import type { Views } from './views.js';
+import type { Listing } from './listing.js';
 
 const DISCOVERY = { rt: ['oic.wk.res'], if: [IF.linksList, IF.baseline] };
 const DEVICE = { rt: ['oic.wk.d'], if: [IF.readOnly, IF.baseline] };
@@ -22,7 +21,7 @@ const VERSIONS = { icv: 'ocf.2.0.0', dmv: 'ocf.res.1.3.0' };
 export class CoreResources {
   constructor(
     private readonly directory: Directory,
-    private readonly views: Views,
+    private readonly listing: Listing,
   ) {}
 
   async retrieve(path: string, query: OcfQuery, request: Request, context: Context): Promise<Value> {
@@ -50,24 +49,12 @@ export class CoreResources {
   }
 
   private async links(context: Context): Promise<Link[]> {
-    const paths = (await this.directory.paths(context)).filter((path) => !isCorePath(path));
-    const hosted = [...(await this.views.each(paths, context)).values()].flatMap((view): Link[] => {
-      if (view instanceof BridgeError) {
-        // One that has just been removed is no fault.
-        if (view.kind === 'not-found') return [];
-        throw view;
-      }
-      if (!view.properties || (view.properties.rt ?? view.properties.if) === undefined) return [];
-      const { types, interfaces } = view.shape;
-      const bm = POLICY.discoverable | (isMarkedObservable(view) ? POLICY.observable : 0);
-      return [{ href: hrefOfPath(view.path), rt: [...types], if: [...interfaces], p: { bm } }];
-    });
     const p = { bm: POLICY.discoverable };
     return [
       { href: hrefOfPath(CORE_PATH.discovery), rel: ['self'], ...DISCOVERY, p: { bm: p.bm | POLICY.observable } },
       { href: hrefOfPath(CORE_PATH.device), ...DEVICE, p },
       { href: hrefOfPath(CORE_PATH.platform), ...PLATFORM, p },
-      ...hosted,
+      ...(await this.listing.links(context)),
     ];
   }
 }

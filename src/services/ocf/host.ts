@@ -1,12 +1,16 @@
 import type { Context } from '../../engine/tree.js';
 import type { TypedMap } from '../../formats/cbor-double.js';
 import type { Link } from '../../translators/ocf/links.js';
+import type { ModuleClasses } from '../../translators/ocf/module-classes.js';
+import type { Groups } from '../onem2m/groups.js';
 
 /** What the OCF service needs beyond the engine. */
 export interface OcfHost {
   readonly directory: Directory;
   readonly devices?: Devices;
-  /** Whether a path lies in a CSE, which has no OCF Resources to be asked for. */
+  readonly groups: Groups;
+  readonly moduleClasses: ModuleClasses;
+  /** Whether a path lies in a CSE. Its resources are oneM2M's, and to OCF the bridge's own Device hosts them. */
   readonly isInCse: (path: string) => boolean;
 }
 
@@ -24,4 +28,8 @@ export interface Directory {
 export interface Devices {
   /** The path of a Link's target, if that is on one of them. */
   pathOf(link: Link): Promise<string | undefined>;
+  /** For each device, the Links that its discovery gives, by the path of their target. */
+  discoverAll(): Promise<ReadonlyMap<string, Link>>[];
+  /** An example of the number types of a Resource that has been read. */
+  numberTypes(path: string): TypedMap | undefined;
 }

@@ -2,10 +2,18 @@ import { BridgeError, quote } from '../../base/error.js';
 import type { ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { originForm } from '../../formats/request-target.js';
-import { joinName, rootOf } from '../../senml/name.js';
-import { IF, shapeOf } from '../../translators/ocf/interfaces.js';
-import { deviceIdOf, isMemberLink, isQualified, uriOf, wordsOf, type Link } from '../../translators/ocf/links.js';
-import { hrefOfPath, pathOfHref, recordsToRep } from '../../translators/ocf/representation.js';
+import { rootOf } from '../../senml/name.js';
+import { IF, shapeOf, STRUCTURE } from '../../translators/ocf/interfaces.js';
+import {
+  deviceIdOf,
+  isMemberLink,
+  isQualified,
+  POLICY,
+  uriOf,
+  wordsOf,
+  type Link,
+} from '../../translators/ocf/links.js';
+import { hrefOfPath, pathOfHref } from '../../translators/ocf/representation.js';
 import type { CollectionKind, Member } from '../collections.js';
 import type { MountedTrees } from '../resources.js';
 import type { OcfHost } from './host.js';
@@ -22,15 +30,30 @@ export interface LinkTarget {
   readonly path: string | BridgeError;
 }
 
-/** Follows the Links of Collections, local and mounted. */
-export class LinkTargets {
+/** A group's member can always be observed, if need be by polling. */
+const MEMBER_POLICY = { bm: POLICY.discoverable | POLICY.observable };
+
+/** Follows the Links of Collections, local and mounted. It also makes them collections for SenML. */
+export class LinkTargets implements CollectionKind {
   constructor(
     private readonly tree: MountedTrees,
     private readonly host: OcfHost,
   ) {}
 
   of(collection: string, links: readonly Link[], context: Context): Promise<LinkTarget[]> {
-    return Promise.all(links.map((link) => this.follow(link, this.mountOf(collection), context)));
+    return Promise.all(links.map((link) => this.follow(link, this.deviceOf(collection), context)));
+  }
+
+  /** A Link for each member of a oneM2M group. OCF reaches them only through the bridge, so none is remote. */
+  async ofGroup(group: string, attributes: ValueMap, context: Context): Promise<LinkTarget[]> {
+    const members = await this.host.groups.listedIn(group, attributes, context);
+    return Promise.all(
+      members.map(async ({ path }) => {
+        const href = hrefOfPath(path);
+        const link = { href, rel: path === group ? ['self', 'item'] : ['item'], p: MEMBER_POLICY };
+        return { link, href, isRemote: false, path: await this.tree.resolve(path, context) };
+      }),
+    );
   }
 
   /** The name of the mount that a path lies in, or the empty string for a local path. */
@@ -38,48 +61,47 @@ export class LinkTargets {
     return this.tree.isMounted(path) ? rootOf(path) : '';
   }
 
-  /** OCF's Collections for SenML. A Link that leads nowhere has no name there, but a device that is down is a failure. */
-  readonly members: CollectionKind = async (path, context) => {
-    const links = await this.linksAt(path, context);
+  /** The name of the OCF device that hosts a path, or the empty string for the bridge's own. */
+  deviceOf(path: string): string {
+    return this.host.isInCse(path) ? '' : this.mountOf(path);
+  }
+
+  marksAt(path: string): readonly string[] {
+    return this.host.isInCse(path) ? [] : STRUCTURE;
+  }
+
+  /** A Link that leads nowhere has no name in SenML, but a device that is down is a failure. */
+  async membersOf(path: string, marks: ValueMap, context: Context): Promise<Member[] | undefined> {
+    const { links } = shapeOf(marks);
     if (!links) return undefined;
     return (await this.of(path, links.filter(isMemberLink), context)).flatMap(({ link, path: found }): Member[] => {
       if (typeof found === 'string') return [{ path: found, isLeaf: this.tree.isMounted(found) && isToLeaf(link) }];
       if (['not-found', 'malformed', 'denied'].includes(found.kind)) return [];
       throw found;
     });
-  };
-
-  private async linksAt(path: string, context: Context): Promise<readonly Link[] | undefined> {
-    if (path === '' || this.host.isInCse(path)) return undefined;
-    const read = async (...properties: string[]): Promise<ValueMap> => {
-      const queries = properties.map((property) => ({ n: joinName(path, property) }));
-      return recordsToRep(path, await this.tree.select(queries, context));
-    };
-    // Every SenML read passes here, and few are of a Collection.
-    const { links } = await read('links');
-    return links === undefined ? undefined : shapeOf({ ...(await read('rt', 'if')), links }).links;
   }
 
-  private async follow(link: Link, mount: string, context: Context): Promise<LinkTarget> {
+  private async follow(link: Link, device: string, context: Context): Promise<LinkTarget> {
     try {
-      const path = isQualified(link) ? await this.locate(link) : pathOfHref(link.href, mount);
-      const own = await this.tree.resolve(path, context);
-      if (isQualified(link) && this.mountOf(path) !== mount)
-        return { link, href: uriOf(link), isRemote: true, path: own };
-      const href = hrefOfPath(path);
-      const shown = mount === '' ? link : { ...link, href, anchor: undefined, di: undefined, eps: undefined };
-      return { link: shown, href, isRemote: false, path: own };
+      const place = isQualified(link) ? await this.locate(link) : { path: pathOfHref(link.href, device), device };
+      const { path } = await this.host.groups.paths.of(await this.tree.resolve(place.path, context), context);
+      if (place.device !== device) return { link, href: uriOf(link), isRemote: true, path };
+      const href = hrefOfPath(place.path);
+      const shown = device === '' ? link : { ...link, href, anchor: undefined, di: undefined, eps: undefined };
+      return { link: shown, href, isRemote: false, path };
     } catch (error) {
       if (!(error instanceof BridgeError)) throw error;
       return { link, href: isQualified(link) ? uriOf(link) : link.href, isRemote: isQualified(link), path: error };
     }
   }
 
-  private async locate(link: Link): Promise<string> {
+  /** The path of a qualified Link's target, and the device that the Link names. */
+  private async locate(link: Link): Promise<{ path: string; device: string }> {
     const id = deviceIdOf(link);
-    if (id !== undefined && id === (await this.host.directory.identity()).di) return pathOfHref(originForm(link.href));
+    if (id !== undefined && id === (await this.host.directory.identity()).di)
+      return { path: pathOfHref(originForm(link.href)), device: '' };
     const path = await this.host.devices?.pathOf(link);
-    if (path !== undefined) return path;
+    if (path !== undefined) return { path, device: rootOf(path) };
     throw new BridgeError('not-found', `${quote(uriOf(link))} is on no configured device`);
   }
 }

@@ -16,6 +16,7 @@ import { refuseConditions, type Owner, type Reply, type Request } from '../servi
 import { chooseInterface, CoreResources } from './core-resources.js';
 import type { OcfHost } from './host.js';
 import { LinkTargets } from './link-targets.js';
+import { Listing } from './listing.js';
 import { Retrieval, unwatched, type Parts } from './retrieval.js';
 import { Update } from './update.js';
 import type { View } from './view.js';
@@ -43,9 +44,9 @@ export class OcfService implements Owner {
     onError: (error: unknown) => void,
   ) {
     const targets = new LinkTargets(resources.tree, host);
-    const views = new Views(resources, targets, host.directory, onError);
+    const views = new Views(resources, targets, host, onError);
     this.parts = { views, targets, options: resources.options };
-    this.core = new CoreResources(host.directory, views);
+    this.core = new CoreResources(host.directory, new Listing(resources, host, this.parts));
   }
 
   claims({ target, accept, contentType }: Request): boolean {
@@ -93,7 +94,7 @@ export class OcfService implements Owner {
     const path = await tree.resolve(await this.resources.targetOf(addressOf(target), context), context);
     if (name !== IF.batch || !context.watch) return this.parts.views.one(path, context);
     // A batch depends on its Collection's Links. On its other Properties it depends only through a `self` Link.
-    const structure = STRUCTURE.map((property) => ({ n: joinName(path, property) }));
+    const structure = [...STRUCTURE, ...this.host.groups.marksAt(path)].map((mark) => ({ n: joinName(path, mark) }));
     await tree.select(structure, { ...context });
     return this.parts.views.one(path, unwatched(context));
   }

@@ -29,6 +29,10 @@ export class Retrieval {
   /** Whether every Resource that is observed honours that (7.6.3.4.3). */
   isObservable = true;
   private size = 0;
+  private readonly reads = {
+    watched: new Map<string, Promise<Readings>>(),
+    quiet: new Map<string, Promise<Readings>>(),
+  };
 
   constructor(private readonly parts: Parts) {}
 
@@ -42,22 +46,26 @@ export class Retrieval {
   ): Promise<TypedValue> {
     const properties = propertiesOf(view);
     if (context.watch && !isMarkedObservable(view)) this.isObservable = false;
-    if (!view.shape.links) return this.typed(propertiesIn(name, properties), view);
+    const shown = (some: ValueMap): TypedMap => this.typed(propertiesIn(name, some, view.baselineOnly), view);
+    if (!view.shape.links) return shown(properties);
     // A Collection within its own batch shows no Links and no batch, which is what ends a cycle (7.6.3.4.2).
-    if (ancestors.includes(view.path)) return this.typed(propertiesIn(name, { ...properties, links: undefined }), view);
+    if (ancestors.includes(view.path)) return shown({ ...properties, links: undefined });
     if (name === IF.batch) return this.batch(view, selectors, context, ancestors);
-    if (name !== IF.linksList && (name !== IF.baseline || !properties.links))
-      return this.typed(propertiesIn(name, properties), view);
+    if (name !== IF.linksList && (name !== IF.baseline || !properties.links)) return shown(properties);
 
-    const links = (await this.select(await this.targetsOf(view, context), selectors, context)).map(({ link }) => link);
+    const targets = await this.select(await this.targetsOf(view, context), selectors, context);
+    const links = view.group ? await this.completed(targets, context) : targets.map(({ link }) => link);
     this.count(links.length);
-    return name === IF.linksList ? links : this.typed({ ...properties, links }, view);
+    return name === IF.linksList ? links : shown({ ...properties, links });
   }
 
   /** Where each of a Collection's Links leads. */
   async targetsOf(view: View, context: Context): Promise<LinkTarget[]> {
-    if (propertiesOf(view).links) return this.parts.targets.of(view.path, view.shape.links ?? [], context);
-    throw new BridgeError('denied', `the links of ${quote(hrefOfPath(view.path))} may not be read`);
+    const { path, group, shape } = view;
+    if (!propertiesOf(view).links)
+      throw new BridgeError('denied', `the links of ${quote(hrefOfPath(path))} may not be read`);
+    const { targets } = this.parts;
+    return group ? targets.ofGroup(path, group, context) : targets.of(path, shape.links ?? [], context);
   }
 
   /** A Link that leaves out `rt` or `if` is selected by its target's. */
@@ -65,17 +73,30 @@ export class Retrieval {
     if (selectors.size === 0) return targets;
     const terse = targets.filter(({ link }) => ['rt', 'if'].some((key) => selectors.has(key) && !link[key]));
     const readings = await this.parts.views.each(pathsOf(terse), unwatched(context));
-    return targets.filter(({ link, path }) => {
-      const view = typeof path === 'string' ? readings.get(path) : undefined;
-      const own = view instanceof BridgeError ? undefined : view?.properties;
-      return isSelected({ rt: own?.rt, if: own?.if, ...link } as Link, selectors);
-    });
+    return targets.filter((target) => isSelected(withKind(target, readings), selectors));
   }
 
   /** The item for a linked Resource that cannot process the request (7.6.3.4.2). */
   failed(href: string, error: BridgeError): TypedMap {
     this.failure ??= error;
     return { href, rep: {} };
+  }
+
+  /** OCF's clients expect `rt` and `if` in a Link, which a member ID does not tell. */
+  private async completed(targets: readonly LinkTarget[], context: Context): Promise<Link[]> {
+    const readings = await this.read(targets, unwatched(context));
+    return targets.map((target) => withKind(target, readings));
+  }
+
+  /** Reads a Resource once, however many of the nested Collections link it. */
+  private async read(targets: readonly LinkTarget[], context: Context): Promise<Readings> {
+    const reads = context.watch ? this.reads.watched : this.reads.quiet;
+    const paths = pathsOf(targets);
+    const fresh = paths.filter((path) => !reads.has(path));
+    const read = this.parts.views.each(fresh, context);
+    for (const path of fresh) reads.set(path, read);
+    const all = await Promise.all([...new Set(paths.flatMap((path) => reads.get(path) ?? []))]);
+    return new Map(all.flatMap((readings) => [...readings]));
   }
 
   /** Refuses a response that nested Collections have multiplied past the limit. */
@@ -99,8 +120,11 @@ export class Retrieval {
     const isWatched = ({ link }: LinkTarget): boolean => context.watch !== undefined && isObservable(link);
     const quiet = unwatched(context);
     const [watched, others] = await Promise.all([
-      this.parts.views.each(pathsOf(members.filter(isWatched)), context),
-      this.parts.views.each(pathsOf(members.filter((member) => !isWatched(member))), quiet),
+      this.read(members.filter(isWatched), context),
+      this.read(
+        members.filter((member) => !isWatched(member)),
+        quiet,
+      ),
     ]);
     const within = [...ancestors, view.path];
     const item = async ({ href, path }: LinkTarget, readings: Readings, own: Context): Promise<TypedMap> => {
@@ -136,6 +160,13 @@ export function pathsOf(targets: readonly Pick<LinkTarget, 'path'>[]): string[] 
 export function isMarkedObservable({ shape }: View): boolean {
   const self = shape.links?.find((link) => link.p && relationsOf(link).includes('self'));
   return !self || isObservable(self);
+}
+
+/** A Link with its target's `rt` and `if`, where it has none of its own and the caller may read them. */
+function withKind({ link, path }: LinkTarget, readings: Readings): Link {
+  const view = typeof path === 'string' ? readings.get(path) : undefined;
+  const own = view instanceof BridgeError ? undefined : view?.properties;
+  return { ...link, rt: link.rt ?? own?.rt, if: link.if ?? own?.if } as Link;
 }
 
 function propertiesOf({ path, properties }: View): ValueMap {

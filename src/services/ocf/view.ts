@@ -2,9 +2,12 @@ import { BridgeError } from '../../base/error.js';
 import { describeType, entriesOf, sameValue, type Value, type ValueMap } from '../../base/value.js';
 import type { TypedMap } from '../../formats/cbor-double.js';
 import type { ResolvedRecord } from '../../senml/record.js';
-import { shapeOf, STRUCTURE, type Shape } from '../../translators/ocf/interfaces.js';
+import { attributesOf } from '../../senml/value.js';
+import { isOcfResource, shapeOf, STRUCTURE, type Shape } from '../../translators/ocf/interfaces.js';
+import type { ModuleClasses } from '../../translators/ocf/module-classes.js';
 import { hasFractionForInteger } from '../../translators/ocf/numbers.js';
-import { nameOfProperty, recordsToRep, repToRecords } from '../../translators/ocf/representation.js';
+import { nameOfProperty, repToRecords } from '../../translators/ocf/representation.js';
+import { oneM2mView } from './onem2m-view.js';
 
 /** A resource as OCF sees it. */
 export interface View {
@@ -13,16 +16,41 @@ export interface View {
   readonly shape: Shape;
   /** Those that the caller may read. Absent if that is none. */
   readonly properties?: ValueMap;
+  /** Properties besides `rt`, `if` and `links` that only the baseline interface shows. */
+  readonly baselineOnly?: readonly string[];
   /** An example of its number types. */
   readonly numbers?: TypedMap;
+  /** The attributes of a oneM2M group, whose members take the place of its Links. */
+  readonly group?: ValueMap;
   /** The Patch Records for an UPDATE. It throws to refuse. */
   patchFor(rep: ValueMap): ResolvedRecord[];
 }
 
-/** The one place where Records become a View and an UPDATE becomes Records. Each Record is a Property. */
-export function viewOf(path: string, records: ResolvedRecord[], readable?: ResolvedRecord[], numbers?: TypedMap): View {
-  const stored = recordsToRep(path, records);
+/** What a View is made of. */
+export interface Source {
+  readonly path: string;
+  readonly records: readonly ResolvedRecord[];
+  /** Those of them that the caller may read. */
+  readonly readable: readonly ResolvedRecord[];
+  readonly isInCse: boolean;
+  readonly isOnDevice: boolean;
+  readonly numbers?: TypedMap;
+  /** The content of a container's latest instance, if the caller may read it. */
+  readonly latest?: Value;
+}
 
+/** The Common Properties that a device adds to a baseline, which is what the bridge reads of it. */
+const ADDED_BY_BASELINE = ['n', 'id', 'p', 'rts', 'rts-m', 'tag-pos-desc', 'tag-pos-rel', 'tag-func-desc', 'tag-locn'];
+
+/** The one place where Records become a View and an UPDATE becomes Records. */
+export function viewOf(source: Source, classes: ModuleClasses): View {
+  const stored = attributesOf(source.records);
+  const isOneM2m = Number.isInteger(stored.ty) && (source.isInCse || !(source.isOnDevice || isOcfResource(stored)));
+  return isOneM2m ? oneM2mView(source, stored, classes) : plainView(source, stored);
+}
+
+/** Each Record is a Property. */
+function plainView({ path, records, readable, numbers, isOnDevice }: Source, stored: ValueMap): View {
   function faultOf(property: string, value: Value): BridgeError | undefined {
     const before = Object.hasOwn(stored, property) ? stored[property] : undefined;
     const place = { name: nameOfProperty(path, property) };
@@ -41,7 +69,8 @@ export function viewOf(path: string, records: ResolvedRecord[], readable?: Resol
   return {
     path,
     shape: shapeOf(stored),
-    properties: readable === records ? stored : readable && recordsToRep(path, readable),
+    properties: readable === records ? stored : readable.length > 0 ? attributesOf(readable) : undefined,
+    baselineOnly: isOnDevice ? ADDED_BY_BASELINE : undefined,
     numbers,
     patchFor(rep) {
       const entries = entriesOf(rep);

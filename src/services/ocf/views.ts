@@ -1,27 +1,34 @@
 import { groupBy } from '../../base/collections.js';
-import { TaskGroup } from '../../base/concurrency.js';
+import { settlesWithin, TaskGroup } from '../../base/concurrency.js';
 import { asBridgeError, BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf } from '../../base/limits.js';
 import { upstreamTimeout } from '../../base/upstream.js';
-import { Engine } from '../../engine/engine.js';
+import type { Value } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
-import { resourceOf } from '../../senml/name.js';
+import { checkRecordCount } from '../../senml/fields.js';
+import { joinName, resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
+import { attributesOf } from '../../senml/value.js';
 import { hrefOfPath } from '../../translators/ocf/representation.js';
+import { LATEST } from '../../translators/onem2m/address.js';
+import { CONTENT } from '../../translators/onem2m/history.js';
+import { hasHistory } from '../../translators/onem2m/resource-type.js';
+import { tyOfRecords } from '../../translators/onem2m/resource.js';
+import { selectUnlessDenied } from '../collections.js';
 import type { Resources } from '../resources.js';
-import type { Directory } from './host.js';
+import type { OcfHost } from './host.js';
 import type { LinkTargets } from './link-targets.js';
 import { viewOf, type View } from './view.js';
 
 /** Each path has its View, or the reason why not. */
 export type Readings = Map<string, View | BridgeError>;
 
-/** Reads resources through the engine, as Views. */
+/** Reads resources as Views, which show what the engine permits. */
 export class Views {
   constructor(
     private readonly resources: Resources,
     private readonly targets: LinkTargets,
-    private readonly directory: Directory,
+    private readonly host: OcfHost,
     private readonly onError: (error: unknown) => void,
   ) {}
 
@@ -83,26 +90,49 @@ export class Views {
     );
   }
 
-  private async together(paths: readonly string[], context: Context): Promise<Readings> {
-    const { tree, options } = this.resources;
-    // To this engine the root is a collection of just these resources, whatever they link themselves.
-    const engine = new Engine(tree, { ...options, members: () => Promise.resolve(paths) });
-    const readable = await engine.read('', 0, context).catch((error: unknown) => {
-      if (options.access && isKind(error, 'denied')) return [];
-      throw error;
-    });
-    const queries = paths.map((path) => ({ path, depth: 0 }));
-    const shown = byResource(readable);
-    const stored = options.access ? byResource(await tree.select(queries, { ...context })) : shown;
-    const numbers = await this.directory.numberTypes(paths);
-
-    return new Map(
-      paths.map((path): [string, View | BridgeError] => {
-        const records = stored.get(path);
-        if (!records) return [path, new BridgeError('not-found', `there is no resource ${quote(`/${path}`)}`)];
-        return [path, viewOf(path, records, shown.get(path), numbers.get(path))];
-      }),
+  private async together(paths: readonly string[], caller: Context): Promise<Readings> {
+    const { tree, engine, options } = this.resources;
+    const { directory, devices, moduleClasses, isInCse } = this.host;
+    // A tree remembers its reads by context, and an UPDATE reads again afterwards.
+    const context = { ...caller };
+    const all = await tree.select(
+      paths.map((path) => ({ path, depth: 0 })),
+      context,
     );
+    checkRecordCount(all.length, 'the result', options);
+    const permitted = await engine.permitted(all, context);
+    const stored = byResource(all);
+    const shown = permitted === all ? stored : byResource(permitted);
+    const isOnDevice = (path: string): boolean => this.targets.deviceOf(path) !== '';
+    const containers = paths.filter((path) => !isOnDevice(path) && hasHistory(tyOfRecords(stored.get(path) ?? [])));
+    const latest = await this.latestOf(containers, context);
+    const numbers = await directory.numberTypes(paths.filter((path) => !tree.isMounted(path)));
+
+    const readingOf = (path: string): View | BridgeError => {
+      const records = stored.get(path);
+      if (!records) return new BridgeError('not-found', `there is no resource ${quote(`/${path}`)}`);
+      const place = { path, isInCse: isInCse(path), isOnDevice: isOnDevice(path) };
+      const example = place.isOnDevice ? devices?.numberTypes(path) : numbers.get(path);
+      const values = { records, readable: shown.get(path) ?? [], numbers: example, latest: latest.get(path) };
+      return viewOf({ ...place, ...values }, moduleClasses);
+    };
+    return new Map(paths.map((path) => [path, readingOf(path)]));
+  }
+
+  /** The content of each container's latest instance. */
+  private async latestOf(containers: readonly string[], context: Context): Promise<Map<string, Value | undefined>> {
+    const { tree, engine } = this.resources;
+    const nameIn = async (path: string): Promise<[string, string]> => [
+      path,
+      joinName(await tree.resolve(joinName(path, LATEST), context), CONTENT),
+    ];
+    const names = await Promise.all(containers.map(nameIn));
+    const wanted = await engine.permitted(
+      names.map(([, n]) => ({ n })),
+      context,
+    );
+    const found = groupBy(await selectUnlessDenied(tree, wanted, context), ({ n }) => n);
+    return new Map(names.map(([path, n]) => [path, attributesOf(found.get(n) ?? [])[CONTENT]]));
   }
 }
 
@@ -110,16 +140,6 @@ export function viewIn(readings: Readings, path: string | BridgeError): View {
   const reading = typeof path === 'string' ? readings.get(path) : path;
   if (reading === undefined || reading instanceof BridgeError) throw asBridgeError(reading);
   return reading;
-}
-
-async function settlesWithin(ms: number, work: Promise<unknown>): Promise<boolean> {
-  let timer;
-  const late = new Promise<boolean>((resolve) => (timer = setTimeout(resolve, ms, false)));
-  try {
-    return await Promise.race([work.then(() => true), late]);
-  } finally {
-    clearTimeout(timer);
-  }
 }
 
 function byResource(records: readonly ResolvedRecord[]): Map<string, ResolvedRecord[]> {

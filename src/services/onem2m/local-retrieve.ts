@@ -3,11 +3,11 @@ import { entriesOf } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
+import { attributesOf } from '../../senml/value.js';
 import { fetchRecordsFor } from '../../translators/onem2m/packs.js';
 import { checkAttributeNames } from '../../translators/onem2m/partial-retrieve.js';
 import { RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import {
-  attributesOf,
   formatResource,
   resourceOfRecords,
   rootOfRecords,
@@ -35,7 +35,7 @@ export async function retrieveLocal(
     return { rsc: RSC.ok, pc: formatResource(await fetchAttributes(resources, path, attributes, context)) };
   }
 
-  const records = await resources.engine.read(path, rcn === RCN.attributes ? 0 : (fc?.lvl ?? Infinity), context);
+  const records = await resources.engine.readOwn(path, rcn === RCN.attributes ? 0 : (fc?.lvl ?? Infinity), context);
   const resource = resourceOfRecords(path, records);
   const response = {
     rsc: RSC.ok,
@@ -62,7 +62,8 @@ async function fetchAttributes(
 
 /** The Record that shows a resource's type and root element, if it has one. */
 export async function typeRecordsOf(resources: Resources, path: string, context: Context): Promise<ResolvedRecord[]> {
-  const record = await resources.inspect(path, 'ty', context);
+  // A mounted path here is an OCF device's, and asking it for a `ty` would cost a request.
+  const record = resources.tree.isMounted(path) ? undefined : await resources.inspect(path, 'ty', context);
   return record ? [record] : [];
 }
 

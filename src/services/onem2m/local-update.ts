@@ -2,11 +2,12 @@ import { BridgeError, isKind, quote } from '../../base/error.js';
 import { entriesOf, sameValue, type ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { resourceOf } from '../../senml/name.js';
+import { attributesOf } from '../../senml/value.js';
 import { AttributeRules } from '../../translators/onem2m/attribute-rules.js';
 import { parseTyped, typeOfValue } from '../../translators/onem2m/attribute-value.js';
 import { patchRecordsFor } from '../../translators/onem2m/packs.js';
 import { RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
-import { attributesOf, mustBeResource, rootOfRecords, tyOfRecords } from '../../translators/onem2m/resource.js';
+import { mustBeResource, rootOfRecords, tyOfRecords } from '../../translators/onem2m/resource.js';
 import { RSC } from '../../translators/onem2m/status.js';
 import type { Resources } from '../resources.js';
 import { checkSupported } from './local-retrieve.js';
@@ -55,7 +56,7 @@ export function typedLike(stored: ValueMap, given: ValueMap): ValueMap {
 /** The update has been made, so it succeeds even for a caller who may not see the result. */
 async function readable(resources: Resources, path: string, context: Context): Promise<ValueMap | undefined> {
   try {
-    return attributesOf(await resources.engine.read(path, 0, context));
+    return attributesOf(await resources.engine.readOwn(path, 0, context));
   } catch (error) {
     if (isKind(error, 'denied', 'not-found')) return undefined;
     throw error;

@@ -3,13 +3,13 @@ import type { ValueMap } from '../../base/value.js';
 import { Engine } from '../../engine/engine.js';
 import { simpleTree } from '../../engine/simple-tree.js';
 import type { Context } from '../../engine/tree.js';
+import { attributesOf } from '../../senml/value.js';
 import { parseAddress } from '../../translators/onem2m/address.js';
 import { aggregate, aggregatedResponses } from '../../translators/onem2m/aggregate.js';
 import { fetchRecordsFor } from '../../translators/onem2m/packs.js';
 import { checkAttributeNames } from '../../translators/onem2m/partial-retrieve.js';
 import { RCN, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import {
-  attributesOf,
   childPath,
   formatResource,
   parseResource,

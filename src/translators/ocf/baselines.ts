@@ -2,14 +2,14 @@ import { groupBy } from '../../base/collections.js';
 import { BridgeError, quote } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
 import type { ValueMap } from '../../base/value.js';
-import { Double, isTypedMap, type TypedMap, type TypedValue } from '../../formats/cbor-double.js';
+import type { TypedMap } from '../../formats/cbor-double.js';
 import { decodeTypedCbor } from '../../formats/cbor.js';
 import { decodeDocument } from '../../formats/document.js';
 import { detectFormat } from '../../formats/format.js';
 import { parseJson } from '../../formats/json.js';
 import { decodeText } from '../../formats/text.js';
 import { checkBatch } from './batch.js';
-import { withNumberTypes } from './numbers.js';
+import { floatsIn, numberTypesIn, withNumberTypes } from './numbers.js';
 import { pathOfHref } from './representation.js';
 
 /** The Resources that every Device has, and that the bridge therefore makes itself. */
@@ -40,7 +40,7 @@ export function decodeBaselines(bytes: Uint8Array, options: LimitOptions): Basel
     if (isCorePath(path)) throw new BridgeError('conflict', `${quote(href)} is one of the bridge's own resources`);
     const example = typed[index]?.rep ?? {};
     // JSON's 22 may be an integer or not: many writers cannot say 22.0.
-    const numbers = isCbor ? numbersIn(example, isNumber) : numbersIn(withNumberTypes(example), isDouble);
+    const numbers = isCbor ? numberTypesIn(example) : floatsIn(withNumberTypes(example));
     return { path, rep: rep.links === undefined ? rep : { rt: ['oic.wk.col'], ...rep }, numbers };
   });
   for (const [path, twins] of groupBy(baselines, (each) => each.path)) {
@@ -53,22 +53,4 @@ export function decodeBaselines(bytes: Uint8Array, options: LimitOptions): Basel
 function withFractions(bytes: Uint8Array, options: LimitOptions): unknown {
   const text = decodeText(bytes).replace(STRING_OR_FLOAT, (token, float?: string) => (float ? '0.5' : token));
   return parseJson(text, options);
-}
-
-const isDouble = (value: unknown): boolean => value instanceof Double;
-const isNumber = (value: unknown): boolean => isDouble(value) || typeof value === 'number';
-
-/** The parts of a representation that lead to the wanted numbers. */
-function numbersIn(rep: TypedMap, isWanted: (leaf: unknown) => boolean): TypedMap {
-  const prune = (value: TypedValue | undefined): TypedValue => {
-    if (Array.isArray(value)) {
-      const items = value.map(prune);
-      return items.some((item) => item !== null) ? items : null;
-    }
-    if (!isTypedMap(value)) return isWanted(value) ? (value ?? null) : null;
-    const kept = numbersIn(value, isWanted);
-    return Object.keys(kept).length > 0 ? kept : null;
-  };
-  const entries = Object.entries(rep).map(([property, value]) => [property, prune(value)] as const);
-  return Object.fromEntries(entries.filter(([, value]) => value !== null));
 }

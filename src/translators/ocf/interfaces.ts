@@ -46,10 +46,11 @@ export function shapeOf(properties: ValueMap): Shape {
 }
 
 /** What an interface other than those for Links and batches shows of a Resource's Properties. */
-export function propertiesIn(name: string, properties: ValueMap): ValueMap {
+export function propertiesIn(name: string, properties: ValueMap, baselineOnly: readonly string[] = []): ValueMap {
   if (name === IF.baseline) return properties;
   if (name === IF.writeOnly) return {};
-  return Object.fromEntries(entriesOf(properties).filter(([property]) => !STRUCTURE.includes(property)));
+  const isShown = (property: string): boolean => !STRUCTURE.includes(property) && !baselineOnly.includes(property);
+  return Object.fromEntries(entriesOf(properties).filter(([property]) => isShown(property)));
 }
 
 /** Whether Properties may be changed through an interface. Baseline is no way around a read-only Resource. */

@@ -78,3 +78,28 @@ function propertyOf(example: TypedValue | undefined, property: string): TypedVal
 function itemOf(example: TypedValue | undefined, index: number): TypedValue | undefined {
   return Array.isArray(example) ? (example[index] ?? example[0]) : undefined;
 }
+
+/** The number types of a representation that came in CBOR, as an example for `withNumberTypes`. */
+export function numberTypesIn(rep: TypedMap): TypedMap {
+  return numbersIn(rep, (leaf) => leaf instanceof Double || typeof leaf === 'number');
+}
+
+/** The same with only its floats, where a whole number may be an integer or not. */
+export function floatsIn(rep: TypedMap): TypedMap {
+  return numbersIn(rep, (leaf) => leaf instanceof Double);
+}
+
+/** The parts of a representation that lead to the wanted numbers. */
+function numbersIn(rep: TypedMap, isWanted: (leaf: unknown) => boolean): TypedMap {
+  const prune = (value: TypedValue | undefined): TypedValue => {
+    if (Array.isArray(value)) {
+      const items = value.map(prune);
+      return items.some((item) => item !== null) ? items : null;
+    }
+    if (!isTypedMap(value)) return isWanted(value) ? (value ?? null) : null;
+    const kept = numbersIn(value, isWanted);
+    return Object.keys(kept).length > 0 ? kept : null;
+  };
+  const entries = Object.entries(rep).map(([property, value]) => [property, prune(value)] as const);
+  return Object.fromEntries(entries.filter(([, value]) => value !== null));
+}

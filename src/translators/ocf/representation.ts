@@ -3,8 +3,7 @@ import { entriesOf, type ValueMap } from '../../base/value.js';
 import { percentDecode, percentEncode } from '../../formats/request-target.js';
 import { escapeSegment, joinName, nameFault, resourceOf, unescapeSegment } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
-import { valueToRecord } from '../../senml/value.js';
-import { attributesOf } from '../onem2m/resource.js';
+import { attributesOf, valueToRecord } from '../../senml/value.js';
 
 /** The name of the Record that holds a Property. */
 export function nameOfProperty(path: string, property: string): string {

@@ -1,9 +1,9 @@
 import { getOrAdd, groupBy } from '../../base/collections.js';
 import { BridgeError } from '../../base/error.js';
 import { entriesOf, isMap, setEntry, type Value, type ValueMap } from '../../base/value.js';
-import { attributeOf, escapeSegment, joinName, resourceOf, unescapeSegment } from '../../senml/name.js';
+import { attributeOf, escapeSegment, joinName, resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
-import { recordToValue, valueToRecord } from '../../senml/value.js';
+import { attributesOf, valueToRecord } from '../../senml/value.js';
 import { FLEX_CONTAINER, typeByRoot, typeByTy } from './resource-type.js';
 import { isResourceRoot } from './xml-names.js';
 
@@ -84,15 +84,6 @@ export function rootOfRecords(records: readonly ResolvedRecord[]): string {
 export function tyOfRecords(records: readonly ResolvedRecord[]): number | undefined {
   const ty = records.find(({ n }) => attributeOf(n) === 'ty')?.v;
   return typeof ty === 'number' && Number.isInteger(ty) ? ty : undefined;
-}
-
-/** The attributes in a resource's own Records. Of several Records of one name, the latest counts. */
-export function attributesOf(records: readonly ResolvedRecord[]): ValueMap {
-  const attributes: ValueMap = {};
-  for (const record of records.toSorted((a, b) => (a.t ?? 0) - (b.t ?? 0))) {
-    setEntry<Value | undefined>(attributes, unescapeSegment(attributeOf(record.n)), recordToValue(record));
-  }
-  return attributes;
 }
 
 /** The reverse of `recordsOf`. */

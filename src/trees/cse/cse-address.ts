@@ -53,6 +53,11 @@ function ownAddress(address: Address, identity: CseIdentity): Address {
   return prefix === 0 && startsWithCseId ? { prefix: 1, segments } : address;
 }
 
+/** Whether a path below the CSEBase's name is anything but a structured address. */
+export function hasMarker(path: string): boolean {
+  return MARKERS.includes(path.split('/')[1] ?? '');
+}
+
 /** The To parameter for a path below the CSEBase's name, or undefined if no resource can have that path. */
 export function toOfPath(path: string): string | undefined {
   const segments = segmentsOf(path);

@@ -3,7 +3,7 @@ import { BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf, type LimitOptions } from '../../base/limits.js';
 import type { ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
-import { escapeSegment } from '../../senml/name.js';
+import { escapeSegment, isWithin } from '../../senml/name.js';
 import {
   belowCseBase,
   formatAddress,
@@ -19,7 +19,7 @@ import { formatResource, parseResource } from '../../translators/onem2m/resource
 import { errorOfResponse, isSuccess, RSC } from '../../translators/onem2m/status.js';
 import type { Store } from '../store.js';
 import { SharedReads, type CacheOptions } from './cache/shared-reads.js';
-import { needsIdentity, placeOf, toOfPath, type CsePlace } from './cse-address.js';
+import { hasMarker, needsIdentity, placeOf, toOfPath, type CsePlace } from './cse-address.js';
 import type { CseClient } from './cse-client.js';
 import { flatDescendants, nest } from './descendants.js';
 import { LiveReads } from './live/live-reads.js';
@@ -113,6 +113,10 @@ export class Cse {
   async check(): Promise<void> {
     const response = await this.client.send({ op: OP.retrieve, to: this.identity.rn });
     if (isOutage(response)) throw errorOfResponse(response, quote(this.identity.rn));
+  }
+
+  isUnstructured(path: string): boolean {
+    return isWithin(path, this.name) && hasMarker(path);
   }
 
   /** Reads the CSE's IDs from its CSEBase, at the first chance. A caller may have no right to. */

@@ -2,7 +2,7 @@ import { getOrAdd } from '../../base/collections.js';
 import type { Context, ResourceTree } from '../../engine/tree.js';
 import { attributeOf, escapeSegment, joinName, resourceOf, rootOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
-import { recordToValue, valueToRecord } from '../../senml/value.js';
+import { attributesOf, recordToValue, valueToRecord } from '../../senml/value.js';
 import {
   afterCseId,
   belowCseBase,
@@ -14,7 +14,7 @@ import {
 } from '../../translators/onem2m/address.js';
 import { timeOf } from '../../translators/onem2m/history.js';
 import { isInstance, TY } from '../../translators/onem2m/resource-type.js';
-import { attributesOf, tyOfRecords } from '../../translators/onem2m/resource.js';
+import { tyOfRecords } from '../../translators/onem2m/resource.js';
 
 // Private Records that lead from oneM2M's other addresses to a local resource's path. What they are made from cannot
 // change once a resource exists, so they are only ever added.

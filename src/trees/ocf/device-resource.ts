@@ -2,6 +2,7 @@ import { entriesOf } from '../../base/value.js';
 import type { TypedMap } from '../../formats/cbor-double.js';
 import { IF } from '../../translators/ocf/interfaces.js';
 import { isObservable, wordsOf, type Link } from '../../translators/ocf/links.js';
+import { isModelledAsDouble, numberTypesIn } from '../../translators/ocf/numbers.js';
 
 const FOR_UPDATE: readonly string[] = [IF.actuator, IF.readWrite];
 /** Common Properties that OCF makes read-only. Many a baseline has nothing else that a batch lacks. */
@@ -18,6 +19,8 @@ export class DeviceResource {
   members: ReadonlySet<string> | undefined;
   /** Set when a batch on it has failed, so that one bad member does not slow every read of the others. */
   isBatchFaulty = false;
+  /** An example of the number types that it has shown. */
+  numbers: TypedMap = {};
   /** The names of the Properties in its latest baseline, and in its latest item of a batch. */
   private readonly shown: { baseline?: string[]; batch?: string[] } = {};
   private labels: TypedMap = {};
@@ -26,7 +29,7 @@ export class DeviceResource {
   constructor(
     readonly path: string,
     readonly href: string,
-    private readonly link?: Link,
+    readonly link?: Link,
   ) {
     this.interfaces = wordsOf(link?.if);
     if (link?.rt !== undefined) this.common.rt = wordsOf(link.rt);
@@ -75,6 +78,7 @@ export class DeviceResource {
 
   fromBaseline(rep: TypedMap): TypedMap {
     this.shown.baseline = Object.keys(rep);
+    this.learnNumbers(rep);
     this.labels = Object.fromEntries(entriesOf(rep).filter(([property]) => LABELS.includes(property)));
     return { ...this.common, ...rep, ...this.common };
   }
@@ -83,8 +87,15 @@ export class DeviceResource {
   fromBatch(rep: TypedMap, wanted: Wanted): TypedMap | undefined {
     this.shown.batch = Object.keys(rep);
     if (this.shown.batch.length === 0 || !this.mayComeInBatch(wanted)) return undefined;
+    this.learnNumbers(rep);
     const inOrder = (this.shown.baseline ?? []).map((property) => [property, undefined] as const);
     return { ...this.common, ...Object.fromEntries(inOrder), ...this.labels, ...rep, ...this.common };
+  }
+
+  /** A device that writes the shortest CBOR shows a temperature of 20.0 as 20, so OCF's data models count for more. */
+  private learnNumbers(rep: TypedMap): void {
+    const telling = entriesOf(rep).filter(([property]) => property !== 'links' && !isModelledAsDouble(property));
+    this.numbers = numberTypesIn(Object.fromEntries(telling));
   }
 
   private get mayHaveLinks(): boolean {

@@ -53,6 +53,10 @@ export class Device {
     );
   }
 
+  numberTypes(path: string): TypedMap | undefined {
+    return this.latest?.at(path)?.numbers;
+  }
+
   hasId(deviceId: string | undefined): boolean {
     return deviceId !== undefined && deviceId === this.latest?.deviceId;
   }

@@ -16,6 +16,9 @@ import { hrefOfPath, pathOfHref } from '../../translators/ocf/representation.js'
 import { DeviceResource } from './device-resource.js';
 import { originOf, type Origin } from './device-url.js';
 
+/** OCF reserves `/oic/`, and IoTivity has its own such Resources below `/oc/`. */
+const OF_THE_DEVICE = /^\/oi?c\//;
+
 /** The Resources of a device, as one discovery found them. It has no more than `limits.upstreamResources`. */
 export class Directory {
   readonly deviceId: string | undefined;
@@ -49,6 +52,12 @@ export class Directory {
     }
     this.origins = [...endpoints].flatMap((endpoint) => originOf(endpoint) ?? []);
     this.collections = [...this.listed.values()].filter(({ hasBatch }) => hasBatch);
+  }
+
+  /** The Links to the Resources that it offers, by path: not those that describe, manage or secure the device itself. */
+  get offered(): Map<string, Link> {
+    const own = [...this.listed.values()].filter(({ href }) => !OF_THE_DEVICE.test(href));
+    return new Map(own.flatMap(({ path, link }) => (link ? [[path, link]] : [])));
   }
 
   /** Whether discovery showed a Resource at or below a path. */

@@ -1,7 +1,8 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { BridgeError, quote } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
-import { escapeSegment, nameFault } from '../../senml/name.js';
+import type { TypedMap } from '../../formats/cbor-double.js';
+import { escapeSegment, nameFault, rootOf } from '../../senml/name.js';
 import { deviceIdOf, endpointsOf, type Link } from '../../translators/ocf/links.js';
 import type { RemoteTree } from '../remote-tree.js';
 import { DeviceTree } from './device-tree.js';
@@ -29,6 +30,16 @@ export class OcfDevices {
     const hosts = hostTestOf(link);
     const device = hosts && (this.devices.find(hosts) ?? (await this.discover(hosts)));
     return device && pathOnDevice(link.href.replace(SCHEME_AND_AUTHORITY, ''), device.name);
+  }
+
+  /** For each device, the Links that its discovery gives, by the path of their target. */
+  discoverAll(): Promise<ReadonlyMap<string, Link>>[] {
+    return this.devices.map(async (device) => (await device.directory()).offered);
+  }
+
+  /** An example of the number types of a Resource that has been read. */
+  numberTypes(path: string): TypedMap | undefined {
+    return this.devices.find(({ name }) => name === rootOf(path))?.numberTypes(path);
   }
 
   async close(): Promise<void> {

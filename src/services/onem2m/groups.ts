@@ -1,0 +1,86 @@
+import { isKind } from '../../base/error.js';
+import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
+import type { Value, ValueMap } from '../../base/value.js';
+import type { Context } from '../../engine/tree.js';
+import { attributeOf, isWithin, joinName } from '../../senml/name.js';
+import { FAN_OUT_POINT, isVirtual, parseAddress, pathOf, type Address } from '../../translators/onem2m/address.js';
+import { TY } from '../../translators/onem2m/resource-type.js';
+import type { CollectionKind, Member } from '../collections.js';
+import type { MountedTrees, UpstreamCse } from '../resources.js';
+import { StructuredPaths } from './structured-paths.js';
+
+/** `memberIDs`, with `memberType` and `memberTypeValidated`. */
+const MARKS = ['ty', 'mid', 'mt', 'mtv'];
+/** The `memberType` of a group whose members may be of any type. */
+const MIXED = 0;
+
+/** oneM2M's groups, in the store or on the CSE, as collections of their members. */
+export class Groups implements CollectionKind {
+  readonly paths: StructuredPaths;
+
+  constructor(
+    private readonly tree: MountedTrees,
+    private readonly cse: UpstreamCse | undefined,
+    private readonly options: LimitOptions,
+  ) {
+    this.paths = new StructuredPaths(tree, cse, options);
+  }
+
+  marksAt(path: string): readonly string[] {
+    return !this.tree.isMounted(path) || (this.isInCse(path) && !isVirtual(attributeOf(path))) ? MARKS : [];
+  }
+
+  async membersOf(path: string, marks: ValueMap, context: Context): Promise<Member[] | undefined> {
+    if (marks.ty !== TY.group) return undefined;
+    const members = await this.listedIn(path, marks, context);
+    return Promise.all(
+      members.map(async (member) => ({ ...member, path: await this.tree.resolve(member.path, context) })),
+    );
+  }
+
+  synonymOf(path: string, context: Context): Promise<string | undefined> {
+    return this.paths.synonymOf(path, context);
+  }
+
+  /** A group's direct members by their structured paths, where `la` and `ol` stay as they are. */
+  async listedIn(group: string, { mid, mt, mtv }: ValueMap, context: Context): Promise<Member[]> {
+    const addresses = [mid].flat().flatMap((id) => addressOf(id) ?? []);
+    const limit = limitOf(this.options, 'upstreamResources');
+    if (this.cse && addresses.length > limit) throw overLimit('the group', 'upstreamResources', limit);
+    const hasNoGroups = this.isInCse(group) && mtv === true && mt !== MIXED && mt !== TY.group;
+
+    return Promise.all(
+      addresses.map(async ({ prefix, segments }): Promise<Member> => {
+        // A member that is a sub-group's fan-out point stands for that group.
+        const isSubGroup = segments.length > 1 && segments.at(-1) === FAN_OUT_POINT;
+        const address = { prefix, segments: isSubGroup ? segments.slice(0, -1) : segments };
+        const { path, ty } = await this.paths.of(await this.locate(address, group, context), context);
+        return { path, isLeaf: ty === undefined ? hasNoGroups && !isSubGroup : ty !== TY.group };
+      }),
+    );
+  }
+
+  /** A group on the CSE has no member in the bridge's own store, whatever its name. */
+  private async locate(address: Address, group: string, context: Context): Promise<string> {
+    const { segments } = address;
+    const end = segments.length > 1 && isVirtual(segments.at(-1)) ? -1 : segments.length;
+    const held = this.isInCse(group) ? undefined : await this.tree.find(pathOf(segments.slice(0, end)), context);
+    if (held !== undefined && !this.isInCse(held)) return segments.slice(end).reduce(joinName, held);
+    return this.cse ? (await this.cse.locate(address, context)).path : pathOf(segments);
+  }
+
+  private isInCse(path: string): boolean {
+    return this.cse !== undefined && isWithin(path, this.cse.name);
+  }
+}
+
+/** One faulty member ID does not hide the others. */
+function addressOf(id: Value | undefined): Address | undefined {
+  try {
+    const address = typeof id === 'string' ? parseAddress(id) : undefined;
+    return address?.segments.length ? address : undefined;
+  } catch (error) {
+    if (isKind(error, 'malformed')) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,93 @@
+import { LRUCache } from 'lru-cache';
+import { getOrAdd } from '../../base/collections.js';
+import { isKind } from '../../base/error.js';
+import { limitOf, type LimitOptions } from '../../base/limits.js';
+import type { ValueMap } from '../../base/value.js';
+import type { Context, ResourceTree } from '../../engine/tree.js';
+import { attributeOf, escapeSegment, isWithin, joinName, resourceOf } from '../../senml/name.js';
+import { attributesOf } from '../../senml/value.js';
+import { isVirtual } from '../../translators/onem2m/address.js';
+import { TY } from '../../translators/onem2m/resource-type.js';
+import type { UpstreamCse } from '../resources.js';
+
+/** A resource keeps its name, parent and type for life, but after its deletion another may get its name. */
+const MEMORY = { max: 10_000, ttl: 60_000 };
+
+/** Where a resource is. */
+export interface Placement {
+  readonly path: string;
+  /** Present if the resource had to be read to place it. */
+  readonly ty?: number;
+}
+
+/** Finds the structured path of a CSE's resource that is given by its ID, with what the originator may read. */
+export class StructuredPaths {
+  /** By originator, as one may read an ancestor that another may not. */
+  private readonly known = new LRUCache<string, Placement>(MEMORY);
+  private readonly lookups = new WeakMap<Context, Context>();
+
+  constructor(
+    private readonly tree: ResourceTree,
+    private readonly cse: UpstreamCse | undefined,
+    private readonly options: LimitOptions,
+  ) {}
+
+  /** The path stays as it is if it is structured already, or if the resource or an ancestor cannot be read. */
+  async of(path: string, context: Context): Promise<Placement> {
+    if (!this.cse?.isUnstructured(path)) return { path };
+    if (isVirtual(attributeOf(path)))
+      return { path: joinName((await this.of(resourceOf(path), context)).path, attributeOf(path)) };
+    return (await this.place(path, this.cse, this.lookupFor(context), 0)) ?? { path };
+  }
+
+  /** The structured path for an unstructured one, and the path by resource ID for a structured one. */
+  async synonymOf(path: string, context: Context): Promise<string | undefined> {
+    const { cse } = this;
+    if (!cse || !isWithin(path, cse.name) || context.originator === undefined) return undefined;
+    if (cse.isUnstructured(path)) return (await this.of(path, context)).path;
+    const suffix = isVirtual(attributeOf(path)) ? [attributeOf(path)] : [];
+    const { ri } = await this.read(suffix.length > 0 ? resourceOf(path) : path, this.lookupFor(context));
+    return typeof ri === 'string'
+      ? (await cse.locate({ prefix: 0, segments: [ri, ...suffix] }, context)).path
+      : undefined;
+  }
+
+  private async place(
+    path: string,
+    cse: UpstreamCse,
+    context: Context,
+    height: number,
+  ): Promise<Placement | undefined> {
+    const key = JSON.stringify([context.originator, path]);
+    const known = this.known.get(key);
+    if (known) return known;
+    const { ty, rn, ri, pi, ct } = await this.read(path, context);
+    if (typeof ty !== 'number' || typeof rn !== 'string' || typeof ri !== 'string') return undefined;
+
+    const byId = async (id: string): Promise<string> => (await cse.locate({ prefix: 0, segments: [id] }, context)).path;
+    const hasParent = typeof pi === 'string' && pi !== '' && height < limitOf(this.options, 'nesting');
+    const parent = hasParent ? await this.place(await byId(pi), cse, context, height + 1) : undefined;
+    // A parent that cannot be read may be the CSEBase, and an address with a CSE-ID may be another CSE's.
+    const guess = ty === TY.cseBase ? cse.name : joinName(parent?.path ?? cse.name, escapeSegment(rn));
+    const isCertain = parent !== undefined && path === (await byId(ri));
+    const found = isCertain ? { ri, ct } : await this.read(guess, context);
+    const placement = { path: found.ri === ri && found.ct === ct && !cse.isUnstructured(guess) ? guess : path, ty };
+    this.known.set(key, placement);
+    return placement;
+  }
+
+  /** One context for all lookups of an operation, so that the tree reads a common ancestor once. None is watched. */
+  private lookupFor(context: Context): Context {
+    return getOrAdd(this.lookups, context, () => ({ ...context, watch: undefined }));
+  }
+
+  private async read(path: string, context: Context): Promise<ValueMap> {
+    try {
+      return attributesOf(await this.tree.select([{ path, depth: 0 }], context));
+    } catch (error) {
+      // A CSE may refuse what cannot be one of its IDs, rather than not find it.
+      if (isKind(error, 'denied', 'invalid')) return {};
+      throw error;
+    }
+  }
+}
