@@ -2,6 +2,7 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import { version } from 'onem2m-senml-bridge/package.json';
 import { FORMATS } from '../formats/format.js';
 import type { ConvertFlags } from './convert.js';
+import type { DoctorFlags } from './doctor.js';
 import type { PackFlags } from './fetch-patch.js';
 import type { ServeFlags } from './serve.js';
 import type { StoreFlags } from './store-command.js';
@@ -20,7 +21,7 @@ export function createProgram(): Command {
     .description('run the bridge')
     .addOption(configOption())
     .addOption(new Option('--demo', 'serve a small building, and print commands to try on it').conflicts('config'))
-    .option('--cse <url>', 'the URL of the CSEBase, such as http://127.0.0.1:8080/cse-in')
+    .addOption(cseOption())
     .option('--ocf <name=url>', 'mount an OCF device, as in hall=coap://192.0.2.1; may be repeated', device)
     .option('--originator <id>', 'the oneM2M originator for translated requests that name none')
     .option(
@@ -97,6 +98,14 @@ export function createProgram(): Command {
     .addOption(configOption())
     .action(async (file: string, flags: StoreFlags) => (await import('./import.js')).importStore(file, flags));
 
+  program
+    .command('doctor')
+    .description('check a CSE, and show which partial retrieves it gets right alone and through the bridge; only reads')
+    .addOption(cseOption())
+    .option('--originator <id>', 'the oneM2M originator to read as')
+    .addOption(configOption())
+    .action(async (flags: DoctorFlags) => (await import('./doctor.js')).doctor(flags));
+
   return program;
 }
 
@@ -117,6 +126,10 @@ function packCommand(program: Command, kind: 'fetch' | 'patch', description: str
 
 function configOption(): Option {
   return new Option('--config <file>', 'a JSON file of settings, which flags override');
+}
+
+function cseOption(): Option {
+  return new Option('--cse <url>', 'the URL of the CSEBase, such as http://127.0.0.1:8080/cse-in');
 }
 
 function dataOption(): Option {

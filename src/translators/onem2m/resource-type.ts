@@ -2,6 +2,7 @@ import table from '#schemas/onem2m-resource-types.json';
 
 /** The values of `ty` that the bridge treats in a way of their own. */
 export const TY = {
+  ae: 2,
   container: 3,
   contentInstance: 4,
   cseBase: 5,

@@ -50,13 +50,17 @@ const KINDS: Partial<Record<number, ErrorKind>> = {
 /** The bindings give these the status 404, but they do not say that the resource is missing. */
 const NOT_REACHABLE = [5103, 5107, 6003];
 
+/** A Response Status Code with its name, such as `4004 NOT_FOUND`. */
+export function describeRsc(rsc: number): string {
+  return `${rsc} ${STATUSES.get(rsc)?.name ?? ''}`.trim();
+}
+
 /** A CSE's refusal as an error. */
 export function errorOfResponse({ rsc, pc }: ResponsePrimitive, subject: string): BridgeError {
   const kind = NOT_REACHABLE.includes(rsc) ? 'upstream' : (KINDS[statusOfRsc(rsc).http] ?? 'upstream');
   const debug = pc?.['m2m:dbg'];
-  const status = `${rsc} ${STATUSES.get(rsc)?.name ?? ''}`.trim();
   return new BridgeError(
     kind,
-    `the CSE answered ${status} for ${subject}${typeof debug === 'string' ? `: ${debug}` : ''}`,
+    `the CSE answered ${describeRsc(rsc)} for ${subject}${typeof debug === 'string' ? `: ${debug}` : ''}`,
   );
 }

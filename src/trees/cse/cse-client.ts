@@ -26,7 +26,7 @@ export interface CseClientOptions extends LimitOptions {
 }
 
 /** The newest release that ACME, tinyIoT and both lines of Mobius all accept. */
-const DEFAULT_RELEASE = '3';
+export const DEFAULT_RELEASE = '3';
 
 interface HttpResponse {
   readonly status: number;
