@@ -101,5 +101,5 @@ function faultOf(
   if (names.length === 0) return 'no attributes';
   if (names.some((name) => !wanted.includes(name))) return 'whole resource';
   if (names.length < wanted.length) return 'attributes missing';
-  return ri !== undefined && wanted.includes('ri') && attributes.ri !== ri ? 'another resource' : undefined;
+  return ri !== undefined && wanted.includes('ri') && attributes.ri !== ri ? 'wrong value' : undefined;
 }

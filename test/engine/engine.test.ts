@@ -100,8 +100,11 @@ test('a tree with no `write` is read-only', async () => {
 
 describe('a collection', () => {
   const RECORDS = ['room/n', 'light/1/value', 'light/1/timer/value', 'light/2/value'].map((n, v) => ({ n, v }));
-  const engineOf = () =>
-    new Engine(new MemoryTree(RECORDS), { members: async (path) => (path === 'room' ? ['light/1'] : undefined) });
+  const collections = {
+    membersOf: async (path) => (path === 'room' ? ['light/1'] : undefined),
+    synonymOf: async () => undefined,
+  };
+  const engineOf = () => new Engine(new MemoryTree(RECORDS), { collections });
 
   test("is read as its members' Records", async () => {
     expect(await engineOf().read('/room')).toEqual([RECORDS[1]]);

@@ -3,10 +3,10 @@ import { closeAfterTest } from '../support/cleanup.js';
 import { buildSite } from '../support/cse-site.js';
 import { describeCseAsOcf } from '../support/describe-cse-ocf.js';
 
-const { CSE_URL: url, CSE_ORIGINATOR: admin = 'CAdmin' } = process.env;
+const { CSE_URL: url, CSE_ORIGINATOR: admin = 'CAdmin', CSE_LACKS: lacks = '' } = process.env;
 
 if (url) {
-  describe(`the resources of ${url} as OCF`, () => describeCseAsOcf(() => ({ url, admin })));
+  describe(`the resources of ${url} as OCF`, () => describeCseAsOcf(() => ({ url, admin }), lacks.split(',')));
 
   test('doctor finds a container and a group, and every form is right through the bridge', async () => {
     const { originator } = closeAfterTest(await buildSite(url, admin));

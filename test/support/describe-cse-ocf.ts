@@ -4,29 +4,29 @@ import { liveSite, until } from './cse-live.js';
 import { openEvents } from './live.js';
 import { B, collection, light, LL, startDevice } from './ocf.js';
 
-/** How CSEs spell a binarySwitch. Each takes at least one of these. */
-const SWITCHES = [
-  ['cod:binSh', 'org.onem2m.common.moduleclass.binarySwitch', 'state'],
-  ['cod:binSh', 'org.onem2m.common.moduleclass.binarySwitch', 'powSe'],
-  ['hd:binSh', 'org.onem2m.home.moduleclass.binarySwitch', 'powerSe'],
-];
+/** Each with its short name, the names that CSEs give its data point, and its OCF type, Property and two values. */
+const MODULE_CLASSES = {
+  binarySwitch: ['binSh', ['state', 'powSe', 'powerSe'], 'oic.r.switch.binary', 'value', [false, true]],
+  brightness: ['brigs', ['brigs'], 'oic.r.light.brightness', 'brightness', [10, 70]],
+};
+const DOMAINS = { cod: 'org.onem2m.common', hd: 'org.onem2m.home' };
 
 export const resourcesIn = ({ records }) => [...new Set(records.map(({ n }) => n.replace(/\/[^/]*$/, '')))].sort();
 const byHref = (items) => items.toSorted((a, b) => a.href.localeCompare(b.href));
 
-/** Groups, configured collections and module classes, on the CSE `{ url, admin }` that `open` resolves to. */
-export function describeCseAsOcf(open) {
-  let site, options, ae, temp, humidity;
+/** Groups, configured collections and module classes, on the CSE `{ url, admin }` that `open` resolves to. It `lacks` some classes. */
+export function describeCseAsOcf(open, lacks = []) {
+  let site, options, ae, temp, humidity, empty;
   beforeEach(async () => {
     const { url, admin } = await open();
     site = closeAfterTest(await liveSite(url, admin));
     options = { cse: url, originator: site.originator, pollMs: 200 };
     ae = site.ae.slice(1);
-    [temp, humidity] = [`${ae}/temp`, `${ae}/humidity`];
+    [temp, humidity, empty] = ['temp', 'humidity', 'empty'].map((name) => `${ae}/${name}`);
   });
   const group = (rn, mid) => site.owner.create(site.ae, 9, { 'm2m:grp': { rn, mt: 3, mnm: 10, mid } });
   const latest = async (path) => (await site.owner.retrieve(`/${path}/la`)).json['m2m:cin'].con;
-  const reading = (path, con) => ({ href: `/${path}`, rep: { con } });
+  const reading = (path, con = undefined) => ({ href: `/${path}`, rep: con === undefined ? {} : { con } });
 
   test('SenML reads and patches the members of a group by their structured paths, though it lists IDs', async () => {
     await group('mixed', [site.ri, humidity]);
@@ -48,56 +48,63 @@ export function describeCseAsOcf(open) {
     ]);
   });
 
+  // New values go to the empty container, as Mobius 2 cannot order the instances of one second.
   test('a group takes a batch RETRIEVE and UPDATE, and has Links', async () => {
     const { retrieve, update } = await startDevice([light('/a')], options);
-    const target = `/${ae}/sensors`;
-    expect(byHref((await retrieve(`${target}?if=${B}`)).body)).toEqual([
-      reading(humidity, '40'),
-      reading(temp, '22.5'),
-    ]);
+    const target = `/${ae}/patchy`;
+    expect(byHref((await retrieve(`${target}?if=${B}`)).body)).toEqual([reading(empty), reading(temp, '22.5')]);
     expect((await retrieve(`${target}?if=${LL}`)).body).toContainEqual(
       expect.objectContaining({ href: `/${temp}`, rt: ['x.org.onem2m.cnt'], if: ['oic.if.a', 'oic.if.baseline'] }),
     );
-    const { code, body } = await update(`${target}?if=${B}`, [reading(humidity, 'damp')]);
-    expect([code, body.map(({ href }) => href), await latest(humidity)]).toEqual(['2.04', [`/${humidity}`], 'damp']);
+    const items = [reading(empty, 'damp')];
+    expect(await update(`${target}?if=${B}`, items)).toMatchObject({ code: '2.04', body: items });
+    expect(await latest(empty)).toBe('damp');
   });
 
   test('a group can be observed as a batch, and in SenML', async () => {
     const { observe, bridge } = await startDevice([light('/a')], options);
-    const batch = observe(`/${ae}/sensors?if=${B}`);
-    const events = await openEvents(bridge.urls.http, `/${ae}/sensors`);
+    const batch = observe(`/${ae}/patchy?if=${B}`);
+    const events = await openEvents(bridge.urls.http, `/${ae}/patchy`);
     await Promise.all([batch.next(), events.next()]);
-    await site.add('warm');
-    expect(byHref((await batch.next()).body)).toEqual([reading(humidity, '40'), reading(temp, 'warm')]);
+    await site.add('warm', `/${empty}`);
+    expect(byHref((await batch.next()).body)).toEqual([reading(empty, 'warm'), reading(temp, '22.5')]);
     await site.owner.update(site.temp, { 'm2m:cnt': { mni: 9 } });
     const isChanged = ({ records }) => records.some(({ n, v }) => n === `${temp}/mni` && v === 9);
     expect(await until({ event: events.next }, isChanged)).toBeDefined();
   });
 
-  test('a configured collection switches a binarySwitch as oic.r.switch.binary, along with a local light', async () => {
-    const dataPoint = await createSwitch(site);
-    const href = `/${ae}/switch`;
-    const { retrieve, update, observe } = await startDevice([collection('/room', ['/a', href]), light('/a')], options);
-    const state = (on) => [
-      { href: '/a', rep: { on } },
-      { href, rep: { value: on } },
-    ];
-    const switches = observe(`/room?if=${B}&rt=oic.r.switch.binary`);
-    expect((await switches.next()).body).toEqual([state(false)[1]]);
+  for (const [name, [, , rt, property, [before, after]]] of Object.entries(MODULE_CLASSES)) {
+    (lacks.includes(name) ? test.skip : test)(`a configured collection sets a ${name} as ${rt}`, async () => {
+      const dataPoint = await createModule(site, name, before);
+      const href = `/${ae}/module`;
+      const { retrieve, update, observe } = await startDevice(
+        [collection('/room', ['/a', href]), light('/a')],
+        options,
+      );
+      const item = (value) => ({ href, rep: { [property]: value } });
+      const modules = observe(`/room?if=${B}&rt=${rt}`);
+      expect((await modules.next()).body).toEqual([item(before)]);
 
-    expect(await update(`/room?if=${B}`, state(true))).toMatchObject({ code: '2.04', body: state(true) });
-    expect(Object.values((await site.owner.retrieve(href)).json)[0][dataPoint]).toBe(true);
-    expect((await switches.next()).body).toEqual([state(true)[1]]);
-    expect((await retrieve('/oic/res?rt=oic.r.switch.binary')).body).toMatchObject([{ href }]);
-  });
+      const items = [{ href: '/a', rep: { on: true } }, item(after)];
+      expect(await update(`/room?if=${B}`, items)).toMatchObject({ code: '2.04', body: items });
+      expect(Object.values((await site.owner.retrieve(href)).json)[0][dataPoint]).toBe(after);
+      expect((await modules.next()).body).toEqual([item(after)]);
+      expect((await retrieve(`/oic/res?rt=${rt}`)).body).toMatchObject([{ href }]);
+    });
+  }
 }
 
-/** Resolves to the name of its data point. */
-async function createSwitch({ owner, ae }) {
-  for (const [root, cnd, dataPoint] of SWITCHES) {
-    const content = { [root]: { rn: 'switch', cnd, [dataPoint]: false } };
-    const { rsc } = await owner.request('POST', ae, content, { 'Content-Type': 'application/json;ty=28' });
-    if (rsc === 2001) return dataPoint;
+/** Creates it in the first spelling that the CSE takes, and resolves to the name of its data point. */
+async function createModule({ owner, ae }, name, value) {
+  const [shortName, dataPoints] = MODULE_CLASSES[name];
+  for (const [prefix, domain] of Object.entries(DOMAINS)) {
+    for (const dataPoint of dataPoints) {
+      const content = {
+        [`${prefix}:${shortName}`]: { rn: 'module', cnd: `${domain}.moduleclass.${name}`, [dataPoint]: value },
+      };
+      const { rsc } = await owner.request('POST', ae, content, { 'Content-Type': 'application/json;ty=28' });
+      if (rsc === 2001) return dataPoint;
+    }
   }
-  throw new Error('the CSE takes no binarySwitch');
+  throw new Error(`the CSE takes no ${name}`);
 }

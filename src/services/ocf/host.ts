@@ -30,6 +30,13 @@ export interface Devices {
   pathOf(link: Link): Promise<string | undefined>;
   /** For each device, the Links that its discovery gives, by the path of their target. */
   discoverAll(): Promise<ReadonlyMap<string, Link>>[];
-  /** An example of the number types of a Resource that has been read. */
-  numberTypes(path: string): TypedMap | undefined;
+  /** What Records cannot say of some Resources that have just been read, by path. */
+  traitsOf(paths: readonly string[]): Promise<ReadonlyMap<string, Traits>>;
+}
+
+export interface Traits {
+  /** An example of a Resource's number types. */
+  readonly numbers?: TypedMap;
+  /** Its Properties besides `rt`, `if` and `links` that only the baseline interface shows. */
+  readonly baselineOnly?: readonly string[];
 }

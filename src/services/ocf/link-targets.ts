@@ -48,10 +48,10 @@ export class LinkTargets implements CollectionKind {
   async ofGroup(group: string, attributes: ValueMap, context: Context): Promise<LinkTarget[]> {
     const members = await this.host.groups.listedIn(group, attributes, context);
     return Promise.all(
-      members.map(async ({ path }) => {
+      members.map(async ({ path, failure }) => {
         const href = hrefOfPath(path);
         const link = { href, rel: path === group ? ['self', 'item'] : ['item'], p: MEMBER_POLICY };
-        return { link, href, isRemote: false, path: await this.tree.resolve(path, context) };
+        return { link, href, isRemote: false, path: failure ?? (await this.tree.resolve(path, context)) };
       }),
     );
   }

@@ -1,13 +1,14 @@
 import { BridgeError } from '../../base/error.js';
 import { entriesOf, sameValue, type Value, type ValueMap } from '../../base/value.js';
 import type { TypedMap } from '../../formats/cbor-double.js';
-import { joinName } from '../../senml/name.js';
+import { attributeOf, joinName } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { attributesOf, valueToRecord } from '../../senml/value.js';
 import { IF, STRUCTURE, type Shape } from '../../translators/ocf/interfaces.js';
 import type { ModuleClass, ModuleClasses } from '../../translators/ocf/module-classes.js';
 import { nameOfProperty, repToRecords } from '../../translators/ocf/representation.js';
 import { LATEST } from '../../translators/onem2m/address.js';
+import { isShortName } from '../../translators/onem2m/attribute-table.js';
 import { CONTENT } from '../../translators/onem2m/history.js';
 import { patchRecordsFor } from '../../translators/onem2m/packs.js';
 import { hasHistory, isInstance, TY } from '../../translators/onem2m/resource-type.js';
@@ -27,6 +28,8 @@ interface Face {
   /** Whether interfaces other than baseline show an attribute. */
   isOrdinary(attribute: string): boolean;
   readonly numbers?: TypedMap;
+  /** It takes no new Property, other than one of oneM2M's attributes. */
+  readonly isClosed?: boolean;
   /** The Patch Records for a Property of its own, or undefined for any other. It throws to refuse. */
   patchFor?(property: string, value: Value): ResolvedRecord[] | undefined;
 }
@@ -55,6 +58,10 @@ export function oneM2mView(source: Source, stored: ValueMap, classes: ModuleClas
       Object.hasOwn(derived, property)
     )
       throw new BridgeError('not-allowed', 'is read-only', { name: nameOfProperty(path, property) });
+    if (face.isClosed && !Object.hasOwn(stored, property) && !isShortName(property))
+      throw new BridgeError('malformed', `is no property of ${shape.types.join()}`, {
+        name: nameOfProperty(path, property),
+      });
     return patchRecordsFor(path, { [property]: value });
   }
 
@@ -80,8 +87,7 @@ function faceOf(source: Source, stored: ValueMap, visible: ValueMap, classes: Mo
 
   const types = [`x.org.onem2m.${root.slice(root.indexOf(':') + 1).toLowerCase()}`];
   if (hasHistory(stored.ty)) return containerFace(types, source);
-  if (isInstance(stored.ty) && stored.ty !== TY.flexContainerInstance)
-    return { shape: { types, interfaces: [IF.sensor, IF.baseline] }, isOrdinary: (name) => name === CONTENT };
+  if (isInstance(stored.ty) && stored.ty !== TY.flexContainerInstance) return instanceFace(types, source);
   return { shape: { types, interfaces: [IF.readWrite, IF.baseline] }, isOrdinary: (name) => !COMMON.includes(name) };
 }
 
@@ -96,8 +102,11 @@ function moduleFace({ rt, properties }: ModuleClass, path: string, stored: Value
   return {
     shape: { types: [rt], interfaces: [isActuator ? IF.actuator : IF.sensor, IF.baseline] },
     derived: Object.fromEntries(readable.map(([name, property]) => [name, property.read(visible)])),
-    consumed: present.flatMap(([, property]) => property.dataPointsIn(stored)),
+    consumed: present.flatMap(([, property]) =>
+      property.read(stored) === undefined ? [] : property.dataPointsIn(stored),
+    ),
     isOrdinary: () => false,
+    isClosed: true,
     numbers: Object.fromEntries(all.map(([name, property]) => [name, property.numbers])),
     patchFor(name, value) {
       const property = properties.get(name);
@@ -123,11 +132,20 @@ function groupFace({ mid }: ValueMap): Face {
 
 /** A container is its latest value. Only a CSE can add an instance. */
 function containerFace(types: string[], { path, latest, isInCse }: Source): Face {
+  const face = contentFace(types, isInCse ? joinName(path, LATEST) : undefined);
+  return { ...face, derived: latest === undefined ? {} : { [CONTENT]: latest } };
+}
+
+function instanceFace(types: string[], { path, isInCse }: Source): Face {
+  return contentFace(types, isInCse && attributeOf(path) === LATEST ? path : undefined);
+}
+
+/** A Resource that is one value. It is a sensor unless a new value can be written to some `latest`. */
+function contentFace(types: string[], latest: string | undefined): Face {
   return {
-    shape: { types, interfaces: [isInCse ? IF.actuator : IF.sensor, IF.baseline] },
-    derived: latest === undefined ? {} : { [CONTENT]: latest },
-    isOrdinary: () => false,
+    shape: { types, interfaces: [latest === undefined ? IF.sensor : IF.actuator, IF.baseline] },
+    isOrdinary: (name) => name === CONTENT,
     patchFor: (property, value) =>
-      property === CONTENT ? [valueToRecord(joinName(path, `${LATEST}/${CONTENT}`), value)] : undefined,
+      property === CONTENT && latest !== undefined ? [valueToRecord(joinName(latest, CONTENT), value)] : undefined,
   };
 }

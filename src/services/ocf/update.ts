@@ -134,11 +134,8 @@ export class Update {
     ancestors: readonly string[],
   ): Promise<TypedMap[]> {
     const items = [];
-    for (const {
-      target: { href, path },
-      outcome,
-      failure,
-    } of steps) {
+    for (const { target, outcome, failure } of steps) {
+      const { href, path } = target;
       if (typeof path !== 'string') items.push(this.retrieval.failed(href, path));
       else if (failure) items.push(this.retrieval.failed(href, failure));
       else if (outcome) items.push({ href, rep: await this.describeBatch(outcome, after, [...ancestors, path]) });

@@ -1,25 +1,21 @@
 import { BridgeError } from '../../base/error.js';
 import { describeType, entriesOf, sameValue, type Value, type ValueMap } from '../../base/value.js';
-import type { TypedMap } from '../../formats/cbor-double.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { attributesOf } from '../../senml/value.js';
 import { isOcfResource, shapeOf, STRUCTURE, type Shape } from '../../translators/ocf/interfaces.js';
 import type { ModuleClasses } from '../../translators/ocf/module-classes.js';
 import { hasFractionForInteger } from '../../translators/ocf/numbers.js';
 import { nameOfProperty, repToRecords } from '../../translators/ocf/representation.js';
+import type { Traits } from './host.js';
 import { oneM2mView } from './onem2m-view.js';
 
 /** A resource as OCF sees it. */
-export interface View {
+export interface View extends Traits {
   readonly path: string;
   /** Whatever the caller may read: a Resource is no less read-only for a caller who cannot see its `if`. */
   readonly shape: Shape;
   /** Those that the caller may read. Absent if that is none. */
   readonly properties?: ValueMap;
-  /** Properties besides `rt`, `if` and `links` that only the baseline interface shows. */
-  readonly baselineOnly?: readonly string[];
-  /** An example of its number types. */
-  readonly numbers?: TypedMap;
   /** The attributes of a oneM2M group, whose members take the place of its Links. */
   readonly group?: ValueMap;
   /** The Patch Records for an UPDATE. It throws to refuse. */
@@ -27,20 +23,16 @@ export interface View {
 }
 
 /** What a View is made of. */
-export interface Source {
+export interface Source extends Traits {
   readonly path: string;
   readonly records: readonly ResolvedRecord[];
   /** Those of them that the caller may read. */
   readonly readable: readonly ResolvedRecord[];
   readonly isInCse: boolean;
   readonly isOnDevice: boolean;
-  readonly numbers?: TypedMap;
   /** The content of a container's latest instance, if the caller may read it. */
   readonly latest?: Value;
 }
-
-/** The Common Properties that a device adds to a baseline, which is what the bridge reads of it. */
-const ADDED_BY_BASELINE = ['n', 'id', 'p', 'rts', 'rts-m', 'tag-pos-desc', 'tag-pos-rel', 'tag-func-desc', 'tag-locn'];
 
 /** The one place where Records become a View and an UPDATE becomes Records. */
 export function viewOf(source: Source, classes: ModuleClasses): View {
@@ -50,7 +42,7 @@ export function viewOf(source: Source, classes: ModuleClasses): View {
 }
 
 /** Each Record is a Property. */
-function plainView({ path, records, readable, numbers, isOnDevice }: Source, stored: ValueMap): View {
+function plainView({ path, records, readable, numbers, baselineOnly }: Source, stored: ValueMap): View {
   function faultOf(property: string, value: Value): BridgeError | undefined {
     const before = Object.hasOwn(stored, property) ? stored[property] : undefined;
     const place = { name: nameOfProperty(path, property) };
@@ -70,7 +62,7 @@ function plainView({ path, records, readable, numbers, isOnDevice }: Source, sto
     path,
     shape: shapeOf(stored),
     properties: readable === records ? stored : readable.length > 0 ? attributesOf(readable) : undefined,
-    baselineOnly: isOnDevice ? ADDED_BY_BASELINE : undefined,
+    baselineOnly,
     numbers,
     patchFor(rep) {
       const entries = entriesOf(rep);

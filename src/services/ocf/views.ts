@@ -107,14 +107,15 @@ export class Views {
     const containers = paths.filter((path) => !isOnDevice(path) && hasHistory(tyOfRecords(stored.get(path) ?? [])));
     const latest = await this.latestOf(containers, context);
     const numbers = await directory.numberTypes(paths.filter((path) => !tree.isMounted(path)));
+    const onDevices = await devices?.traitsOf(paths.filter((path) => isOnDevice(path) && stored.has(path)));
 
     const readingOf = (path: string): View | BridgeError => {
       const records = stored.get(path);
       if (!records) return new BridgeError('not-found', `there is no resource ${quote(`/${path}`)}`);
       const place = { path, isInCse: isInCse(path), isOnDevice: isOnDevice(path) };
-      const example = place.isOnDevice ? devices?.numberTypes(path) : numbers.get(path);
-      const values = { records, readable: shown.get(path) ?? [], numbers: example, latest: latest.get(path) };
-      return viewOf({ ...place, ...values }, moduleClasses);
+      const traits = onDevices?.get(path) ?? { numbers: numbers.get(path) };
+      const values = { records, readable: shown.get(path) ?? [], latest: latest.get(path) };
+      return viewOf({ ...place, ...traits, ...values }, moduleClasses);
     };
     return new Map(paths.map((path) => [path, readingOf(path)]));
   }

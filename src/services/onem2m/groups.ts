@@ -1,4 +1,4 @@
-import { isKind } from '../../base/error.js';
+import { BridgeError, isKind } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import type { Value, ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
@@ -13,6 +13,11 @@ import { StructuredPaths } from './structured-paths.js';
 const MARKS = ['ty', 'mid', 'mt', 'mtv'];
 /** The `memberType` of a group whose members may be of any type. */
 const MIXED = 0;
+
+export interface ListedMember extends Member {
+  /** Why the CSE could not say where it is. `path` is then its address as the group has it. */
+  readonly failure?: BridgeError;
+}
 
 /** oneM2M's groups, in the store or on the CSE, as collections of their members. */
 export class Groups implements CollectionKind {
@@ -33,6 +38,8 @@ export class Groups implements CollectionKind {
   async membersOf(path: string, marks: ValueMap, context: Context): Promise<Member[] | undefined> {
     if (marks.ty !== TY.group) return undefined;
     const members = await this.listedIn(path, marks, context);
+    const failure = members.find((member) => member.failure)?.failure;
+    if (failure) throw failure;
     return Promise.all(
       members.map(async (member) => ({ ...member, path: await this.tree.resolve(member.path, context) })),
     );
@@ -43,19 +50,24 @@ export class Groups implements CollectionKind {
   }
 
   /** A group's direct members by their structured paths, where `la` and `ol` stay as they are. */
-  async listedIn(group: string, { mid, mt, mtv }: ValueMap, context: Context): Promise<Member[]> {
+  async listedIn(group: string, { mid, mt, mtv }: ValueMap, context: Context): Promise<ListedMember[]> {
     const addresses = [mid].flat().flatMap((id) => addressOf(id) ?? []);
     const limit = limitOf(this.options, 'upstreamResources');
     if (this.cse && addresses.length > limit) throw overLimit('the group', 'upstreamResources', limit);
     const hasNoGroups = this.isInCse(group) && mtv === true && mt !== MIXED && mt !== TY.group;
 
     return Promise.all(
-      addresses.map(async ({ prefix, segments }): Promise<Member> => {
+      addresses.map(async ({ prefix, segments }): Promise<ListedMember> => {
         // A member that is a sub-group's fan-out point stands for that group.
         const isSubGroup = segments.length > 1 && segments.at(-1) === FAN_OUT_POINT;
         const address = { prefix, segments: isSubGroup ? segments.slice(0, -1) : segments };
-        const { path, ty } = await this.paths.of(await this.locate(address, group, context), context);
-        return { path, isLeaf: ty === undefined ? hasNoGroups && !isSubGroup : ty !== TY.group };
+        try {
+          const { path, ty } = await this.paths.of(await this.locate(address, group, context), context);
+          return { path, isLeaf: ty === undefined ? hasNoGroups && !isSubGroup : ty !== TY.group };
+        } catch (failure) {
+          if (failure instanceof BridgeError) return { path: pathOf(address.segments), failure };
+          throw failure;
+        }
       }),
     );
   }

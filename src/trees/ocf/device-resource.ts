@@ -5,11 +5,18 @@ import { isObservable, wordsOf, type Link } from '../../translators/ocf/links.js
 import { isModelledAsDouble, numberTypesIn } from '../../translators/ocf/numbers.js';
 
 const FOR_UPDATE: readonly string[] = [IF.actuator, IF.readWrite];
+const WITH_PROPERTIES: readonly string[] = [...FOR_UPDATE, IF.sensor, IF.readOnly];
 /** Common Properties that OCF makes read-only. Many a baseline has nothing else that a batch lacks. */
 const LABELS = ['n', 'id'];
 
 /** The Properties that a read wants of a Resource. */
 export type Wanted = ReadonlySet<string> | 'all';
+
+/** What a Resource's Records cannot say: an example of its number types, and the Properties that only baseline has. */
+export interface Traits {
+  numbers?: TypedMap;
+  baselineOnly?: readonly string[];
+}
 
 /** What the bridge knows of one Resource of a device. None of it is state: that is always read. */
 export class DeviceResource {
@@ -19,8 +26,7 @@ export class DeviceResource {
   members: ReadonlySet<string> | undefined;
   /** Set when a batch on it has failed, so that one bad member does not slow every read of the others. */
   isBatchFaulty = false;
-  /** An example of the number types that it has shown. */
-  numbers: TypedMap = {};
+  readonly traits: Traits = {};
   /** The names of the Properties in its latest baseline, and in its latest item of a batch. */
   private readonly shown: { baseline?: string[]; batch?: string[] } = {};
   private labels: TypedMap = {};
@@ -86,16 +92,28 @@ export class DeviceResource {
   /** What a baseline would have given, if an item of a batch has all that is wanted. */
   fromBatch(rep: TypedMap, wanted: Wanted): TypedMap | undefined {
     this.shown.batch = Object.keys(rep);
+    if (this.isDefaultUnknown && this.shown.batch.length > 0) this.learnDefault(rep);
     if (this.shown.batch.length === 0 || !this.mayComeInBatch(wanted)) return undefined;
     this.learnNumbers(rep);
     const inOrder = (this.shown.baseline ?? []).map((property) => [property, undefined] as const);
     return { ...this.common, ...Object.fromEntries(inOrder), ...this.labels, ...rep, ...this.common };
   }
 
+  /** Whether its default interface may show less than its baseline has, and has not been seen yet. */
+  get isDefaultUnknown(): boolean {
+    const [first = IF.baseline] = this.interfaces;
+    return !this.traits.baselineOnly && this.shown.baseline !== undefined && WITH_PROPERTIES.includes(first);
+  }
+
+  /** `rep` is what its default interface shows, or undefined if it would not say. */
+  learnDefault(rep: TypedMap | undefined): void {
+    this.traits.baselineOnly = rep ? this.shown.baseline?.filter((property) => !Object.hasOwn(rep, property)) : LABELS;
+  }
+
   /** A device that writes the shortest CBOR shows a temperature of 20.0 as 20, so OCF's data models count for more. */
   private learnNumbers(rep: TypedMap): void {
     const telling = entriesOf(rep).filter(([property]) => property !== 'links' && !isModelledAsDouble(property));
-    this.numbers = numberTypesIn(Object.fromEntries(telling));
+    this.traits.numbers = numberTypesIn(Object.fromEntries(telling));
   }
 
   private get mayHaveLinks(): boolean {

@@ -1,8 +1,9 @@
 import { getOrAdd } from '../../base/collections.js';
-import type { LimitOptions } from '../../base/limits.js';
+import { TaskGroup } from '../../base/concurrency.js';
+import { limitOf, type LimitOptions } from '../../base/limits.js';
 import type { TypedMap } from '../../formats/cbor-double.js';
 import { DeviceClient } from './device-client.js';
-import type { DeviceResource } from './device-resource.js';
+import type { DeviceResource, Traits } from './device-resource.js';
 import { isSameOrigin, type Origin } from './device-url.js';
 import { Directory } from './directory.js';
 import { Observations } from './observations.js';
@@ -53,8 +54,17 @@ export class Device {
     );
   }
 
-  numberTypes(path: string): TypedMap | undefined {
-    return this.latest?.at(path)?.numbers;
+  /** The bridge reads baselines, so it asks once what a Resource's default interface leaves out, unless a batch has told. */
+  traitsOf(paths: readonly string[]): Promise<[string, Traits][]> {
+    const tasks = new TaskGroup(limitOf(this.options, 'upstreamConcurrency'));
+    const traitsOf = async (resource: DeviceResource): Promise<[string, Traits]> => {
+      if (resource.isDefaultUnknown) {
+        const reply = await tasks.run(() => this.retrieveShared(resource.href));
+        resource.learnDefault(reply.isSuccess ? reply.representation() : undefined);
+      }
+      return [resource.path, resource.traits];
+    };
+    return Promise.all(paths.flatMap((path) => this.latest?.at(path) ?? []).map(traitsOf));
   }
 
   hasId(deviceId: string | undefined): boolean {

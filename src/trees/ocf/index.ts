@@ -1,10 +1,10 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { BridgeError, quote } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
-import type { TypedMap } from '../../formats/cbor-double.js';
 import { escapeSegment, nameFault, rootOf } from '../../senml/name.js';
 import { deviceIdOf, endpointsOf, type Link } from '../../translators/ocf/links.js';
 import type { RemoteTree } from '../remote-tree.js';
+import type { Traits } from './device-resource.js';
 import { DeviceTree } from './device-tree.js';
 import { originOf, parseDeviceUrl } from './device-url.js';
 import { Device } from './device.js';
@@ -37,9 +37,10 @@ export class OcfDevices {
     return this.devices.map(async (device) => (await device.directory()).offered);
   }
 
-  /** An example of the number types of a Resource that has been read. */
-  numberTypes(path: string): TypedMap | undefined {
-    return this.devices.find(({ name }) => name === rootOf(path))?.numberTypes(path);
+  /** What Records cannot say of some Resources that have just been read, by path. */
+  async traitsOf(paths: readonly string[]): Promise<Map<string, Traits>> {
+    const traits = this.devices.map((device) => device.traitsOf(paths.filter((path) => rootOf(path) === device.name)));
+    return new Map((await Promise.all(traits)).flat());
   }
 
   async close(): Promise<void> {

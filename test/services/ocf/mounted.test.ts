@@ -1,3 +1,5 @@
+import { Double } from '../../../src/formats/cbor-double.js';
+import { encodeCbor } from '../../../src/formats/cbor.js';
 import { collection, light, link, startDevice as startBridge } from '../../support/ocf.js';
 import {
   collection as standInCollection,
@@ -75,6 +77,46 @@ describe("a mounted device's Collection", () => {
     device.hook = when('GET', '/light/1', answer);
     const { code, body } = await retrieve(`${BATCH}&rt=oic.r.switch.binary`);
     expect([code, body]).toEqual([status, [{ href: '/hall/light/1', rep: {} }, lamp(2, false)]]);
+  });
+});
+
+describe("a mounted device's Resource", () => {
+  const GAUGE = {
+    rt: ['x.gauge'],
+    if: ['oic.if.a', 'oic.if.baseline'],
+    rep: { level: new Double(3), step: 1 },
+    extra: { n: 'Gauge', serial: 'x' },
+  };
+  async function startGauge(options = {}) {
+    const device = await startDevice({ '/gauge': GAUGE });
+    return { device, ...(await startBridge([light('/a')], { ocf: { hall: device.url }, ...options })) };
+  }
+  const hrefsIn = ({ body }) => body.map(({ href }) => href).filter((href) => !href.startsWith('/oic/'));
+
+  test("keeps the device's number types, and what it shows only in baseline", async () => {
+    const { retrieve } = await startGauge();
+    expect((await retrieve('/hall/gauge')).payload).toEqual(encodeCbor({ level: new Double(3), step: 1 }));
+    expect((await retrieve('/hall/gauge?if=oic.if.baseline')).body).toMatchObject(GAUGE.extra);
+  });
+
+  test('takes a partial retrieve, in one request', async () => {
+    const { device, bridge } = await startGauge();
+    await bridge.get('/hall/gauge');
+    device.takeRequests();
+    expect((await bridge.send('/hall/gauge?atrl=level+rt+absent')).json).toEqual({
+      'm2m:fcnt': { level: 3, rt: ['x.gauge'] },
+    });
+    expect(device.takeRequests()).toHaveLength(1);
+    expect((await bridge.get('/hall/gauge?atrl=step')).records).toEqual([{ n: 'hall/gauge/step', v: 1 }]);
+    expect((await bridge.send('/hall/nothing?atrl=level')).rsc).toBe(4004);
+  });
+
+  test('is in /oic/res, unless the caller may not read it or the device is away', async () => {
+    expect(hrefsIn(await (await startGauge()).retrieve('/oic/res'))).toEqual(['/a', '/hall/gauge']);
+    const guarded = await startGauge({ access: (_, name) => !name.startsWith('hall/') });
+    const away = await startGauge(IMPATIENT);
+    away.device.hook = hang;
+    for (const { retrieve } of [guarded, away]) expect(hrefsIn(await retrieve('/oic/res'))).toEqual(['/a']);
   });
 });
 
