@@ -6,10 +6,11 @@ import { B, collection, light, LL, startDevice } from './ocf.js';
 
 /** Each with its short name, the names that CSEs give its data point, and its OCF type, Property and two values. */
 const MODULE_CLASSES = {
-  binarySwitch: ['binSh', ['state', 'powSe', 'powerSe'], 'oic.r.switch.binary', 'value', [false, true]],
+  binarySwitch: ['binSh', ['powerSe', 'state', 'powSe'], 'oic.r.switch.binary', 'value', [false, true]],
   brightness: ['brigs', ['brigs'], 'oic.r.light.brightness', 'brightness', [10, 70]],
 };
-const DOMAINS = { cod: 'org.onem2m.common', hd: 'org.onem2m.home' };
+/** Mobius 2's spelling comes first, as it does not survive the other. */
+const DOMAINS = { hd: 'org.onem2m.home', cod: 'org.onem2m.common' };
 
 export const resourcesIn = ({ records }) => [...new Set(records.map(({ n }) => n.replace(/\/[^/]*$/, '')))].sort();
 const byHref = (items) => items.toSorted((a, b) => a.href.localeCompare(b.href));
