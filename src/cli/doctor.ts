@@ -72,7 +72,7 @@ async function run(
   const enough = Math.ceil(Math.max(PATIENCE.ms, PATIENCE.roundTrips * roundTripMs));
   const patience = Math.min(enough, limitOf(settings, 'upstreamTimeoutMs'));
 
-  const bridge = await createBridge({ ...settings, httpPort: 0, coapPort: null });
+  const bridge = await createBridge({ ...settings, httpPort: 0, coapPort: null, log: 'silent' });
   let front: Probe | undefined;
   try {
     front = new Probe((await bridge.listen()).http, settings);

@@ -76,8 +76,7 @@ export function describeCseAsOcf(open, lacks = []) {
 
   for (const [name, [, , rt, property, [before, after]]] of Object.entries(MODULE_CLASSES)) {
     (lacks.includes(name) ? test.skip : test)(`a configured collection sets a ${name} as ${rt}`, async () => {
-      const dataPoint = await createModule(site, name, before);
-      const href = `/${ae}/module`;
+      const { href, dataPoint } = await createModule(site, name, before);
       const { retrieve, update, observe } = await startDevice(
         [collection('/room', ['/a', href]), light('/a')],
         options,
@@ -95,16 +94,20 @@ export function describeCseAsOcf(open, lacks = []) {
   }
 }
 
-/** Creates it in the first spelling that the CSE takes, and resolves to the name of its data point. */
+/** Creates it in the first spelling that the CSE takes, and resolves to its path and the name of its data point. */
 async function createModule({ owner, ae }, name, value) {
   const [shortName, dataPoints] = MODULE_CLASSES[name];
+  const create = async (parent, content) =>
+    (await owner.request('POST', parent, content, { 'Content-Type': 'application/json;ty=28' })).rsc === 2001;
+  // Mobius 2 takes a module only below a device.
+  const device = { 'm2m:fcnt': { rn: 'device', cnd: `${DOMAINS.hd}.device.deviceLight` } };
+  const parent = (await create(ae, device)) ? `${ae}/device` : ae;
   for (const [prefix, domain] of Object.entries(DOMAINS)) {
     for (const dataPoint of dataPoints) {
       const content = {
         [`${prefix}:${shortName}`]: { rn: 'module', cnd: `${domain}.moduleclass.${name}`, [dataPoint]: value },
       };
-      const { rsc } = await owner.request('POST', ae, content, { 'Content-Type': 'application/json;ty=28' });
-      if (rsc === 2001) return dataPoint;
+      if (await create(parent, content)) return { href: `${parent}/module`, dataPoint };
     }
   }
   throw new Error(`the CSE takes no ${name}`);

@@ -5,10 +5,10 @@ import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import type { ValueMap } from '../../base/value.js';
 import type { Context, ResourceTree } from '../../engine/tree.js';
 import { escapeSegment, isWithin, joinName, resourceOf, rootOf } from '../../senml/name.js';
+import { attributesOf } from '../../senml/value.js';
 import { LATEST, OLDEST, segmentsOf } from '../../translators/onem2m/address.js';
 import { CONTENT } from '../../translators/onem2m/history.js';
 import { isInstance } from '../../translators/onem2m/resource-type.js';
-import { attributesOf } from '../../translators/onem2m/resource.js';
 import type { UpstreamCse } from '../resources.js';
 
 /** A server may decode a path twice, cut it short, or take these for separators. No resource name needs them. */

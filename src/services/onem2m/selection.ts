@@ -83,7 +83,7 @@ export class Selection {
     const engine = new Engine(simpleTree({ read: () => records }), {
       ...this.resources.options,
       dialect: 'rfc',
-      members: undefined,
+      collections: undefined,
     });
     return attributesOf(
       await engine.fetch(path, fetchRecordsFor(path, this.kept ?? Object.keys(resource.attributes)), this.context),
