@@ -9,7 +9,6 @@ const MODULE_CLASSES = {
   binarySwitch: ['binSh', ['powerSe', 'state', 'powSe'], 'oic.r.switch.binary', 'value', [false, true]],
   brightness: ['brigs', ['brigs'], 'oic.r.light.brightness', 'brightness', [10, 70]],
 };
-/** Mobius 2's spelling comes first, as it does not survive the other. */
 const DOMAINS = { hd: 'org.onem2m.home', cod: 'org.onem2m.common' };
 
 export const resourcesIn = ({ records }) => [...new Set(records.map(({ n }) => n.replace(/\/[^/]*$/, '')))].sort();
