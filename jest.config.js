@@ -12,9 +12,10 @@ module.exports = {
       ...common,
       displayName: 'unit',
       testMatch: ['**/*.test.ts'],
-      testPathIgnorePatterns: ['/test/explorer/browser/', '/test/interop/'],
+      testPathIgnorePatterns: ['/test/explorer/browser/', '/test/interop/', '/test/package/installed/'],
     },
     { ...common, displayName: 'interop', testMatch: ['**/test/interop/**/*.test.ts'] },
+    { ...common, displayName: 'package', testMatch: ['**/test/package/installed/*.test.ts'] },
     { ...common, displayName: 'browser', testMatch: ['**/test/explorer/browser/*.test.ts'] },
   ],
 };

@@ -1,5 +1,5 @@
 export { BridgeError, type Place } from '../base/error.js';
-export type { Limits } from '../base/limits.js';
+export type { LimitOptions, Limits } from '../base/limits.js';
 export type { ErrorKind } from '../base/status.js';
 export type { Value, ValueMap } from '../base/value.js';
 export type { DecodeOptions, Format } from '../formats/format.js';

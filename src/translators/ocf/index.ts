@@ -1,4 +1,4 @@
 export { BridgeError } from '../../base/error.js';
 export { batchToRecords, recordsToBatch, toFetchPack, toPatchPack, type BatchItem } from './batch.js';
-export type { Link } from './links.js';
+export type { Endpoint, Link } from './links.js';
 export { hrefOfPath, pathOfHref, recordsToRep, repToRecords } from './representation.js';

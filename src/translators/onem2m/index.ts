@@ -10,4 +10,10 @@ export {
 } from './http-binding.js';
 export { fromHttpRequest } from './message.js';
 export { recordsToResource, resourceToRecords, toFetchPack, toPatchPack } from './packs.js';
-export { decodeRequest, type FilterCriteria, type RequestPrimitive, type ResponsePrimitive } from './primitive.js';
+export {
+  decodeRequest,
+  type AttributeFilter,
+  type FilterCriteria,
+  type RequestPrimitive,
+  type ResponsePrimitive,
+} from './primitive.js';

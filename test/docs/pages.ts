@@ -1,0 +1,20 @@
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { readText, ROOT } from '../support/package.js';
+
+export const PAGES = readdirSync(join(ROOT, 'docs'))
+  .filter((file) => file.endsWith('.md'))
+  .map((file) => `docs/${file}`);
+
+/** The code of each sample in a language. */
+export function samplesIn(page, language) {
+  return [...readText(page).matchAll(/^```(\w*)\n(.*?)^```/gms)]
+    .filter(([, each]) => each === language)
+    .map(([, , code]) => code);
+}
+
+/** The text under each second-level heading, by the heading. */
+export function sectionsOf(page) {
+  const [, ...sections] = readText(page).split(/^## /m);
+  return new Map(sections.map((section) => [section.split('\n', 1)[0], section]));
+}
