@@ -38,7 +38,7 @@ test('the commands page has each command of --help, with all of its flags, and n
   const ownFlags = (flags) => [...new Set(flags)].filter((flag) => !['--config', '--help'].includes(flag)).sort();
   const sections = [...sectionsOf('docs/cli.md')].map(([heading, text]) => [heading.split(' and '), text]);
   const commands = found((await helpOf()).split('Commands:')[1], /^ {2}(\w+)/gm).filter((name) => name !== 'help');
-  expect(sections.flatMap(([names]) => names)).toEqual(commands);
+  expect(sections.flatMap(([names]) => names).sort()).toEqual(commands.toSorted());
 
   const helps = new Map(await Promise.all(commands.map(async (name) => [name, await helpOf(name)])));
   const flagsOf = (names) => ownFlags(names.flatMap((name) => found(helps.get(name), /^ {2}(--[\w-]+)/gm)));

@@ -5,6 +5,7 @@ import { promisify } from 'node:util';
 import { checkConfig } from '../../src/config/config.js';
 import { tempDirectory } from '../support/cleanup.js';
 import { MAIN } from '../support/cli.js';
+import { application } from '../support/onem2m.js';
 import { readText, ROOT } from '../support/package.js';
 import { startServer } from '../support/shell.js';
 import { startCse } from '../support/stand-in-cse/index.js';
@@ -40,9 +41,18 @@ const hasTools = spawnSync('bash', ['-c', 'curl --version']).status === 0;
     return { cwd, env: { ...process.env, PATH: join(cwd, 'bin') + delimiter + process.env.PATH, no_proxy: '*' } };
   }
 
+  async function startCseWithDevice() {
+    const cse = await startCse();
+    const device = application(cse.origin, 'Cdev1');
+    await device.create('/cse-in', 2, { 'm2m:ae': { rn: 'dev1', api: 'Ndev1', rr: true, srv: ['3'] } });
+    await device.create('/cse-in/dev1', 3, { 'm2m:cnt': { rn: 'temp' } });
+    await device.create('/cse-in/dev1/temp', 4, { 'm2m:cin': { con: '22.5' } });
+    return cse;
+  }
+
   test.each(['README.md', 'docs/cli.md', 'docs/senml.md'])('%s', async (page) => {
     const options = checkout();
-    const cse = await startCse();
+    const cse = await startCseWithDevice();
     const script = samplesIn(page, 'sh')
       .join('')
       .replaceAll('\\\n', '')

@@ -82,7 +82,7 @@ describe.each([
     const filesIn = (path) =>
       readdirSync(path, { recursive: true }).filter((each) => statSync(join(path, each)).isFile());
     const stem = (file) => file.replace(/(\.d)?\.[jt]s$/, '').replace(/^(explorer.)static./, '$1');
-    const sources = new Set(filesIn(join(ROOT, 'src')).map(stem));
+    const sources = new Set(filesIn(join(source, 'src')).map(stem));
     expect(filesIn(join(installed, 'dist')).filter((file) => !sources.has(stem(file)))).toEqual([]);
   });
 
