@@ -17,7 +17,7 @@ import { follow } from './watch.js';
 export interface EngineOptions extends Omit<PackOptions, 'now'> {
   /** Without it, everything is allowed. */
   readonly access?: AccessHook;
-  /** Without it, no resource is a collection. */
+  /** @internal Without it, no resource is a collection. */
   readonly collections?: Collections;
 }
 

@@ -2,7 +2,7 @@ import { BridgeError, quote, type Place } from '../../base/error.js';
 import { describeType, isNumeric, type Value, type ValueMap } from '../../base/value.js';
 import { Double, type TypedValue } from '../../formats/cbor-double.js';
 
-type Scalar = string | number | boolean;
+export type Scalar = string | number | boolean;
 
 /** How one data point is a Property, or an element of one. */
 export interface PropertyRule {

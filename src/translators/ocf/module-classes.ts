@@ -7,9 +7,9 @@ import { schemaCheck } from '../../formats/schema.js';
 import { MappedProperty, type PropertyRule } from './mapped-property.js';
 
 /** As `schemas/ocf-module-class-table.json` describes it. */
-export type ModuleClassTable = Readonly<Record<string, Entry>>;
+export type ModuleClassTable = Readonly<Record<string, ModuleClassEntry>>;
 
-interface Entry {
+export interface ModuleClassEntry {
   readonly shortNames?: readonly string[];
   readonly rt: string;
   readonly properties: Readonly<Record<string, PropertyRule>>;
@@ -51,7 +51,7 @@ export class ModuleClasses {
   }
 }
 
-function classOf(name: string, { rt, properties }: Entry): ModuleClass {
+function classOf(name: string, { rt, properties }: ModuleClassEntry): ModuleClass {
   const byProperty = groupBy(Object.keys(properties), (key) => key.replace(/\[.*/, ''));
   const mapped = [...byProperty].map(([property, keys]): [string, MappedProperty] => {
     const isArray = keys.some((key) => key !== property);
