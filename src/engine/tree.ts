@@ -10,6 +10,8 @@ export interface Context {
   /** The oneM2M originator. */
   readonly originator?: string;
   readonly requestId?: string;
+  /** Whether the caller of a read has left, so that a tree may stop asking its peer. */
+  readonly isAbandoned?: () => boolean;
   /** Present in a read that is being watched. */
   readonly watch?: Watch;
 }

@@ -28,6 +28,8 @@ export interface Request {
   readonly body: Body;
   /** Present if the caller wants updates, and aborted when it no longer does. */
   readonly observe?: AbortSignal;
+  /** Whether the caller has left, on a transport that can tell. */
+  readonly isAbandoned?: () => boolean;
   /** Present if it came over CoAP. */
   readonly coap?: {
     /** It was, or may have been, sent to a group. */

@@ -9,6 +9,8 @@ import type { RemoteTree } from './remote-tree.js';
 /** One tree made of several. A path whose first segment is a mount's name belongs to it, and every other is local. */
 export class MountTable implements ResourceTree {
   private readonly mounts: ReadonlyMap<string, RemoteTree>;
+  /** The operations that hold a place in a peer's queue to resolve their paths. */
+  private readonly resolving = new WeakSet<Context>();
 
   constructor(
     private readonly local: HomeTree,
@@ -63,7 +65,7 @@ export class MountTable implements ResourceTree {
     const found = await this.find(path, context);
     if (found !== undefined) return found;
     for (const [mount, tree] of this.mounts) {
-      const own = (await this.queued(mount, async () => tree.resolve?.(path, context))) ?? path;
+      const own = tree.resolve ? await this.resolveAt(mount, path, context) : path;
       if (own !== path) return own;
     }
     return path;
@@ -75,6 +77,14 @@ export class MountTable implements ResourceTree {
     const own = (await tree.resolve?.(path, context)) ?? path;
     if (tree !== this.local || this.mounts.size === 0) return own;
     return this.treeAt(own) === tree && (await tree.has(rootOf(own), context)) ? own : undefined;
+  }
+
+  /** A pack is one waiting request, however many paths it has. */
+  private async resolveAt(mount: string, path: string, context: Context): Promise<string> {
+    const resolve = async (): Promise<string> => (await this.treeAt(mount).resolve?.(path, context)) ?? path;
+    if (this.resolving.has(context)) return resolve();
+    this.resolving.add(context);
+    return this.queued(mount, resolve).finally(() => this.resolving.delete(context));
   }
 
   private treeAt(path: string): HomeTree | RemoteTree {

@@ -16,6 +16,8 @@ export interface Step extends ValueMap {
   names: string[];
   /** What its undo must have to itself, if that is more than the resources of `names`. */
   extent?: StoredExtent;
+  /** Nothing can undo it, so it is all or none only as a patch's one change. */
+  isIrreversible?: boolean;
 }
 
 /**
@@ -25,7 +27,8 @@ export interface Step extends ValueMap {
 export interface RemoteTree<S extends Step = Step> extends Omit<ResourceTree, 'update'> {
   /**
    * The resources that queries touch, so that overlapping operations can take turns. Two addresses of one resource
-   * must overlap: where that cannot be told, it is the whole mount. For a read it should not ask the peer.
+   * must overlap: where that cannot be told, it is the whole mount. For a read it should not ask the peer. For a
+   * write it may guess, as it is asked again with the `context` that `current` was given.
    */
   extentOf(queries: readonly Query[], intent: 'read' | 'write', context: Context): Promise<PathQuery[]>;
 

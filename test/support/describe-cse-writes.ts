@@ -98,6 +98,15 @@ export function describeCseWrites(peerOf, { keepsTime }) {
     expect([await values('temp/con', T0), await values('empty/con')]).toEqual([[], []]);
   });
 
+  test('a timed Record with `v: null` removes its instance, however often it comes', async () => {
+    const { patch, fetch, values, direct } = await start();
+    const [{ t }] = (await fetch({ n: 'humidity/con' })).records;
+    for (let round = 0; round < 2; round++)
+      expect(await patch({ n: 'humidity/con', t, v: null })).toMatchObject(CHANGED);
+    expect([await values('humidity/con'), await values('humidity/la/con')]).toEqual([[], []]);
+    expect((await direct('temp/la')).rn).toBe('v2');
+  });
+
   test('`lvl` reads a subtree, with a history one level below its container', async () => {
     const { site, bridge, full } = await start();
     await site.owner.create(site.temp, 3, { 'm2m:cnt': { rn: 'inner' } });

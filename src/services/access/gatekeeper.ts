@@ -1,6 +1,6 @@
 import type { LimitOptions } from '../../base/limits.js';
 import type { Context } from '../../engine/tree.js';
-import type { Request } from '../service.js';
+import { isSafe, type Request } from '../service.js';
 import { ANONYMOUS, originatorFor, type Principal, type Principals } from './principals.js';
 import { RateLimit } from './rate-limit.js';
 
@@ -20,7 +20,8 @@ export class Gatekeeper {
     this.rate = perSecond < Infinity ? new RateLimit(perSecond) : undefined;
   }
 
-  admit({ caller, credentials, parameters, id: requestId }: Request): Context {
+  admit(request: Request): Context {
+    const { caller, credentials, parameters, id: requestId } = request;
     let principal: Principal | undefined;
     try {
       principal = this.options.principals?.identify(credentials);
@@ -32,6 +33,8 @@ export class Gatekeeper {
       principal: principal?.name,
       originator: principal ? principal.originator : this.options.originator,
       requestId,
+      // A write that has arrived is carried out, whether or not its caller waits.
+      isAbandoned: isSafe(request) ? request.isAbandoned : undefined,
     };
     return { ...context, originator: originatorFor(parameters?.fr, context) };
   }

@@ -31,6 +31,7 @@ export function requestOf(incoming: IncomingMessage, body: Body, canPass: boolea
     },
     body,
     canPass,
+    isAbandoned: () => incoming.socket.destroyed,
   };
 }
 

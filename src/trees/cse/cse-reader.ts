@@ -2,11 +2,12 @@ import { getOrAdd } from '../../base/collections.js';
 import { TaskGroup } from '../../base/concurrency.js';
 import { BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
+import { FAILURE } from '../../base/status.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { historyOf } from '../../translators/onem2m/history.js';
 import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { childPath, parseResource, recordsOf, type Resource } from '../../translators/onem2m/resource.js';
-import { errorOfResponse, RSC } from '../../translators/onem2m/status.js';
+import { errorOfResponse, RSC, statusOfRsc } from '../../translators/onem2m/status.js';
 import { toOfPath } from './cse-address.js';
 import { addressBelow, isInstanceResource } from './descendants.js';
 import { withoutOwnChildren } from './live/own-subscriptions.js';
@@ -17,6 +18,9 @@ const UNLIMITED = 1_000_000;
 /** The Content Status of a response that has more to come. */
 const PARTIAL_CONTENT = 1;
 
+/** With `isFresh`, the response must come from the CSE itself, and from no cache or earlier read. */
+export type Sender = (request: RequestPrimitive, isFresh: boolean) => Promise<ResponsePrimitive>;
+
 /** The upstream reads of one operation: each resource once, a few at a time, and no more than the limit. */
 export class CseReader {
   private readonly reads = new Map<string, Promise<Resource | undefined>>();
@@ -26,7 +30,7 @@ export class CseReader {
   private childLevel: number | undefined;
 
   constructor(
-    private readonly send: (request: RequestPrimitive) => Promise<ResponsePrimitive>,
+    private readonly send: Sender,
     private readonly options: LimitOptions,
   ) {
     this.tasks = new TaskGroup(limitOf(options, 'upstreamConcurrency'));
@@ -41,7 +45,7 @@ export class CseReader {
   /** The resource with `depth` levels of children, or undefined if there is none. */
   read(path: string, depth = 0): Promise<Resource | undefined> {
     return this.once(`${depth}`, path, async (to) =>
-      depth === 0 ? (await this.retrieve({ op: OP.retrieve, to }))?.resource : this.subtree(path, to, depth),
+      depth === 0 ? resourceIn(await this.retrieve({ op: OP.retrieve, to }), to) : this.subtree(path, to, depth),
     );
   }
 
@@ -116,19 +120,33 @@ export class CseReader {
   }
 
   private pagesOf(to: string, lvl: number): PageSource {
-    return (criteria) =>
-      this.retrieve({ op: OP.retrieve, to, rcn: RCN.attributesAndChildren, fc: { lvl, lim: UNLIMITED, ...criteria } });
+    const request = { op: OP.retrieve, to, rcn: RCN.attributesAndChildren };
+    return async (criteria, isFresh) => {
+      let response = await this.retrieve({ ...request, fc: { lvl, lim: UNLIMITED, ...criteria } }, isFresh);
+      if (isNotUnderstood(response)) {
+        // What is then missing says more than the refusal.
+        if (Object.keys(criteria).length > 0) return undefined;
+        // A CSE that has no Filter Criteria gives all levels.
+        response = await this.retrieve(request, isFresh);
+      }
+      const resource = resourceIn(response, to);
+      return resource && { resource, isPartial: response.cnst === PARTIAL_CONTENT };
+    };
   }
 
-  private async retrieve(request: RequestPrimitive): Promise<Page | undefined> {
+  private retrieve(request: RequestPrimitive, isFresh = false): Promise<ResponsePrimitive> {
     this.addresses.add(request.to);
-    const response = await this.tasks.run(() => {
+    return this.tasks.run(() => {
       this.checkCount(this.addresses.size);
-      return this.send(request);
+      return this.send(request, isFresh);
     });
-    const resource = resourceIn(response, request.to);
-    return resource && { resource, isPartial: response.cnst === PARTIAL_CONTENT };
   }
+}
+
+/** A CSE calls a parameter that it does not have either bad or not implemented. */
+function isNotUnderstood({ rsc }: ResponsePrimitive): boolean {
+  const { http } = statusOfRsc(rsc);
+  return http === FAILURE.malformed.http || http === FAILURE['not-implemented'].http;
 }
 
 function resourceIn(response: ResponsePrimitive, to: string): Resource | undefined {

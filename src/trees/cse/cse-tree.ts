@@ -1,5 +1,5 @@
 import { getOrAdd } from '../../base/collections.js';
-import { isKind } from '../../base/error.js';
+import { BridgeError, isKind, quote } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
 import { unlessAllDenied } from '../../engine/access.js';
 import { alwaysWritten } from '../../engine/patch.js';
@@ -20,9 +20,10 @@ import { hasHistory } from '../../translators/onem2m/resource-type.js';
 import { childPath, recordsOf, tyOf } from '../../translators/onem2m/resource.js';
 import type { RemoteTree } from '../remote-tree.js';
 import { extentOfRead } from './cse-extent.js';
-import { CseReader } from './cse-reader.js';
+import { CseReader, type Sender } from './cse-reader.js';
 import { CseWriter } from './cse-writer.js';
 import type { Cse } from './cse.js';
+import { KnownExtents } from './known-extents.js';
 import { planSteps, type CseStep } from './steps.js';
 import { naming, Subjects } from './subjects.js';
 
@@ -31,12 +32,14 @@ export class CseTree implements RemoteTree<CseStep> {
   private readonly readers = new WeakMap<Context, CseReader>();
   /** What `current` read for a patch. */
   private readonly subjects = new WeakMap<Context, Subjects>();
+  private readonly extents: KnownExtents;
   private readonly writer: CseWriter;
 
   constructor(
     private readonly cse: Cse,
     private readonly options: LimitOptions = {},
   ) {
+    this.extents = new KnownExtents(options);
     this.writer = new CseWriter(cse, options);
   }
 
@@ -47,9 +50,12 @@ export class CseTree implements RemoteTree<CseStep> {
   async extentOf(queries: readonly Query[], intent: 'read' | 'write', context: Context): Promise<PathQuery[]> {
     const asRead = resourcesOf(queries).flatMap((query) => extentOfRead(query, this.cse.name));
     if (intent === 'read') return asRead;
+    const current = this.subjects.get(context);
+    const { known, unknown } = current ? { known: [], unknown: queries } : this.extents.take(queries);
     // Only the CSE knows a resource's other address. What it says before the patch has its turn serves nothing else.
-    const subjects = await new Subjects(this.cse, context, this.options).ofAll(queries);
-    return [...asRead, ...subjects.flatMap(({ extent }) => extent)];
+    const subjects = await (current ?? new Subjects(this.cse, context, this.options)).ofAll(unknown);
+    if (current) this.extents.keep(subjects);
+    return [...asRead, ...known, ...subjects.flatMap(({ extent }) => extent)];
   }
 
   async current(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
@@ -93,7 +99,17 @@ export class CseTree implements RemoteTree<CseStep> {
     const segments = segmentsOf(path);
     const isAnonymous = context.originator === undefined && segments[0] !== SHORTCUT;
     if (isWithin(path, this.cse.name) || isAnonymous) return path;
+    try {
+      return await this.claim(path, segments, context);
+    } catch (error) {
+      if (!isKind(error, 'upstream', 'timeout')) throw error;
+      // To guess would let a local resource swallow a write that is meant for the CSE, and hide its target for good.
+      const reason = `${quote(`/${path}`)} is not local, and may be an address on the CSE: ${error.reason}`;
+      throw new BridgeError(error.kind, reason, { cause: error.cause });
+    }
+  }
 
+  private async claim(path: string, segments: string[], context: Context): Promise<string> {
     const place = await this.cse.locate({ prefix: 0, segments }, context);
     if (place.to !== segments.join('/')) return place.path;
     const [id = '', ...rest] = segments;
@@ -113,8 +129,9 @@ export class CseTree implements RemoteTree<CseStep> {
   }
 
   private readerFor(context: Context): CseReader {
-    const create = (): CseReader => new CseReader((request) => this.cse.retrieve(request, context), this.options);
-    return getOrAdd(this.readers, context, create);
+    const send: Sender = (request, isFresh) =>
+      isFresh ? this.cse.retrieveFresh(request, context) : this.cse.retrieve(request, context);
+    return getOrAdd(this.readers, context, () => new CseReader(send, this.options));
   }
 
   private subjectsFor(context: Context): Subjects {

@@ -15,11 +15,11 @@ import { CseReader } from './cse-reader.js';
 import type { Cse } from './cse.js';
 import { addressBelow } from './descendants.js';
 import { agree, isNoList, valueIn } from './shown-value.js';
-import type { Creation, CseStep, Update } from './steps.js';
+import type { Creation, CseStep, Removal, Update } from './steps.js';
 
 const MOST_OUTCOMES = 1000;
 
-/** Takes and reverses UPDATEs and CREATEs. A CSE's success can be false, so each value must show. */
+/** Takes steps and reverses them. A CSE's success can be false, so each value must show. */
 export class CseWriter {
   /** What the CSE showed after each of the latest steps, which need not be what was sent. */
   private readonly outcomes = new LRUCache<string, ValueMap>({ max: MOST_OUTCOMES });
@@ -29,11 +29,15 @@ export class CseWriter {
     private readonly options: LimitOptions,
   ) {}
 
-  apply(step: CseStep, context: Context): Promise<void> {
-    return step.kind === 'update' ? this.update(step, context) : this.create(step, context);
+  async apply(step: CseStep, context: Context): Promise<void> {
+    if (step.kind === 'update') await this.update(step, context);
+    else if (step.kind === 'create') await this.create(step, context);
+    else await this.remove(step, context);
   }
 
   async undo(step: CseStep, context: Context): Promise<boolean> {
+    // A removal is its patch's only change, so that is whole or absent either way.
+    if (step.kind === 'remove') return false;
     const wasShown = await (step.kind === 'update' ? this.restore(step, context) : this.remove(step, context));
     this.outcomes.delete(step.id);
     return wasShown;
@@ -90,7 +94,7 @@ export class CseWriter {
     mustShow(shown, pick(attributes, ['con']), step);
   }
 
-  private async remove(step: Creation, context: Context): Promise<boolean> {
+  private async remove(step: Creation | Removal, context: Context): Promise<boolean> {
     const instance = await this.findInstance(step, context);
     if (instance) {
       await this.delete(instance.to, context);
@@ -106,7 +110,7 @@ export class CseWriter {
   }
 
   private async findInstance(
-    step: Creation,
+    step: Creation | Removal,
     context: Context,
   ): Promise<{ to: string; attributes: ValueMap } | undefined> {
     const name = this.nameOf(step);
@@ -121,7 +125,7 @@ export class CseWriter {
   }
 
   /** A CSE is free to give an instance another name than the one that was asked for. */
-  private nameOf({ id }: Creation): string {
+  private nameOf({ id }: Creation | Removal): string {
     const given = this.outcomes.get(id)?.rn;
     return typeof given === 'string' ? given : id;
   }

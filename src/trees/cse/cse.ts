@@ -76,6 +76,7 @@ export class Cse {
 
   /** A RETRIEVE that the bridge makes on a caller's behalf. Others may get the same content, so it must not be changed. */
   async retrieve(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
+    if (context.isAbandoned?.()) throw new BridgeError('unavailable', 'the caller has left');
     const read = { ...request, fr: originatorOf(context) };
     if (hasEffect(read)) return this.retrieveFresh(read, context);
     return context.watch && this.live ? this.live.read(read, context.watch) : this.shared.read(read);

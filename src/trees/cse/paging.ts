@@ -1,5 +1,5 @@
 import { groupBy } from '../../base/collections.js';
-import { BridgeError, isKind, quote } from '../../base/error.js';
+import { BridgeError, quote } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import { joinName } from '../../senml/name.js';
 import { CONTENT } from '../../translators/onem2m/history.js';
@@ -16,8 +16,11 @@ export interface Page {
   readonly isPartial: boolean;
 }
 
-/** Retrieves a page, or resolves to undefined if the resource is not there. */
-export type PageSource = (criteria: FilterCriteria) => Promise<Page | undefined>;
+/**
+ * Retrieves a page. It resolves to undefined if the resource is not there, or if the CSE does not know the criteria.
+ * With `isFresh`, the page is none that was read before.
+ */
+export type PageSource = (criteria: FilterCriteria, isFresh?: boolean) => Promise<Page | undefined>;
 
 /** An integer that children have, and the conditions that select those strictly between two values of it. */
 interface Axis {
@@ -53,14 +56,15 @@ export async function withAllChildren(
   source: PageSource,
   options: LimitOptions,
 ): Promise<Resource | undefined> {
+  const fresh: PageSource = (criteria) => source(criteria, true);
   let page: Page | undefined = first;
   for (let attempt = 1; page; attempt++) {
-    const listing = new Listing(path, page, source, options);
+    const listing = new Listing(path, page, attempt === 1 ? source : fresh, options);
     const fault = await listing.complete();
     if (fault === undefined) return listing.resource;
     const name = hasHistory(tyOf(page.resource)) ? joinName(path, CONTENT) : undefined;
     if (attempt === ATTEMPTS) throw new BridgeError('upstream', fault, { name });
-    page = await source({});
+    page = await fresh({});
   }
   return undefined;
 }
@@ -115,7 +119,7 @@ class Listing {
   private async followOffsets(): Promise<boolean> {
     const overlap = Math.min(OVERLAP, Math.ceil(this.children.size / 4));
     while (this.children.size > overlap) {
-      const page = await this.pageFor({ ofst: this.children.size - overlap });
+      const page = await this.source({ ofst: this.children.size - overlap });
       const added = this.add(page);
       if (added === 0) break;
       if (added === page?.resource.children.length) return false;
@@ -136,7 +140,7 @@ class Listing {
 
     const cover = async (from: number, to: number): Promise<boolean> => {
       if (from === to) return true;
-      const part = await this.pageFor(axis.between(from > 0 ? from - 1 : undefined, to < Infinity ? to : undefined));
+      const part = await this.source(axis.between(from > 0 ? from - 1 : undefined, to < Infinity ? to : undefined));
       this.add(part);
       return part !== undefined && (!this.isFull(part) || this.divide(axis, part, from, to));
     };
@@ -147,16 +151,6 @@ class Listing {
   /** A cap may hold for each type, so the first page's commonest type shows how much fits. */
   private isFull({ resource, isPartial }: Page): boolean {
     return isPartial || mostOfOneType(resource) >= mostOfOneType(this.first.resource);
-  }
-
-  /** A CSE may not know a condition. Then what is missing says more than its refusal. */
-  private async pageFor(criteria: FilterCriteria): Promise<Page | undefined> {
-    try {
-      return await this.source(criteria);
-    } catch (error) {
-      if (isKind(error, 'invalid')) return undefined;
-      throw error;
-    }
   }
 
   /** Returns how many of a page's children are new. */

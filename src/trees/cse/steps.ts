@@ -9,9 +9,9 @@ import type { ResolvedRecord } from '../../senml/record.js';
 import { recordToValue } from '../../senml/value.js';
 import { LATEST } from '../../translators/onem2m/address.js';
 import { AttributeRules } from '../../translators/onem2m/attribute-rules.js';
-import { CONTENT } from '../../translators/onem2m/history.js';
+import { CONTENT, historyOf } from '../../translators/onem2m/history.js';
 import { hasHistory, TY } from '../../translators/onem2m/resource-type.js';
-import { tyOf } from '../../translators/onem2m/resource.js';
+import { recordsOf, tyOf } from '../../translators/onem2m/resource.js';
 import { formatTimestamp } from '../../translators/onem2m/timestamp.js';
 import { storedExtent } from '../journal/extent.js';
 import { PHASE, type Step } from '../remote-tree.js';
@@ -22,12 +22,12 @@ interface Request extends Step {
   /** Unique to the step. */
   id: string;
   to: string;
-  root: string;
 }
 
 /** An UPDATE. Null stands for an attribute that is not set, and `names` has a Record for each attribute. */
 export interface Update extends Request {
   kind: 'update';
+  root: string;
   ri: string;
   before: ValueMap;
   after: ValueMap;
@@ -36,12 +36,19 @@ export interface Update extends Request {
 /** The CREATE of an instance, in the container at `to`. Its `id` is its name, by which it can be found again. */
 export interface Creation extends Request {
   kind: 'create';
+  root: string;
   ty: number;
   isStructured: boolean;
   attributes: ValueMap;
 }
 
-export type CseStep = Update | Creation;
+/** The DELETE of an instance of the container at `to`. Its `id` is the instance's name. */
+export interface Removal extends Request {
+  kind: 'remove';
+  isStructured: boolean;
+}
+
+export type CseStep = Update | Creation | Removal;
 
 /** A lower limit evicts instances, and other privileges may shut the undo out. */
 const LIMITS = ['mni', 'mbs', 'mia'];
@@ -64,8 +71,11 @@ export async function planSteps(changes: readonly Change[], subjects: Subjects):
       isContent,
     );
     const update = planUpdate(own.get(false) ?? [], subject);
-    const creations = await planCreations(own.get(true) ?? [], subject, update, subjects);
-    return update ? [update, ...creations] : creations;
+    const content = own.get(true) ?? [];
+    const [added, removed] = [content.flatMap(({ after }) => after ?? []), content.filter(({ after }) => !after)];
+    const creations = await planCreations(added, subject, update, subjects);
+    const removals = await Promise.all(removed.map((change) => planRemoval(subjectOf(change), subject, subjects)));
+    return [update ?? [], creations, removals].flat();
   });
   return (await Promise.all(plans)).flat();
 }
@@ -115,12 +125,12 @@ function planUpdate(changes: readonly Change[], subject: Subject): Update | unde
 }
 
 async function planCreations(
-  changes: readonly Change[],
+  asked: readonly ResolvedRecord[],
   subject: Subject,
   update: Update | undefined,
   { reader }: Subjects,
 ): Promise<Creation[]> {
-  const asked = changes.map(instanceRecordOf);
+  asked.forEach(checkInstanceRecord);
   const timed = asked.find(({ t }) => t !== undefined);
   const history = timed ? await naming(timed.n, reader.history(subject.path)) : [];
   const records = notYetIn(history, asked, joinName(subject.path, CONTENT));
@@ -150,16 +160,25 @@ async function planCreations(
     });
 }
 
-/** The Record that a change to a container's `con` or `la/con` adds. */
-function instanceRecordOf(change: Change): ResolvedRecord {
-  const { n: name, t } = subjectOf(change);
-  if (!change.after)
-    throw new BridgeError('not-allowed', 'a patch cannot remove an instance, as no CSE could put it back', { name });
+async function planRemoval({ n: name, t }: ResolvedRecord, subject: Subject, { reader }: Subjects): Promise<Removal> {
+  // Each time that such a pack is sent, it would remove another.
+  if (t === undefined)
+    throw new BridgeError('not-allowed', 'an instance is removed from the history: name "con" and give "t"', { name });
+  const { path, resource, isStructured } = subject;
+  const instance = (await reader.withInstances(path))?.children.find((child) =>
+    historyOf(recordsOf(path, { ...resource, children: [child] })).some((record) => record.t === t),
+  );
+  const id = instance?.attributes.rn;
+  if (typeof id !== 'string') throw new BridgeError('upstream', 'the CSE gives this instance no name', { name });
+  return { ...requestTo(subject, [name], PHASE.delete), kind: 'remove', id, isStructured, isIrreversible: true };
+}
+
+/** A Record that is to be added to a container's `con` or `la/con`. */
+function checkInstanceRecord({ n: name, t }: ResolvedRecord): void {
   if (t === undefined && attributeOf(resourceOf(name)) !== LATEST)
     throw new BridgeError('invalid', 'a Record of the history needs a time: give "t", or write to "la/con"', { name });
   if (t !== undefined && !(t >= 0 && t < YEAR_10000))
     throw new BridgeError('invalid', 'a oneM2M timestamp cannot hold this time', { name, field: 't' });
-  return change.after;
 }
 
 /** Leaves out each timed Record whose instance exists, whichever address and unit the Record has. */

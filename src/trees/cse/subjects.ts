@@ -54,8 +54,9 @@ export class Subjects {
     const path = resourceOf(name);
     if (segmentsOf(path).includes(FAN_OUT_POINT))
       throw new BridgeError('not-allowed', "a fan-out cannot be undone: name the group's members", { name });
-    if (attributeOf(name) === CONTENT && attributeOf(path) === LATEST) {
-      const container = await naming(name, this.at(resourceOf(path)));
+    const containerPath = containerOf(name);
+    if (containerPath !== undefined) {
+      const container = await naming(name, this.at(containerPath));
       if (container && hasHistory(tyOf(container.resource))) return container;
     }
     const subject = await naming(name, this.at(path));
@@ -84,6 +85,12 @@ export class Subjects {
     if (belowCseBase(segments, unescapeSegment(this.cse.name))) return toOfPath(pathOfTo(to, this.cse.name));
     return this.tasks.run(() => this.cse.structuredAddress({ prefix, segments: [] }, ri, this.context));
   }
+}
+
+/** The path before `/la/con`, if a name ends so. */
+export function containerOf(name: string): string | undefined {
+  const path = resourceOf(name);
+  return attributeOf(name) === CONTENT && attributeOf(path) === LATEST ? resourceOf(path) : undefined;
 }
 
 /** Puts a failure down to a Record, unless it names one already. */

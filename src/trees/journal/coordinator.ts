@@ -112,33 +112,37 @@ export class Coordinator {
   }
 
   private async inTurn(patch: Patch): Promise<void> {
-    const extent = await this.extentOf(patch.remote, 'write', patch.context);
+    let extent = await this.extentOf(patch.remote, 'write', patch.context);
     const id = randomUUID();
     this.recovery.busy.add(id);
     try {
       for (let deadline: number | undefined; ;) {
-        const obstacle = await this.turns.write(extent, async () => {
-          const earlier = await this.journal.open(id, extent, patch.context.originator);
-          if (!earlier) await this.perform(id, patch);
-          return earlier;
-        });
+        const obstacle = await this.turns.write(
+          extent,
+          async () =>
+            (await this.journal.open(id, extent, patch.context.originator)) ?? this.perform(id, patch, extent),
+        );
         if (!obstacle) return;
         deadline ??= Date.now() + PATIENCE_TIMEOUTS * limitOf(this.options, 'upstreamTimeoutMs');
         if (Date.now() > deadline)
-          throw new BridgeError('unavailable', 'another replica is still changing these resources');
-        await this.recovery.clear(obstacle);
+          throw new BridgeError('unavailable', 'someone else is still changing these resources');
+        if (obstacle instanceof Extent) extent = obstacle;
+        else await this.recovery.clear(obstacle);
       }
     } finally {
       this.recovery.busy.delete(id);
     }
   }
 
-  private async perform(id: string, patch: Patch): Promise<void> {
+  /** If the patch turns out to touch more than it has claimed, this changes nothing and resolves to what it needs. */
+  private async perform(id: string, patch: Patch, claimed: Extent): Promise<Extent | undefined> {
     // What a tree remembers of this operation from before its turn may be out of date.
     const context = { ...patch.context };
     let isUnanswered = false;
     try {
       const { steps, localPlan } = await this.prepare({ ...patch, context });
+      const needed = await this.extentOf(patch.remote, 'write', context);
+      if (!claimed.contains(needed)) return await this.journal.close(id).then(() => needed);
       for (const noted of steps) {
         await this.journal.note(id, noted);
         await this.treeAt(noted.mount)
@@ -149,6 +153,7 @@ export class Coordinator {
           });
       }
       await this.commit(id, patch, localPlan);
+      return undefined;
     } catch (error) {
       // If the store is away, recovery finds the entry when it is back.
       const unfinished = await this.undo.run(id, context, isUnanswered).catch(() => undefined);
@@ -187,6 +192,11 @@ export class Coordinator {
     for (const [mount, records] of current) {
       const own = changes.get(mount);
       if (own) for (const step of await this.treeAt(mount).prepare(own, records, context)) steps.push({ mount, step });
+    }
+    const irreversible = steps.find(({ step }) => step.isIrreversible);
+    if (irreversible && (steps.length > 1 || local.length > 0)) {
+      const reason = 'this removal cannot be undone, so it must be the only change in its pack';
+      throw new BridgeError('not-allowed', reason, { name: irreversible.step.names[0] });
     }
     return {
       steps: steps.sort((a, b) => a.step.phase - b.step.phase).map((each, index) => ({ ...each, index })),

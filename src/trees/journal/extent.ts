@@ -20,8 +20,12 @@ export class Extent {
     return this.paths.some(({ path }) => other.covers(path)) || other.paths.some(({ path }) => this.covers(path));
   }
 
-  private covers(path: string): boolean {
-    for (let level = 0, at = path; at !== ''; level++, at = resourceOf(at)) {
+  contains(other: Extent): boolean {
+    return other.paths.every(({ path, depth }) => this.covers(path, depth));
+  }
+
+  private covers(path: string, depth = 0): boolean {
+    for (let level = depth, at = path; at !== ''; level++, at = resourceOf(at)) {
       if ((this.depths.get(at) ?? -1) >= level) return true;
     }
     return false;

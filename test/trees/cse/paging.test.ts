@@ -2,7 +2,7 @@ import { formatTimestamp } from '../../../src/translators/onem2m/timestamp.js';
 import { connectCse } from '../../../src/trees/cse/index.js';
 import { closeAfterTest } from '../../support/cleanup.js';
 import { startSite, T0 } from '../../support/describe-cse-writes.js';
-import { acme, mobius4, PROFILES, startCse } from '../../support/stand-in-cse/index.js';
+import { acme, mobius4, PROFILES, refusal, startCse } from '../../support/stand-in-cse/index.js';
 import { acmePage } from '../../support/stand-in-cse/paging.js';
 
 const cappedAt = (cap) => ({
@@ -50,6 +50,32 @@ describe.each([...PROFILES, mobius4, cappedAt(100)])('in front of $name', (profi
     expect(await children('', 100)).toEqual(expect.arrayContaining(['temp', 'empty', 'sensors']));
     expect([(await children('', 2)).length, await children('nothing', 2)]).toEqual([2, []]);
   });
+});
+
+test.each([
+  [5001, ['ofst', 'cra', 'crb']],
+  [4000, ['ofst', 'cra', 'crb']],
+  [5001, ['lvl', 'lim']],
+])('a CSE that answers %d to %j still gives its histories and subtrees', async (rsc, unknown) => {
+  const { cse, fill, values, bridge, site, full } = await start(acme);
+  cse.hook(({ query }, proceed) => (unknown.some((name) => query.has(name)) ? refusal(rsc, 'no') : proceed()));
+  const readings = fill(120);
+  expect(await values('empty/con')).toEqual(readings);
+  const lengthAt = async (lvl) =>
+    (await bridge.get(`${site.ae}?lvl=${lvl}`)).records.filter(({ n }) => n === full('empty/con')).length;
+  expect([await lengthAt(1), await lengthAt(2)]).toEqual([0, 120]);
+});
+
+test('a second try does not get the first one back from the cache', async () => {
+  const { cse, parent, fill, values } = await start(acme, { cache: true });
+  const readings = fill(3);
+  let isFirst = true;
+  cse.hook(async ({ query }, proceed) => {
+    parent.attributes.cni = query.has('rcn') && isFirst ? 4 : 3;
+    if (query.has('rcn')) isFirst = false;
+    return proceed();
+  });
+  expect(await values('empty/con')).toEqual(readings);
 });
 
 test('a small cap shows against `cni`', async () => {

@@ -1,3 +1,4 @@
+import { holdNext } from '../../support/cse-live.js';
 import { LABELS } from '../../support/cse-site.js';
 import { describeCseWrites, startSite, T0 } from '../../support/describe-cse-writes.js';
 import { eventually } from '../../support/live.js';
@@ -38,7 +39,7 @@ describe('before anything is sent', () => {
     [{ n: 'sensors/fopt/la/con', vs: 'x' }, 405, 'fan-out'],
     [{ n: 'temp/ol/con', vs: 'x' }, 405, 'cannot be updated'],
     [{ n: 'temp/v1/con', vs: 'x' }, 405, 'cannot be updated'],
-    [{ n: 'temp/la/con', v: null }, 405, 'cannot remove an instance'],
+    [{ n: 'temp/la/con', v: null }, 405, 'removed from the history'],
     [{ n: 'temp/la/con', vd: 'AQI' }, 422, 'bytes'],
     [{ n: 'empty/con', vs: 'x' }, 422, 'needs a time'],
     [{ n: 'empty/con', vs: 'x', t: 1e15 }, 422, 'cannot hold this time'],
@@ -96,6 +97,14 @@ describe('the requests', () => {
     expect(writes()).toEqual([]);
   });
 
+  test('are one read for each write, once a resource has been patched', async () => {
+    const { patch, cse } = await start();
+    await patch({ n: 'temp/lbl', vs: 'x' });
+    cse.requests.length = 0;
+    await patch({ n: 'temp/mni', v: 20 });
+    expect(cse.requests.map(({ method }) => method)).toEqual(['GET', 'PUT']);
+  });
+
   test('evict instances only when all else has worked', async () => {
     const { patch, on, at, values } = await start();
     at('humidity').attributes.mni = 1;
@@ -119,6 +128,48 @@ describe('the requests', () => {
     const patch = () => bridge.patch(`${site.temp}/la`, [{ n: full('temp/la/con'), vs: '22.5' }], { 'If-Match': etag });
     expect([(await patch()).status, (await patch()).status, at('temp').attributes.cni]).toEqual([204, 412, 4]);
   });
+});
+
+test.each([
+  ['another removal', { n: 'empty/con', t: T0 + 1, v: null }],
+  ['an update', { n: 'temp/mni', v: 20 }],
+  ['a local change', { n: '/local/x', v: 1 }],
+])('the removal of an instance is refused along with %s', async (_what, other) => {
+  const { patch, values, writes } = await start();
+  await patch({ n: 'empty/con', t: T0, v: 1 }, { n: 'empty/con', t: T0 + 1, v: 2 });
+  expect((await patch({ n: 'empty/con', t: T0, v: null }, other)).json).toMatchObject({
+    status: 405,
+    detail: expect.stringMatching(/^record .*\/empty\/con.* the only change/),
+  });
+  expect([await values('empty/con'), writes().length]).toEqual([[1, 2], 2]);
+});
+
+test('a partial retrieve does not see the steps of a patch', async () => {
+  const { patch, on, cse, bridge, site } = await start();
+  on('PUT', 'empty', () => refusal(4000, 'no'));
+  const step = holdNext(cse, ({ method }) => method === 'PUT');
+  const patching = patch({ n: 'temp/mni', v: 20 }, { n: 'empty/mni', v: 1 });
+  await step.arrived;
+  const reads = ['temp', 'sensors/fopt'].map((path) => bridge.send(`${site.ae}/${path}?atrl=mni`));
+  expect((await bridge.send(`${site.ae}/humidity?atrl=rn`)).rsc).toBe(2000);
+  step.release();
+  await patching;
+  for (const { text } of await Promise.all(reads)) expect(text).toContain('"mni":10');
+});
+
+test('a resource that was created anew since its last patch takes turns by its new ID', async () => {
+  const { patch, on, cse, site, at, values, byId } = await start();
+  await patch({ n: 'temp/mni', v: 5 });
+  cse.resources.delete(at('temp'));
+  const newId = byId.replace(site.ri, await site.container('temp', { mni: 10 }));
+  on('PUT', 'empty', () => refusal(4000, 'no'));
+  const step = holdNext(cse, ({ method }) => method === 'PUT');
+  const patching = patch({ n: 'temp/mni', v: 20 }, { n: 'empty/mni', v: 1 });
+  await step.arrived;
+  const read = values(`${newId}/mni`);
+  await values('humidity/rn');
+  step.release();
+  expect([(await patching).status, await read]).toEqual([422, [10]]);
 });
 
 describe('an undo', () => {
