@@ -1,30 +1,52 @@
-const { spawn } = require('node:child_process');
+const { execFile, spawn } = require('node:child_process');
 const { once } = require('node:events');
 const { join } = require('node:path');
 const { createInterface } = require('node:readline');
+const { promisify } = require('node:util');
 const { resolvePack } = require('../../dist/senml/index.js');
 const { atEnd } = require('./cleanup.js');
 
 const MAIN = join(__dirname, '../../dist/cli/main.js');
+const DEMO = ['building', 'light', 'room'].map((name) => join(__dirname, `../../config/demo/${name}.json`));
 const SENML = 'application/senml+json';
+const FAULT_CHARACTERS = 2000;
 
-/** `senml-bridge serve` in a process of its own, on a free loopback port. */
-async function serve(...args) {
-  const child = spawn(process.execPath, [MAIN, 'serve', '--http-port', '0', '--coap-port', 'off', ...args]);
+/** `senml-bridge serve` in a process of its own, on a free loopback port. Unless told otherwise, it logs only faults. */
+function serve(...args) {
+  return launch([], args);
+}
+
+function serveWithHeap(mib, ...args) {
+  return launch([`--max-old-space-size=${mib}`], args);
+}
+
+async function launch(nodeFlags, args) {
+  const defaults = ['--http-port', '0', '--coap-port', 'off', '--log', 'error'];
+  const child = spawn(process.execPath, [...nodeFlags, MAIN, 'serve', ...defaults, ...args]);
   const exited = once(child, 'exit');
   const kill = () => (child.kill('SIGKILL'), exited);
   atEnd(kill);
-  let stderr = '';
-  child.stderr.on('data', (chunk) => (stderr = (stderr + chunk).slice(-2000)));
-  const url = await new Promise((resolve, reject) => {
-    createInterface(child.stdout).on('line', (line) => /http:/.test(line) && resolve(/http:[^\s,]+/.exec(line)[0]));
-    child.on('close', () => reject(new Error(`the bridge did not start: ${stderr}`)));
+  let faults = '';
+  createInterface(child.stderr).on('line', (line) => {
+    if (!/^{"level":"(info|warn)"/.test(line) && faults.length < FAULT_CHARACTERS) faults += `${line}\n`;
   });
+  const listening = await new Promise((resolve, reject) => {
+    createInterface(child.stdout).once('line', resolve);
+    child.on('close', () => reject(new Error(`the bridge did not start: ${faults}`)));
+  });
+  const [url] = /http:[^\s,]+/.exec(listening);
 
   return {
     url,
+    coapPort: Number(/coap:\S+:(\d+)/.exec(listening)?.[1]),
     pid: child.pid,
     kill,
+    /** What it has written to standard error, but for the lines about requests. */
+    faults: () => faults,
+    async residentMB() {
+      const { stdout } = await promisify(execFile)('ps', ['-o', 'rss=', '-p', String(child.pid)]);
+      return Math.round((Number(stdout) * 1024) / 1e6);
+    },
     /** Resolves to the status, or to undefined if no reply came. */
     async patch(path, pack) {
       const headers = { 'Content-Type': 'application/senml-etch+json' };
@@ -40,8 +62,8 @@ async function serve(...args) {
       return resolvePack(await reply.json());
     },
     /** The Records of each event of a stream. */
-    async *observe(path) {
-      const reply = await fetch(url + path, { headers: { Accept: `text/event-stream, ${SENML}` } });
+    async *observe(path, signal) {
+      const reply = await fetch(url + path, { headers: { Accept: `text/event-stream, ${SENML}` }, signal });
       let rest = '';
       for await (const text of reply.body.pipeThrough(new TextDecoderStream())) {
         const events = (rest + text).split('\n\n');
@@ -55,4 +77,4 @@ async function serve(...args) {
   };
 }
 
-module.exports = { MAIN, serve };
+module.exports = { DEMO, MAIN, serve, serveWithHeap };

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { unescape } from 'node:querystring';
 import { closeAfterTest } from '../cleanup.js';
 import { acme } from './profiles/acme.js';
 import { mobius2 } from './profiles/mobius2.js';
@@ -67,7 +68,7 @@ export async function startCse(profile = acme) {
 
 function requestOf({ method, url: target, headers, rawHeaders }, body) {
   const [, path, search] = /^([^?#]*)([^#]*)/.exec(target);
-  const [address, fragment] = decodeURIComponent(path).split('#');
+  const [address, fragment] = unescape(path).split('#');
   const to = address.replace(/^\/([~_]\/)?/, (_, marker) => ({ '~/': '/', '_/': '//' })[marker] ?? '');
   const ty = Number(/;\s*ty=(\d+)/.exec(headers['content-type'] ?? '')?.[1]);
   const primitive = { to, fragment, ty, originator: headers['x-m2m-origin'], content: jsonOf(body) };

@@ -1,0 +1,12 @@
+// Generated and mutated inputs, for the parsers and for whole bridges: no crash, hang or internal error.
+const { startSite } = require('../support/cse.js');
+const { fuzzBridges } = require('../support/fuzz/bridges.js');
+const { fuzzParsers } = require('../support/fuzz/parsers.js');
+
+const settings = { inputs: 1_000_000, requests: 50_000, seed: 8790, minutes: 20 };
+
+async function run({ inputs, requests, seed }) {
+  return { parsers: fuzzParsers(inputs, seed), bridges: await fuzzBridges(requests, seed, await startSite()) };
+}
+
+module.exports = { settings, run };

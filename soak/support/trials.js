@@ -1,0 +1,127 @@
+// What the `limits` run tries. `meets` lists the limits that some refusal must name.
+const { setTimeout: sleep } = require('node:timers/promises');
+const { DEFAULT_LIMITS: LIMITS } = require('../../dist/base/limits.js');
+const { blockOption } = require('../../dist/coap/block.js');
+const { METHOD, OPTION, parseTarget, targetOptions, uintOption } = require('../../dist/coap/index.js');
+const { many } = require('./floods.js');
+
+const all = (count, make) => Promise.all(many(count, make));
+const packOf = (count, bn, more) =>
+  Buffer.from(JSON.stringify(many(count, (index) => ({ ...(index === 0 && { bn }), n: index.toString(36), ...more }))));
+const fill = (floods, count = LIMITS.records, v = 1) => floods.http('PATCH', '/', { body: packOf(count, 'large/', { v }) });
+const get = (path) => `GET ${path} HTTP/1.1\r\nHost: bridge\r\nAccept: application/senml+json\r\n\r\n`;
+const coapMessage = (code, target, options = [], payload = Buffer.alloc(0)) => ({
+  code,
+  options: [...targetOptions(parseTarget(target)), ...options],
+  payload,
+});
+const block = (target, offset) => {
+  const options = [uintOption(OPTION.contentFormat, 320), blockOption(OPTION.block1, { offset, size: 1024, more: true })];
+  return coapMessage(METHOD.PATCH, target, options, Buffer.alloc(1024, ' '));
+};
+
+/** Makes the CSE answer for each container whose name starts with `heavy`. */
+function answer(cse, reply) {
+  cse.hook((request, proceed) => (request.to.includes('/heavy') ? reply(request) : proceed()));
+}
+
+function containerWith(bytes) {
+  const instance = (index) => ({ rn: `i${index}`, ri: `i${index}`, pi: 'c', ty: 4, ct: '20260101T000000', con: '1' });
+  const instances = many(Math.floor(bytes / 80), instance);
+  const body = Buffer.from(JSON.stringify({ 'm2m:cnt': { rn: 'heavy', ri: 'c', ty: 3, 'm2m:cin': instances } }));
+  return { status: 200, headers: { 'X-M2M-RSC': 2000, 'Content-Type': 'application/json' }, body };
+}
+
+const TRIALS = {
+  'one too many': {
+    meets: ['httpBodyBytes', 'records', 'nesting', 'nameBytes', 'coapBodyBytes'],
+    run: async (floods) => [
+      await floods.http('PATCH', '/', { body: Buffer.alloc(LIMITS.httpBodyBytes + 1, ' ') }),
+      await fill(floods, LIMITS.records + 1),
+      await floods.http('PATCH', '/', { body: '['.repeat(LIMITS.nesting + 1) + ']'.repeat(LIMITS.nesting + 1) }),
+      await floods.http('PATCH', '/', { body: packOf(1, 'a'.repeat(LIMITS.nameBytes), { v: 1 }) }),
+      await floods.coap(2000, (index) => block('/', index * 1024)),
+    ],
+  },
+  'largest packs': {
+    meets: ['httpBufferBytes'],
+    run: (floods, _, body = packOf(LIMITS.records, 'large/', { v: 1 })) => all(24, () => floods.http('PATCH', '/', { body })),
+  },
+  'small packs': {
+    run: (floods, _, body = packOf(900, 'large/', { v: 1 })) => all(1000, () => floods.http('PATCH', '/', { body })),
+  },
+  'longest names': {
+    run: (floods, _, body = packOf(LIMITS.records, `${'a'.repeat(LIMITS.nameBytes - 5)}/`, { v: 1 })) =>
+      all(2, () => floods.http('PATCH', '/', { body })),
+  },
+  'largest reads, not taken': {
+    meets: ['httpBufferBytes'],
+    run: async (floods) => [await fill(floods, 50_000, 1 / 3), await all(30, () => floods.raw(get('/large').repeat(2)))],
+  },
+  'pipelined reads': { run: async (floods) => [await fill(floods), await floods.raw(get('/large').repeat(40))] },
+  'largest values': {
+    meets: ['resultBytes'],
+    async run(floods) {
+      const vs = 'x'.repeat(LIMITS.httpBodyBytes - 100);
+      const patch = (index) => floods.http('PATCH', '/', { body: packOf(1, `large/${index}`, { vs }) });
+      const replies = [];
+      while (replies.length < 40) replies.push(await patch(replies.length));
+      return [replies, await floods.http('GET', '/large')];
+    },
+  },
+  'streams of large Fetch Packs': {
+    meets: ['observedNames'],
+    run: (floods) => all(20, (index) => floods.observe('/', packOf(LIMITS.records, `large${index}/`))),
+  },
+  'streams whose result grows': {
+    run: async (floods) => [await fill(floods, 1), await all(40, () => floods.observe('/large')), await fill(floods)],
+  },
+  observers: {
+    meets: ['observers'],
+    run: async (floods) => [
+      await fill(floods, 10),
+      await floods.waves(LIMITS.observers + 100, () => floods.observe('/large')),
+      await fill(floods, 10, 2),
+    ],
+  },
+  connections: {
+    meets: ['httpConnections'],
+    run: (floods) => floods.waves(LIMITS.httpConnections + 100, () => floods.raw(get('/'))),
+  },
+  'slow senders': { meets: ['httpTimeoutMs'], run: (floods) => all(500, () => floods.raw('GET / HTTP/1.1\r\n')) },
+  'unfinished transfers': {
+    meets: ['coapPeerPercent', 'coapTransfers'],
+    run: (floods) => all(5, (peer) => floods.coap(LIMITS.coapTransfers, (index) => block(`/${peer}/${index}`, 0))),
+  },
+  'a silent CSE': {
+    meets: ['upstreamQueue', 'upstreamTimeoutMs', 'upstreamResources'],
+    async run(floods, { cse, site }) {
+      answer(cse, () => new Promise(() => undefined));
+      const names = many(LIMITS.upstreamResources + 1, (index) => ({ n: `${site.ae.slice(1)}/heavy${index}/lbl` }));
+      const replies = [await floods.http('POST', '/', { body: JSON.stringify(names) })];
+      while (replies.length < LIMITS.upstreamQueue + 500) {
+        replies.push(floods.http('GET', `${site.ae}/heavy${replies.length}`));
+        if (replies.length % 200 === 0) await sleep(100);
+      }
+      return Promise.all(replies);
+    },
+  },
+  'largest replies of a CSE': {
+    meets: ['upstreamBodyBytes'],
+    async run(floods, { cse, site }) {
+      const reply = containerWith(LIMITS.upstreamBodyBytes * 0.9);
+      answer(cse, () => reply);
+      const read = (index) => floods.http('GET', `${site.ae}/heavy${index}?lvl=1`);
+      return [await read(0), await all(20, read)];
+    },
+  },
+  'one large reply, shared': {
+    async run(floods, { cse, site }) {
+      const reply = containerWith(2 ** 20);
+      answer(cse, () => sleep(500, reply));
+      return all(50, () => floods.http('GET', `${site.ae}/heavy?lvl=1`));
+    },
+  },
+};
+
+module.exports = { TRIALS };
