@@ -11,6 +11,8 @@ const { seeded } = require('../support/random.js');
 const settings = { seconds: 600, perSecond: 60, observers: 1000, mostMB: 300, seed: 8790, minutes: 12 };
 const SENSORS = 200;
 const MEAN_STAY_MS = 60_000;
+/** Long enough for a datagram to be lost three times. */
+const PATIENCE_MS = 60_000;
 const SAMPLES = 10;
 /** How much higher the last third of the samples may reach than those before. */
 const LEVEL = 1.1;
@@ -19,7 +21,7 @@ const JSON_TYPE = 'application/json';
 
 /** One function for each transport, which fails unless the request succeeds. */
 function clientsOf(bridge, originator) {
-  const client = new CoapClient();
+  const client = new CoapClient({ limits: { upstreamTimeoutMs: PATIENCE_MS } });
   atEnd(() => client.close());
   const message = (target, ...options) => ({
     host: '127.0.0.1',
@@ -43,8 +45,8 @@ function clientsOf(bridge, originator) {
     },
     async *observeCoap(target, signal) {
       const accept = uintOption(OPTION.accept, contentFormatOf('application/senml+cbor'));
-      for await (const { code } of client.observe({ ...message(target, accept), signal })) {
-        assert(code === '2.05', `an observer of ${target} got ${code}`);
+      for await (const { code, observing } of client.observe({ ...message(target, accept), signal })) {
+        assert(observing, `a CoAP observation of ${target} ended with ${code}`);
         yield;
       }
     },

@@ -1,5 +1,6 @@
 const { execFile, spawn } = require('node:child_process');
 const { once } = require('node:events');
+const { get } = require('node:http');
 const { join } = require('node:path');
 const { createInterface } = require('node:readline');
 const { promisify } = require('node:util');
@@ -63,9 +64,14 @@ async function launch(nodeFlags, args) {
     },
     /** The Records of each event of a stream. */
     async *observe(path, signal) {
-      const reply = await fetch(url + path, { headers: { Accept: `text/event-stream, ${SENML}` }, signal });
+      const headers = { Accept: `text/event-stream, ${SENML}` };
+      const [reply] = await once(
+        get(url + path, { headers, signal, agent: false }).on('error', () => undefined),
+        'response',
+      );
+      if (reply.statusCode !== 200) throw new Error(`an observer got ${reply.statusCode}: ${await reply.toArray()}`);
       let rest = '';
-      for await (const text of reply.body.pipeThrough(new TextDecoderStream())) {
+      for await (const text of reply.setEncoding('utf8')) {
         const events = (rest + text).split('\n\n');
         rest = events.pop();
         for (const event of events.filter((each) => each !== ':')) {

@@ -7,8 +7,9 @@ const { many } = require('./floods.js');
 
 const all = (count, make) => Promise.all(many(count, make));
 const packOf = (count, bn, more) =>
-  Buffer.from(JSON.stringify(many(count, (index) => ({ ...(index === 0 && { bn }), n: index.toString(36), ...more }))));
-const fill = (floods, count = LIMITS.records, v = 1) => floods.http('PATCH', '/', { body: packOf(count, 'large/', { v }) });
+  Buffer.from(JSON.stringify(many(count, (index) => ({ ...(index === 0 && { bn }), n: `${index}`, ...more }))));
+const fill = (floods, count = LIMITS.records, v = 1) =>
+  floods.http('PATCH', '/', { body: packOf(count, 'large/', { v }) });
 const get = (path) => `GET ${path} HTTP/1.1\r\nHost: bridge\r\nAccept: application/senml+json\r\n\r\n`;
 const coapMessage = (code, target, options = [], payload = Buffer.alloc(0)) => ({
   code,
@@ -16,7 +17,10 @@ const coapMessage = (code, target, options = [], payload = Buffer.alloc(0)) => (
   payload,
 });
 const block = (target, offset) => {
-  const options = [uintOption(OPTION.contentFormat, 320), blockOption(OPTION.block1, { offset, size: 1024, more: true })];
+  const options = [
+    uintOption(OPTION.contentFormat, 320),
+    blockOption(OPTION.block1, { offset, size: 1024, more: true }),
+  ];
   return coapMessage(METHOD.PATCH, target, options, Buffer.alloc(1024, ' '));
 };
 
@@ -45,18 +49,22 @@ const TRIALS = {
   },
   'largest packs': {
     meets: ['httpBufferBytes'],
-    run: (floods, _, body = packOf(LIMITS.records, 'large/', { v: 1 })) => all(24, () => floods.http('PATCH', '/', { body })),
+    run: (floods, _, body = packOf(LIMITS.records, 'large/', { v: 1 })) =>
+      all(24, () => floods.http('PATCH', '/', { body })),
   },
   'small packs': {
     run: (floods, _, body = packOf(900, 'large/', { v: 1 })) => all(1000, () => floods.http('PATCH', '/', { body })),
   },
   'longest names': {
-    run: (floods, _, body = packOf(LIMITS.records, `${'a'.repeat(LIMITS.nameBytes - 5)}/`, { v: 1 })) =>
+    run: (floods, _, body = packOf(LIMITS.records, `${'a'.repeat(LIMITS.nameBytes - 6)}/`, { v: 1 })) =>
       all(2, () => floods.http('PATCH', '/', { body })),
   },
   'largest reads, not taken': {
     meets: ['httpBufferBytes'],
-    run: async (floods) => [await fill(floods, 50_000, 1 / 3), await all(30, () => floods.raw(get('/large').repeat(2)))],
+    run: async (floods) => [
+      await fill(floods, 50_000, 1 / 3),
+      await all(30, () => floods.raw(get('/large').repeat(2))),
+    ],
   },
   'pipelined reads': { run: async (floods) => [await fill(floods), await floods.raw(get('/large').repeat(40))] },
   'largest values': {

@@ -8,6 +8,8 @@ export interface Limits {
   readonly coapBodyBytes: number;
   /** Records in a pack, sent or returned. */
   readonly records: number;
+  /** Bytes of stored Records in the result of one read. */
+  readonly resultBytes: number;
   /** Levels of lists, objects or elements. */
   readonly nesting: number;
   /** Bytes in a resolved name, a unit or a content format: whatever a base field repeats into every record. */
@@ -17,12 +19,14 @@ export interface Limits {
   /** Upstream requests that one request has under way at a time. */
   readonly upstreamConcurrency: number;
   readonly upstreamTimeoutMs: number;
-  /** Bytes in an upstream reply that the bridge translates. */
+  /** Bytes in an upstream reply that the bridge translates, and in all the large ones that are arriving from a CSE. */
   readonly upstreamBodyBytes: number;
   /** CoAP observations and event streams, together. */
   readonly observers: number;
   /** Distinct reads of a CSE that observers depend on. Each is polled or has subscriptions. */
   readonly observedReads: number;
+  /** Names and paths that observers depend on, each counted for every observer. */
+  readonly observedNames: number;
   /** CoAP requests being answered at a time. */
   readonly coapRequests: number;
   /** Unfinished block-wise transfers, in each direction. */
@@ -48,6 +52,7 @@ export const DEFAULT_LIMITS: Limits = {
   httpBodyBytes: 8 * 2 ** 20,
   coapBodyBytes: 2 ** 20,
   records: 100_000,
+  resultBytes: 32 * 2 ** 20,
   nesting: 64,
   nameBytes: 1024,
   upstreamResources: 10_000,
@@ -56,6 +61,7 @@ export const DEFAULT_LIMITS: Limits = {
   upstreamBodyBytes: 64 * 2 ** 20,
   observers: 10_000,
   observedReads: 10_000,
+  observedNames: 200_000,
   coapRequests: 10_000,
   coapTransfers: 10_000,
   coapBufferBytes: 64 * 2 ** 20,
@@ -80,6 +86,7 @@ export function limitOf(options: LimitOptions, limit: keyof Limits): number {
 const BREACHES = {
   httpBodyBytes: ['too-large', 'bytes'],
   records: ['too-large', 'records'],
+  resultBytes: ['too-large', 'bytes'],
   nesting: ['malformed', 'levels of nesting'],
   nameBytes: ['invalid', 'bytes'],
   upstreamResources: ['too-large', 'upstream resources'],
@@ -87,6 +94,7 @@ const BREACHES = {
   upstreamBodyBytes: ['upstream', 'bytes'],
   observers: ['unavailable', 'observers'],
   observedReads: ['unavailable', 'observed reads of the CSE'],
+  observedNames: ['unavailable', 'names'],
   requestsPerSecond: ['too-many', 'requests a second'],
   httpConnections: ['unavailable', 'connections'],
   httpTimeoutMs: ['unavailable', 'ms'],

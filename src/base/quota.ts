@@ -7,7 +7,7 @@ export class Quota {
 
   constructor(
     private readonly subject: string,
-    private readonly limit: 'httpBufferBytes' | 'upstreamQueue',
+    private readonly limit: 'httpBufferBytes' | 'observedNames' | 'upstreamBodyBytes' | 'upstreamQueue',
     options: LimitOptions,
   ) {
     this.size = limitOf(options, limit);

@@ -1,4 +1,6 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { getOrAdd } from '../base/collections.js';
+import type { Quota } from '../base/quota.js';
 
 /** How a source of data reaches those who depend on it. */
 export interface Listener {
@@ -25,6 +27,7 @@ export interface Watch {
 
 interface Dependency {
   readonly subscription: Subscription;
+  readonly release?: () => void;
   run: number;
 }
 
@@ -36,11 +39,13 @@ class Dependencies implements Watch, Listener {
   private failure: { error: unknown } | undefined;
   private wake: (() => void) | undefined;
 
+  constructor(private readonly quota?: Quota) {}
+
   dependOn(source: object, key: string, subscribe: (listener: Listener) => Subscription): Subscription {
     // A read may still be under way when its observer leaves.
     if (this.isClosed) return { cancel: () => undefined };
     const own = getOrAdd(this.sources, source, () => new Map<string, Dependency>());
-    const dependency = getOrAdd(own, key, () => ({ subscription: subscribe(this), run: 0 }));
+    const dependency = getOrAdd(own, key, () => this.add(subscribe));
     dependency.run = this.runs;
     return dependency.subscription;
   }
@@ -67,6 +72,8 @@ class Dependencies implements Watch, Listener {
   /** Waits for a change since the last run began. Resolves to false if it is closed instead. */
   async stale(): Promise<boolean> {
     if (!this.isStale && !this.isClosed) await new Promise<void>((resolve) => (this.wake = resolve));
+    // One change may wake thousands. Side by side, their reads would all hold their Records at once.
+    if (!this.isClosed) await nextTurn();
     if (this.failure && !this.isClosed) throw this.failure.error;
     return !this.isClosed;
   }
@@ -77,11 +84,22 @@ class Dependencies implements Watch, Listener {
     this.wake?.();
   }
 
+  private add(subscribe: (listener: Listener) => Subscription): Dependency {
+    const release = this.quota?.take();
+    try {
+      return { subscription: subscribe(this), release, run: 0 };
+    } catch (error) {
+      release?.();
+      throw error;
+    }
+  }
+
   private cancel(test: (dependency: Dependency) => boolean): void {
     for (const own of this.sources.values()) {
       for (const [key, dependency] of own) {
         if (!test(dependency)) continue;
         own.delete(key);
+        dependency.release?.();
         dependency.subscription.cancel();
       }
     }
@@ -90,14 +108,15 @@ class Dependencies implements Watch, Listener {
 
 /**
  * Yields the result of a read, and again whenever it differs, until `signal` aborts. The read runs only when the
- * consumer asks for more, so a slow one gets the latest state and nothing queues up.
+ * consumer asks for more, so a slow one gets the latest state and nothing queues up. Each dependency takes one of `quota`.
  */
 export async function* follow<T>(
   read: (watch: Watch) => Promise<T>,
   isSame: (a: T, b: T) => boolean,
   signal?: AbortSignal,
+  quota?: Quota,
 ): AsyncGenerator<T, void> {
-  const dependencies = new Dependencies();
+  const dependencies = new Dependencies(quota);
   const close = (): void => dependencies.close();
   if (signal?.aborted) close();
   signal?.addEventListener('abort', close);

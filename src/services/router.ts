@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { asBridgeError, BridgeError, isKind } from '../base/error.js';
 import { limitOf, overLimit } from '../base/limits.js';
+import { Quota } from '../base/quota.js';
 import { FAILURE, SUCCESS } from '../base/status.js';
 import { sameValue } from '../base/value.js';
 import { preconditionFailed } from '../engine/snapshot.js';
@@ -10,6 +11,7 @@ import { Gatekeeper, type GatekeeperOptions } from './access/gatekeeper.js';
 import type { Resources } from './resources.js';
 import { ANY_TAG, isSafe, type Answered, type Owner, type Reply, type Request, type Service } from './service.js';
 import { HEALTH_PATH } from './status-service.js';
+import { Workload } from './workload.js';
 
 export interface RouterOptions extends GatekeeperOptions {
   readonly onAnswer: (answered: Answered) => void;
@@ -41,6 +43,8 @@ const POLL_MS = 10;
 export class Router {
   private readonly gatekeeper: Gatekeeper;
   private readonly observations = new Set<AbortController>();
+  private readonly observedNames: Quota;
+  private readonly workload = new Workload();
   private inFlight = 0;
   private isClosing = false;
 
@@ -50,6 +54,7 @@ export class Router {
     private readonly options: RouterOptions,
   ) {
     this.gatekeeper = new Gatekeeper(options);
+    this.observedNames = new Quota('what is observed', 'observedNames', options);
   }
 
   get observers(): number {
@@ -142,7 +147,11 @@ export class Router {
     return isHosts ? undefined : this.refuse(error, request);
   }
 
-  private async answer(request: Request, context: Context): Promise<Reply | undefined> {
+  private answer(request: Request, context: Context): Promise<Reply | undefined> {
+    return this.workload.run(request, (inTurn) => this.dispatch(inTurn, context));
+  }
+
+  private async dispatch(request: Request, context: Context): Promise<Reply | undefined> {
     let service = this.claimantOf(request);
     try {
       service ??= await this.ownerOf(request, context);
@@ -165,7 +174,12 @@ export class Router {
     if (signal.aborted) end();
     signal.addEventListener('abort', end, { once: true });
 
-    const replies = follow((watch) => this.answer(request, { ...context, watch }), isSameReply, observation.signal);
+    const replies = follow(
+      (watch) => this.answer(request, { ...context, watch }),
+      isSameReply,
+      observation.signal,
+      this.observedNames,
+    );
     const { value: first } = await replies.next();
     if (first && goesOn(first)) return { ...first, updates: this.updates(replies, request) };
     await replies.return();

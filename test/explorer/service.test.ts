@@ -122,3 +122,10 @@ describe('a translation', () => {
     expect(json.curl).toMatch(/^curl /);
   });
 });
+
+test('a condition or a range that a file does not meet shows no stack', async () => {
+  const bridge = await startBridge();
+  const refused = await bridge.send('/.bridge/', { headers: { 'If-Match': '"other"' } });
+  expect(refused.json).toMatchObject({ status: 412, detail: 'the file does not meet the precondition' });
+  expect((await bridge.send('/.bridge/', { headers: { Range: 'bytes=9999999-' } })).status).toBe(200);
+});

@@ -5,7 +5,6 @@ const { connect } = require('node:net');
 const { join } = require('node:path');
 const { sameValue } = require('../../../dist/base/value.js');
 const { decode, decodeHeader, encodeEmpty } = require('../../../dist/coap/datagram/packet.js');
-const { createBridge } = require('../../../dist/index.js');
 const { DEMO } = require('../bridge.js');
 const { tempDirectory } = require('../cleanup.js');
 const { Findings } = require('./findings.js');
@@ -17,6 +16,7 @@ const HANG_MS = 20_000;
 /** Then a new bridge starts, as the writes that succeed wear the demo's data down. */
 const REQUESTS_PER_BRIDGE = 500;
 const INJECTED = /^x-injected/im;
+const STACK = /\.[jt]s:\d+:\d+/;
 
 /** Resolves to the status. */
 async function askHttp(port, bytes) {
@@ -26,6 +26,7 @@ async function askHttp(port, bytes) {
   for await (const chunk of socket) {
     const [head, rest] = (text += chunk.toString('latin1')).split('\r\n\r\n');
     if (INJECTED.test(head)) throw new Error('text became a header of the response');
+    if (STACK.test(text)) throw new Error('the response shows a stack');
     if (rest !== undefined) return head.split(' ')[1];
   }
   throw new Error('the connection closed with no reply');
@@ -59,7 +60,7 @@ function setupsFor({ cse, site }) {
   ];
 }
 
-async function fuzzBridge({ roots, ...options }, count, { inputs, findings, originator, seen }) {
+async function fuzzBridge({ roots, ...options }, count, { createBridge, inputs, findings, originator, seen }) {
   const onError = (error) => findings.fault(error.cause ?? error, seen.input);
   const bridge = await createBridge({ ...options, load: DEMO, httpPort: 0, coapPort: 0, onError });
   const socket = createSocket('udp4');
@@ -89,7 +90,7 @@ async function fuzzBridge({ roots, ...options }, count, { inputs, findings, orig
 }
 
 /** Sends `count` requests to whole bridges. Resolves to how many got each class of status, or rejects with the faults. */
-async function fuzzBridges(count, seed, { cse, site }) {
+async function fuzzBridges(count, seed, { createBridge, cse, site }) {
   const paths = [site.temp, `${site.temp}/la`, `${site.ae}/sensors/fopt`, `/${site.ri}`].map((path) => path.slice(1));
   const [inputs, findings, seen] = [new Inputs(seed, paths), new Findings(), {}];
   cse.hook(async (request, proceed) => {
@@ -97,13 +98,15 @@ async function fuzzBridges(count, seed, { cse, site }) {
     // With no subscription, the stand-in sends nothing to an address that an input names.
     if (request.ty === 23 || request.method === 'DELETE') return { rsc: 4103 };
     // The stand-in's own faults are not the bridge's.
-    const response = await Promise.resolve().then(proceed).catch(() => undefined);
+    const response = await Promise.resolve()
+      .then(proceed)
+      .catch(() => undefined);
     return response && response.rsc !== 5000 ? response : { rsc: 4000 };
   });
   const setups = setupsFor({ cse, site });
   const each = Math.min(REQUESTS_PER_BRIDGE, Math.ceil(count / setups.length));
   for (let round = 0; round * each < count; round++) {
-    const shared = { inputs, findings, seen, originator: site.originator };
+    const shared = { createBridge, inputs, findings, seen, originator: site.originator };
     await fuzzBridge(setups[round % setups.length](), Math.min(each, count - round * each), shared);
   }
   return findings.check();

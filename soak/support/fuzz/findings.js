@@ -13,9 +13,12 @@ class Findings {
   }
 
   fault(cause, input) {
-    const kind = String(cause.stack ?? cause).split('\n', 4).join('\n');
+    const kind = String(cause.stack ?? cause)
+      .split('\n', 4)
+      .join('\n');
     const shown = JSON.stringify(input.toString('latin1').replace(/(.{1,2}?)\1{40,}/g, '$1$1...'));
-    if (this.#faults.size < MOST_KINDS && !this.#faults.has(kind)) this.#faults.set(kind, shown.slice(0, LONGEST_INPUT));
+    if (this.#faults.size < MOST_KINDS && !this.#faults.has(kind))
+      this.#faults.set(kind, shown.slice(0, LONGEST_INPUT));
   }
 
   /** Returns the outcomes if there was no fault. */

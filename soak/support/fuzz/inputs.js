@@ -62,7 +62,9 @@ class Inputs {
   }
 
   target(path = this.path(), query = this.query()) {
-    const fragment = this.chance(0.1) ? this.pick(['#', '%23']) + this.pick([...ATTRIBUTES, 'rec=1-*', this.text()]) : '';
+    const fragment = this.chance(0.1)
+      ? this.pick(['#', '%23']) + this.pick([...ATTRIBUTES, 'rec=1-*', this.text()])
+      : '';
     return `/${path}${query.length > 0 ? '?' : ''}${query.join('&')}${fragment}`;
   }
 
@@ -101,7 +103,7 @@ class Inputs {
   encoded(kind, format) {
     const isPack = ['pack', 'fetch', 'patch'].includes(kind);
     let document = isPack ? this.pack(kind) : this[kind]();
-    while (this.chance(0.45)) document = this.spoil(document);
+    while (this.chance(0.35)) document = this.spoil(document);
     let bytes;
     try {
       bytes = (isPack ? encodePack : encodeContent)(document, format);
@@ -109,7 +111,7 @@ class Inputs {
       // Not every spoilt document has a form in every format.
       bytes = format === 'cbor' ? encodeCbor(this.pack()) : Buffer.from(stringifyJson(document));
     }
-    return this.chance(0.3) ? this.mangle(bytes) : bytes;
+    return this.chance(0.2) ? this.mangle(bytes) : bytes;
   }
 
   spoil(value) {
@@ -131,7 +133,12 @@ class Inputs {
 
   mangle(bytes) {
     const at = this.below(bytes.length + 1);
-    const added = this.pick([this.bytes(2), this.pick(SPLINTERS), Buffer.from(this.text()), bytes.subarray(at, at + 30)]);
+    const added = this.pick([
+      this.bytes(2),
+      this.pick(SPLINTERS),
+      Buffer.from(this.text()),
+      bytes.subarray(at, at + 30),
+    ]);
     const mangled = Buffer.concat([bytes.subarray(0, at), added, bytes.subarray(at + this.pick([0, 1, 1, 4, 1e6]))]);
     return this.chance(0.3) ? this.mangle(mangled) : mangled;
   }

@@ -20,7 +20,7 @@ const RECIPIENT_ID = '01';
 
 function requestOf(inputs) {
   const { pick, chance } = inputs;
-  const format = pick(FORMATS);
+  const format = chance(0.5) ? 'json' : pick(FORMATS);
   const carrying = (kind, subtype = '') => ({
     type: `application/${subtype}${format}`,
     body: inputs.encoded(kind, format),
@@ -32,15 +32,19 @@ function requestOf(inputs) {
     () => ({ method: 'PATCH', path: '', ...carrying('patch', 'senml-etch+') }),
     () => ({ method: pick(['PUT', 'PUT', 'POST', 'GET']), isOneM2m: true, ...carrying('resource') }),
     () => ({ method: 'POST', path: '.bridge/primitive', ...carrying('primitive') }),
-    () => ({ method: 'POST', path: '.bridge/explorer/translation', ...carrying(pick(['primitive', 'batch', 'patch'])) }),
+    () => ({
+      method: 'POST',
+      path: '.bridge/explorer/translation',
+      ...carrying(pick(['primitive', 'batch', 'patch'])),
+    }),
     () => ({ method: 'POST', path: 'room', query: ['if=oic.if.b'], ...carrying('batch') }),
   ])();
   return {
-    ...{ path: inputs.path(), query: inputs.query(), body: Buffer.alloc(0), ...request },
+    ...{ path: inputs.path(), query: chance(0.6) ? inputs.query() : [], body: Buffer.alloc(0), ...request },
     ...(chance(0.1) && { path: inputs.path() }),
     ...(chance(0.05) && { method: pick(Object.keys(METHOD)) }),
     ...(chance(0.05) && { type: pick(TYPES) }),
-    accept: chance(0.4) ? pick(TYPES) : undefined,
+    accept: chance(0.25) ? pick(TYPES) : undefined,
     observes: chance(0.05),
   };
 }

@@ -39,11 +39,13 @@ const PARSERS = {
   },
   query(inputs) {
     const style = inputs.pick(['plain', 'binding']);
-    const read = (text) => parseQuery(splitTarget(text)) && onem2m.toRequestTarget(onem2m.fromRequestTarget(text, { style }));
+    const read = (text) =>
+      parseQuery(splitTarget(text)) && onem2m.toRequestTarget(onem2m.fromRequestTarget(text, { style }));
     return [inputs.chance(0.3) ? inputs.splice(inputs.target()) : inputs.target(), read];
   },
   batch(inputs) {
-    const read = (bytes) => ocf.recordsToBatch(senml.resolvePack(ocf.toPatchPack(decodeDocument(bytes, {})), { kind: 'patch' }));
+    const read = (bytes) =>
+      ocf.recordsToBatch(senml.resolvePack(ocf.toPatchPack(decodeDocument(bytes, {})), { kind: 'patch' }));
     return [inputs.encoded('batch', inputs.pick(['json', 'cbor'])), read];
   },
   coap(inputs) {

@@ -27,6 +27,17 @@ export class Buffers {
     response.setTimeout(limitOf(this.options, 'httpTimeoutMs'), () => response.destroy());
   }
 
+  /** A stream keeps its first reply, and its latest to compare with the next. It holds room for its largest so far. */
+  forStream(response: ServerResponse): (reply: Reply) => void {
+    let held = SMALL_BODY_BYTES;
+    return ({ content }) => {
+      const size = content?.bytes.length ?? 0;
+      if (size <= held) return;
+      this.hold(size - held, response);
+      held = size;
+    };
+  }
+
   private releasedAtClose(response: ServerResponse): (() => void)[] {
     const releases: (() => void)[] = [];
     response.once('close', () => releases.forEach((release) => release()));

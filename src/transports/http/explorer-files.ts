@@ -20,7 +20,11 @@ const HEADERS = new Map([
 
 /** The explorer's files. They hold no data, so they need no credentials. */
 export function explorerFiles(): Router {
-  const files = express.static(DIRECTORY, { redirect: false, setHeaders: (response) => response.setHeaders(HEADERS) });
+  const files = express.static(DIRECTORY, {
+    acceptRanges: false,
+    redirect: false,
+    setHeaders: (response) => response.setHeaders(HEADERS),
+  });
   // The redirect is relative, as a proxy may have taken a prefix off the path.
   return Router({ strict: true, caseSensitive: true })
     .get('/.bridge', (_request, response) => response.redirect('.bridge/'))

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { BridgeError } from '../../base/error.js';
 import type { Outcome, Router } from '../../services/router.js';
@@ -43,6 +44,8 @@ class HttpFront {
 
   async handle(incoming: IncomingMessage, response: ServerResponse, next?: () => void): Promise<void> {
     const { router, options } = this;
+    // One packet can hold a thousand pipelined requests. Each waits until its reply can be sent.
+    if (response.socket === null) await once(response, 'socket');
     const body = new HttpBody(incoming, options, (bytes) => this.buffers.hold(bytes, response));
     const request = requestOf(incoming, body, (options.cse ?? next) !== undefined);
     if (/^\/\.bridge(\/|$)/.test(request.target.path) && !router.hasRoute(request)) {
@@ -98,7 +101,18 @@ class HttpFront {
     // An application that hosts the bridge may have event streams of its own.
     if (!outcome.reply || (next && request.method === 'GET' && status === 404)) return next?.();
     if (status !== 200) return this.send(outcome.reply, request, response, outcome);
+    const hold = this.buffers.forStream(response);
+    const admit = (reply: Reply): Reply => {
+      try {
+        hold(reply);
+        return reply;
+      } catch (error) {
+        return this.router.refuse(error, request);
+      }
+    };
+    const first = admit(outcome.reply);
+    if (first !== outcome.reply) return this.send(first, request, response, outcome);
     outcome.answered(status);
-    await streamEvents(response, outcome.reply, closed.signal);
+    await streamEvents(response, first, closed.signal, admit);
   }
 }

@@ -1,5 +1,6 @@
-import express, { type Express } from 'express';
-import { BridgeError, quote } from '../../base/error.js';
+import express, { type ErrorRequestHandler, type Express } from 'express';
+import { asBridgeError, BridgeError, quote } from '../../base/error.js';
+import { FAILURE } from '../../base/status.js';
 import { problemReply } from '../../services/router.js';
 import { explorerFiles } from './explorer-files.js';
 import { NOTIFICATION_PATH, takeNotification, type NotificationOptions } from './notifications.js';
@@ -16,5 +17,15 @@ export function createOwnRoutes(options: NotificationOptions): Express {
     const route = quote(`${request.method} ${request.path}`);
     respond(response, problemReply(new BridgeError('not-found', `the bridge has no route ${route}`)));
   });
-  return app;
+  return app.use(refuse);
 }
+
+/** Express's own handler would show the stack. */
+const refuse: ErrorRequestHandler = (error: { status?: number }, _request, response, next) => {
+  if (response.headersSent) return next(error);
+  const problem =
+    error.status === FAILURE['precondition'].http
+      ? new BridgeError('precondition', 'the file does not meet the precondition')
+      : asBridgeError(error);
+  respond(response, problemReply(problem));
+};

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { Pool, type Dispatcher } from 'undici';
 import { BridgeError, messageOf } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
+import { Quota } from '../../base/quota.js';
 import { upstreamFailure, upstreamTimeout } from '../../base/upstream.js';
 import type { ValueMap } from '../../base/value.js';
 import { parseMediaType } from '../../formats/media-type.js';
@@ -27,6 +28,8 @@ export interface CseClientOptions extends LimitOptions {
 
 /** The newest release that ACME, tinyIoT and both lines of Mobius all accept. */
 export const DEFAULT_RELEASE = '3';
+/** So much of each reply counts against no quota, as the limit on waiting requests bounds it. */
+const SMALL_REPLY_BYTES = 65_536;
 
 interface HttpResponse {
   readonly status: number;
@@ -39,6 +42,7 @@ export class CseClient {
   readonly dispatcher: Dispatcher;
   /** What messages call the CSE. */
   readonly label: string;
+  private readonly arriving: Quota;
 
   constructor(
     readonly url: CseUrl,
@@ -48,6 +52,7 @@ export class CseClient {
       connect: { ...options.pems, timeout: limitOf(options, 'upstreamTimeoutMs') },
     });
     this.label = `the CSE at ${url.origin}`;
+    this.arriving = new Quota(`what is arriving from ${this.label}`, 'upstreamBodyBytes', options);
   }
 
   /** Resolves to whatever the CSE answers, refusals too. Rejects only if there is no usable answer. */
@@ -90,11 +95,17 @@ export class CseClient {
     const limit = limitOf(this.options, 'upstreamBodyBytes');
     const chunks = [];
     let size = 0;
-    for await (const chunk of body) {
-      if ((size += chunk.length) > limit) throw overLimit(`the reply of ${this.label}`, 'upstreamBodyBytes', limit);
-      chunks.push(chunk);
+    const releases = [];
+    try {
+      for await (const chunk of body) {
+        if ((size += chunk.length) > limit) throw overLimit(`the reply of ${this.label}`, 'upstreamBodyBytes', limit);
+        if (size > SMALL_REPLY_BYTES) releases.push(this.arriving.take(chunk.length));
+        chunks.push(chunk);
+      }
+      return Buffer.concat(chunks);
+    } finally {
+      for (const release of releases) release();
     }
-    return Buffer.concat(chunks);
   }
 
   private contentOf({ status, headers, body }: HttpResponse, rsc: number): ValueMap | undefined {

@@ -66,7 +66,9 @@ export class LmdbStore implements DurableStore {
   // eslint-disable-next-line @typescript-eslint/require-await -- it never yields, so it reads one snapshot
   async select(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
     this.feed.track(queries, context);
-    return this.find(queries, limitOf(this.options, 'records')).map(({ value }) => decodeStored(value));
+    return this.find(queries, limitOf(this.options, 'records'), limitOf(this.options, 'resultBytes')).map(({ value }) =>
+      decodeStored(value),
+    );
   }
 
   async update(queries: readonly Query[], plan: Plan): Promise<void> {
@@ -144,11 +146,13 @@ export class LmdbStore implements DurableStore {
     if (last !== undefined) await this.presence.forget(last);
   }
 
-  private find(queries: readonly Query[], limit: number): Row[] {
+  private find(queries: readonly Query[], limit: number, mostBytes = Infinity): Row[] {
     const rows = new Map<number, Row>();
+    let bytes = 0;
     const take = (source: Iterable<Row>): void => {
       for (const row of source) {
         if (rows.set(keys.sequenceOf(row.key), row).size > limit) throw overLimit('the result', 'records', limit);
+        if ((bytes += row.value.length) > mostBytes) throw overLimit('the result', 'resultBytes', mostBytes);
       }
     };
     for (const { start, end } of keys.nameRanges(queries)) take(this.records.getRange({ start, end }));
