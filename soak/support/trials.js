@@ -24,6 +24,15 @@ const block = (target, offset) => {
   return coapMessage(METHOD.PATCH, target, options, Buffer.alloc(1024, ' '));
 };
 
+/** Stores values that each fill a body. */
+async function fillWithText(floods, count) {
+  const vs = 'x'.repeat(LIMITS.httpBodyBytes - 100);
+  const replies = [];
+  while (replies.length < count)
+    replies.push(await floods.http('PATCH', '/', { body: packOf(1, `large/${replies.length}`, { vs }) }));
+  return replies;
+}
+
 /** Makes the CSE answer for each container whose name starts with `heavy`. */
 function answer(cse, reply) {
   cse.hook((request, proceed) => (request.to.includes('/heavy') ? reply(request) : proceed()));
@@ -59,23 +68,14 @@ const TRIALS = {
     run: (floods, _, body = packOf(LIMITS.records, `${'a'.repeat(LIMITS.nameBytes - 6)}/`, { v: 1 })) =>
       all(2, () => floods.http('PATCH', '/', { body })),
   },
-  'largest reads, not taken': {
+  'large replies, not taken': {
     meets: ['httpBufferBytes'],
-    run: async (floods) => [
-      await fill(floods, 50_000, 1 / 3),
-      await all(30, () => floods.raw(get('/large').repeat(2))),
-    ],
+    run: async (floods) => [await fillWithText(floods, 2), await all(30, () => floods.raw(get('/large')))],
   },
   'pipelined reads': { run: async (floods) => [await fill(floods), await floods.raw(get('/large').repeat(40))] },
   'largest values': {
     meets: ['resultBytes'],
-    async run(floods) {
-      const vs = 'x'.repeat(LIMITS.httpBodyBytes - 100);
-      const patch = (index) => floods.http('PATCH', '/', { body: packOf(1, `large/${index}`, { vs }) });
-      const replies = [];
-      while (replies.length < 40) replies.push(await patch(replies.length));
-      return [replies, await floods.http('GET', '/large')];
-    },
+    run: async (floods) => [await fillWithText(floods, 40), await floods.http('GET', '/large')],
   },
   'streams of large Fetch Packs': {
     meets: ['observedNames'],
