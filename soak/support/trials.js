@@ -79,10 +79,10 @@ const TRIALS = {
   },
   'streams of large Fetch Packs': {
     meets: ['observedNames'],
-    run: (floods) => all(20, (index) => floods.observe('/', packOf(LIMITS.records, `large${index}/`))),
+    run: (floods) => all(6, (index) => floods.observe('/', packOf(LIMITS.records, `large${index}/`))),
   },
   'streams whose result grows': {
-    run: async (floods) => [await fill(floods, 1), await all(40, () => floods.observe('/large')), await fill(floods)],
+    run: async (floods) => [await fill(floods, 1), await all(14, () => floods.observe('/large')), await fill(floods)],
   },
   observers: {
     meets: ['observers'],

@@ -61,7 +61,8 @@ export class HttpServer {
     server.on('request', own.guarded(handler));
     server.on('clientError', (error, socket) => own.refuseUnparsed(error, socket));
     try {
-      await once(server.listen(port, host), 'listening');
+      // The default backlog of 511 loses connections when many observers come back at once.
+      await once(server.listen({ port, host, backlog: server.maxConnections }), 'listening');
     } catch (cause) {
       throw new BridgeError('internal', `cannot listen for HTTP on ${host}, port ${port}: ${messageOf(cause)}`, {
         cause,
