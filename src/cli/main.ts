@@ -22,4 +22,8 @@ createProgram()
       process.stderr.write(`senml-bridge: ${messageOf(error)}\n`);
       process.exitCode = error instanceof InvalidArgumentError ? EXIT.usage : EXIT.failure;
     }
+  })
+  .finally(() => {
+    // Log lines that nobody reads would keep the process for ever.
+    if (process.stderr.writableLength > 0 && process.stdout.writableLength === 0) process.exit();
   });

@@ -1,12 +1,6 @@
 import pino, { type Logger } from 'pino';
 import type { LogLevel } from '../config/config.js';
-
-const STANDARD_ERROR = 2;
-/** Lines wait for this many bytes, or for the flush, so that a busy bridge does not make a system call for each. */
-const BATCH_BYTES = 8192;
-const FLUSH_MS = 100;
-/** Lines are dropped beyond this, where nothing reads them. */
-const MOST_BYTES = 16 * 2 ** 20;
+import { LogOutput, standardError } from './log-output.js';
 
 export interface Log {
   readonly logger: Logger;
@@ -15,21 +9,10 @@ export interface Log {
 
 /** One JSON object a line, on standard error. */
 export function openLog(level: LogLevel): Log {
-  const destination = pino.destination({
-    fd: STANDARD_ERROR,
-    sync: false,
-    minLength: BATCH_BYTES,
-    maxLength: MOST_BYTES,
-  });
-  const timer = setInterval(() => destination.flush(), FLUSH_MS).unref();
+  const output = new LogOutput(standardError(), (lines) => logger.error({ lines }, 'log lines dropped'));
   const formatters = { level: (label: string) => ({ level: label }) };
-  return {
-    logger: pino({ level, formatters, base: undefined, serializers: { err: describe } }, destination),
-    close() {
-      clearInterval(timer);
-      return new Promise((resolve) => destination.flush(() => resolve()));
-    },
-  };
+  const logger: Logger = pino({ level, formatters, base: undefined, serializers: { err: describe } }, output);
+  return { logger, close: () => output.close() };
 }
 
 /** Only the stack: a library's error may hold its connection settings or a request's headers. */

@@ -58,6 +58,7 @@ export class LinkService implements Service {
     if (!(await this.resources.mayRead(joinName(path, 'rt'), context))) return undefined;
     const link = new Map([['href', [`/${path}`]]]);
     for (const name of this.resources.tree.isMounted(path) ? [] : ['rt', 'if']) {
+      if (!(await this.resources.mayRead(joinName(path, name), context))) continue;
       const record = await this.resources.inspect(path, name, context);
       const values = [record && recordToValue(record)].flat().filter((value) => typeof value === 'string');
       if (values.length > 0) link.set(name, values);

@@ -1,4 +1,4 @@
-import { isKind } from '../base/error.js';
+import { BridgeError, isKind } from '../base/error.js';
 import { Engine, type EngineOptions } from '../engine/engine.js';
 import type { Context, PathQuery, ResourceTree } from '../engine/tree.js';
 import type { RequestTarget } from '../formats/request-target.js';
@@ -97,6 +97,22 @@ export class Resources {
 
   async mayRead(name: string, context: Context): Promise<boolean> {
     return this.policy.allows('read', name, context);
+  }
+
+  /**
+   * Runs a check whose refusal tells of what is stored, such as a value's type. A caller with no right to the Record
+   * that it names, or else to any of `names`, hears only that.
+   */
+  async discreetly<T>(names: readonly string[], context: Context, check: () => T): Promise<T> {
+    try {
+      return check();
+    } catch (error) {
+      if (!(error instanceof BridgeError)) throw error;
+      const told = error.place.name === undefined ? names : [error.place.name];
+      for (const name of told)
+        if ((await this.mayRead(name, context)) || (await this.policy.allows('write', name, context))) throw error;
+      throw new BridgeError('denied', 'may be neither read nor written', { name: told[0] });
+    }
   }
 
   private async findOutsideCse(path: string, context: Context): Promise<string | undefined> {

@@ -11,8 +11,11 @@ import { CONTENT } from '../../translators/onem2m/history.js';
 import { isInstance } from '../../translators/onem2m/resource-type.js';
 import type { UpstreamCse } from '../resources.js';
 
-/** A server may decode a path twice, cut it short, or take these for separators. No resource name needs them. */
-const AMBIGUOUS = /[%\\;?#/\p{Cc}]|^\.{0,2}$/u;
+/**
+ * A server may decode a path twice, cut it short, or take these for separators. tinyIoT takes any name that starts with
+ * `fopt` for a group's fan-out point.
+ */
+const AMBIGUOUS = /[%\\;?#/\p{Cc}]|^\.{0,2}$|^fopt./u;
 
 /** What the judging of one operation has asked the CSE. */
 interface Inquiry {

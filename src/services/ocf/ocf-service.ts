@@ -74,14 +74,16 @@ export class OcfService implements Owner {
       throw new BridgeError('not-allowed', `OCF resources take GET and POST, not ${quote(method)}`);
 
     const view = await this.viewOf(request, query.interface, context);
-    const name = chooseInterface(view.path, view.shape.interfaces, query.interface);
+    const name = await this.resources.discreetly([joinName(view.path, 'if')], context, () =>
+      chooseInterface(view.path, view.shape.interfaces, query.interface),
+    );
     const retrieval = new Retrieval(this.parts);
     let payload;
     if (method === 'GET') {
       payload = await retrieval.represent(view, name, query.selectors, context);
     } else {
       refuseConditions(request);
-      const update = new Update(this.parts, this.resources.engine, retrieval, context);
+      const update = new Update(this.parts, this.resources, retrieval, context);
       payload = await update.run(view, name, await this.payloadOf(request), query.selectors);
     }
     const { failure, isObservable } = retrieval;

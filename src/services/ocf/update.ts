@@ -3,16 +3,16 @@ import { TaskGroup } from '../../base/concurrency.js';
 import { BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf } from '../../base/limits.js';
 import { describeType, isMap, type Value } from '../../base/value.js';
-import type { Engine } from '../../engine/engine.js';
 import type { Context } from '../../engine/tree.js';
 import type { TypedMap, TypedValue } from '../../formats/cbor-double.js';
 import { checkRecordCount } from '../../senml/fields.js';
 import type { SenmlRecord } from '../../senml/record.js';
 import { checkBatch, type BatchItem } from '../../translators/ocf/batch.js';
-import { allowsUpdate, IF } from '../../translators/ocf/interfaces.js';
+import { allowsUpdate, IF, STRUCTURE } from '../../translators/ocf/interfaces.js';
 import { isMemberLink } from '../../translators/ocf/links.js';
 import type { Selectors } from '../../translators/ocf/query.js';
-import { hrefOfPath, pathOfHref } from '../../translators/ocf/representation.js';
+import { hrefOfPath, nameOfProperty, pathOfHref } from '../../translators/ocf/representation.js';
+import type { Resources } from '../resources.js';
 import type { LinkTarget } from './link-targets.js';
 import { NO_SELECTORS, pathsOf, type Parts, type Retrieval } from './retrieval.js';
 import type { View } from './view.js';
@@ -35,7 +35,7 @@ export class Update {
 
   constructor(
     private readonly parts: Parts,
-    private readonly engine: Engine,
+    private readonly resources: Resources,
     private readonly retrieval: Retrieval,
     private readonly context: Context,
   ) {
@@ -55,23 +55,21 @@ export class Update {
     selectors: Selectors,
     ancestors: readonly string[],
   ): Promise<Outcome> {
-    const href = quote(hrefOfPath(view.path));
     // Through a `self` Link, a Collection is its own Properties.
     const isCollection = view.shape.links !== undefined && !ancestors.includes(view.path);
     if (isCollection && name === IF.batch) return this.applyBatch(view, checkBatch(payload), selectors, ancestors);
-    if ((isCollection && name === IF.linksList) || !allowsUpdate(view.shape, name))
-      throw new BridgeError('not-allowed', `${href} is read-only through ${name}`);
-    if (!isMap(payload))
-      throw new BridgeError('malformed', `an UPDATE of ${href} must be an object, not ${describeType(payload)}`);
 
-    const pack = view.patchFor(payload);
+    const names = ['if', ...(isMap(payload) ? Object.keys(payload) : [])].map((each) =>
+      nameOfProperty(view.path, each),
+    );
+    const pack = await this.resources.discreetly(names, this.context, () => packFor(view, name, payload, isCollection));
     if (pack.length > 0) await this.patch(view.path, pack);
     this.changed.add(view.path);
     return undefined;
   }
 
   private async patch(path: string, pack: readonly SenmlRecord[]): Promise<void> {
-    const patch = (): Promise<void> => this.engine.patch(path, pack, this.context);
+    const patch = (): Promise<void> => this.resources.engine.patch(path, pack, this.context);
     if (this.parts.targets.mountOf(path) === '') return patch();
     // A failure inside the group would fail the items that wait for their turn.
     const [result] = await this.upstream.run(() => Promise.allSettled([patch()]));
@@ -165,6 +163,20 @@ export class Update {
       throw error;
     }
   }
+}
+
+/** The Patch Pack for an UPDATE of a Resource's own Properties through an interface. */
+function packFor(view: View, name: string, payload: Value, isCollection: boolean): SenmlRecord[] {
+  const href = quote(hrefOfPath(view.path));
+  if ((isCollection && name === IF.linksList) || !allowsUpdate(view.shape, name))
+    throw new BridgeError('not-allowed', `${href} is read-only through ${name}`);
+  if (!isMap(payload))
+    throw new BridgeError('malformed', `an UPDATE of ${href} must be an object, not ${describeType(payload)}`);
+
+  // One that is sent back as it is stored is no Patch Record, so its success would confirm a guess.
+  const guess = STRUCTURE.find((each) => Object.hasOwn(payload, each) && view.properties?.[each] === undefined);
+  if (guess) throw new BridgeError('not-allowed', 'is read-only', { name: nameOfProperty(view.path, guess) });
+  return view.patchFor(payload);
 }
 
 /** An href in the spelling that the bridge writes. */

@@ -1,7 +1,7 @@
 import { BridgeError, isKind, quote } from '../../base/error.js';
 import { entriesOf, sameValue, type ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
-import { resourceOf } from '../../senml/name.js';
+import { escapeSegment, joinName, resourceOf } from '../../senml/name.js';
 import { attributesOf } from '../../senml/value.js';
 import { AttributeRules } from '../../translators/onem2m/attribute-rules.js';
 import { parseTyped, typeOfValue } from '../../translators/onem2m/attribute-value.js';
@@ -25,15 +25,20 @@ export async function updateLocal(
   const stored = (await resources.tree.select([{ path, depth: 0 }], context)).filter(({ n }) => resourceOf(n) === path);
   if (stored.length === 0) throw new BridgeError('not-found', `there is no resource ${quote(`/${path}`)}`);
   const [ty, root, before] = [tyOfRecords(stored), rootOfRecords(stored), attributesOf(stored)];
-  if (content.root !== root)
-    throw new BridgeError('invalid', `the resource is a ${root}, and the content a ${quote(content.root)}`);
+  const names = ['ty', ...Object.keys(content.attributes)].map((name) => joinName(path, escapeSegment(name)));
+  await resources.discreetly(names, context, () => {
+    if (content.root !== root)
+      throw new BridgeError('invalid', `the resource is a ${root}, and the content a ${quote(content.root)}`);
+  });
   if (content.children.length > 0) throw new BridgeError('invalid', 'an UPDATE cannot hold child resources');
 
   const units = new Map(stored.map(({ n, u }) => [n, u]));
   const attributes = isUntyped ? typedLike(before, content.attributes) : content.attributes;
   const pack = patchRecordsFor(path, attributes).map((record) => ({ ...record, u: units.get(record.n) }));
   // Unlike a Patch Pack, an UPDATE may not even repeat the value of a read-only attribute.
-  if (ty !== undefined) for (const { n } of pack) new AttributeRules(ty, root).checkUpdate(n);
+  await resources.discreetly(names, context, () => {
+    if (ty !== undefined) for (const { n } of pack) new AttributeRules(ty, root).checkUpdate(n);
+  });
   if (pack.length > 0) await resources.engine.patch(path, pack, context);
 
   const after = request.rcn === RCN.nothing ? undefined : await readable(resources, path, context);

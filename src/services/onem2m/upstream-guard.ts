@@ -6,7 +6,7 @@ import { escapeSegment, joinName } from '../../senml/name.js';
 import { FAN_OUT_POINT, LATEST, segmentsOf } from '../../translators/onem2m/address.js';
 import { CONTENT } from '../../translators/onem2m/history.js';
 import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
-import { isInstance, TY } from '../../translators/onem2m/resource-type.js';
+import { isInstance, isSpecialized, TY, typeByRoot } from '../../translators/onem2m/resource-type.js';
 import { childPath, parseResource } from '../../translators/onem2m/resource.js';
 import { isSuccess } from '../../translators/onem2m/status.js';
 import type { CsePlace, Resources, UpstreamCse } from '../resources.js';
@@ -77,9 +77,18 @@ function reachBeyond({ op, ty = 0, rcn, rt, fc, pc }: RequestPrimitive, path: st
   if (rcn === RCN.originalResource) return 'the original of an announced resource';
   // Its result is left in a resource of its own, or sent to wherever the request says.
   if (rt && (rt.rtv ?? BLOCKING) !== BLOCKING) return 'a non-blocking request';
-  if (op === OP.create && !PASSIVE_TYPES.has(ty)) return `a resource of type ${ty}`;
-  if (op === OP.create && parseResource(pc)?.children.length !== 0) return 'content that is not one resource';
-  return undefined;
+  if (op !== OP.create) return undefined;
+  if (!PASSIVE_TYPES.has(ty)) return `a resource of type ${ty}`;
+  const resource = parseResource(pc);
+  if (resource?.children.length !== 0) return 'content that is not one resource';
+  // A CSE may go by either.
+  return isOfType(resource.root, ty) ? undefined : `a ${quote(resource.root)} as a resource of type ${ty}`;
+}
+
+/** The table lacks the root elements of most specializations. */
+function isOfType(root: string, ty: number): boolean {
+  const type = typeByRoot(root);
+  return type ? type.ty === ty : isSpecialized(ty);
 }
 
 /** The names of the Records that a request changes. */

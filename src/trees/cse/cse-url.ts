@@ -14,7 +14,9 @@ export function parseCseUrl(text: string): CseUrl {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   const [, pathPrefix = '', csi, rn] =
     /^(.*?)(?:\/~(\/[^/]+))?\/([A-Za-z0-9][^/]*)\/?$/.exec(url?.pathname ?? '') ?? [];
-  if (url?.username) throw new BridgeError('malformed', 'the URL of the CSE cannot hold a user name or a password');
+  // Even a URL that cannot be read may hold one, which no message must repeat.
+  if (url ? url.username || url.password : text.includes('@'))
+    throw new BridgeError('malformed', 'the URL of the CSE cannot hold a user name or a password');
   if (!url || !/^https?:$/.test(url.protocol) || rn === undefined) {
     throw new BridgeError(
       'malformed',

@@ -127,7 +127,7 @@ export class Coordinator {
         if (Date.now() > deadline)
           throw new BridgeError('unavailable', 'someone else is still changing these resources');
         if (obstacle instanceof Extent) extent = obstacle;
-        else await this.recovery.clear(obstacle);
+        else await this.recovery.clear(obstacle, patch.context);
       }
     } finally {
       this.recovery.busy.delete(id);

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BridgeError } from '../../base/error.js';
+import type { Context } from '../../engine/tree.js';
 import type { Entry, Journal } from './journal.js';
 import type { Turns } from './turns.js';
 import { describeUnfinished, namesOf, type Undo, type Unfinished } from './undo.js';
@@ -42,13 +43,15 @@ export class Recovery {
   }
 
   /** Makes way for a patch that an entry stands in the way of, or waits a little while another replica works on it. */
-  async clear(entry: Entry): Promise<void> {
+  async clear(entry: Entry, { principal }: Context): Promise<void> {
     const isIdle = entry.header.doubtUntil !== undefined && entry.header.failure === undefined;
     if (!isIdle && !(await this.journal.isFree(entry))) return sleep(POLL_MS);
     // Doubt ends here: after the new patch, a late request could not be told from it.
     const unfinished = await this.settle(entry, false);
-    if (unfinished)
-      throw new BridgeError('upstream', `an earlier patch stands in the way: ${describeUnfinished(unfinished)}`);
+    if (!unfinished) return;
+    // That patch may be another's, with Records that this principal may not know of.
+    const detail = principal === undefined ? describeUnfinished(unfinished) : 'its undo is being retried';
+    throw new BridgeError('upstream', `an earlier patch stands in the way: ${detail}`);
   }
 
   private async sweep(): Promise<void> {

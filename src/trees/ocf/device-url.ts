@@ -27,6 +27,11 @@ export function isSameOrigin(a: Origin, b: Origin): boolean {
 export function parseDeviceUrl(name: string, url: string): Origin {
   const origin = /^[^/]+\/\/[^/?#@]+\/?$/.test(url) ? originOf(url) : undefined;
   if (origin) return origin;
+  if (url.includes('@'))
+    throw new BridgeError(
+      'malformed',
+      `the URL of the OCF device ${quote(name)} cannot hold a user name or a password`,
+    );
   const wanted = 'coap://HOST or coap://HOST:PORT, with no path';
   throw new BridgeError('malformed', `the URL of the OCF device ${quote(name)} must be ${wanted}, not ${quote(url)}`);
 }
