@@ -107,7 +107,7 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
   };
   const handler = createHttpHandler(router, { limits, onError, cse, notifications });
   const oscore = oscoreOptions(oscoreContexts, store, config);
-  const listeners = lifetime.own(new Listeners(config, { router, handler, notifications, oscore, onError }));
+  const listeners = lifetime.own(new Listeners(config, { router, handler, notifications, oscore, onAnswer, onError }));
 
   return {
     middleware: handler,

@@ -4,6 +4,7 @@ import type { OscoreContext, OscoreOptions } from '../coap/index.js';
 import { DEFAULT_HOST, DEFAULT_HTTP_PORT, IN_MEMORY, isUrl, type Config } from '../config/config.js';
 import { readServerTls } from '../config/security.js';
 import type { Router } from '../services/router.js';
+import type { Answered } from '../services/service.js';
 import type { HttpHandler } from '../transports/http/handler.js';
 import type { NotificationReceiver } from '../transports/http/notifications.js';
 import { HttpServer } from '../transports/http/server.js';
@@ -20,6 +21,7 @@ export interface ListenerParts {
   readonly handler: HttpHandler;
   readonly notifications?: NotificationReceiver;
   readonly oscore?: OscoreOptions;
+  readonly onAnswer: (answered: Answered) => void;
   readonly onError: (error: unknown) => void;
 }
 
@@ -45,12 +47,13 @@ export class Listeners {
       verifyAddresses,
       limits,
     } = this.config;
-    const { router, handler, notifications, oscore, onError } = this.parts;
+    const { router, handler, notifications, oscore, onAnswer, onError } = this.parts;
     const http = await HttpServer.listen(handler, {
       host,
       port: httpPort,
       tls: await readServerTls(this.config),
       notifications,
+      onAnswer,
       limits,
     });
     this.servers.push(http);

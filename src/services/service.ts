@@ -54,8 +54,9 @@ export interface Credentials {
 export interface Answered {
   readonly requestId: string;
   readonly transport: 'http' | 'coap';
-  readonly method: string;
-  readonly path: string;
+  /** Absent, like the path, for a request that was refused unread. */
+  readonly method?: string;
+  readonly path?: string;
   readonly status: number | string;
   readonly ms: number;
   readonly caller: string;

@@ -51,7 +51,20 @@ describe.each([
   });
 });
 
-test("nor does a oneM2M UPDATE's refusal", async () => {
+test("a module class's Property has the rule of its data point", async () => {
+  const lamp = 'building/kitchen/lamp';
+  const [hidden, readOnly] = [
+    await start({ [lamp]: 'read-write', [`${lamp}/state`]: 'none' }),
+    await start({ [lamp]: 'read' }),
+  ];
+  const { json } = await readOnly.send(`/${lamp}?if=oic.if.a`);
+  expect(Object.keys(json)).toEqual(['value']);
+  expect((await hidden.send(`/${lamp}?if=oic.if.baseline`)).text).not.toMatch(/"value"|"state"/);
+  for (const value of [true, false]) expect((await post(hidden, `/${lamp}?if=oic.if.a`, { value })).status).toBe(403);
+  expect((await post(readOnly, `/${lamp}?if=oic.if.a`, { value: !json.value })).status).toBe(403);
+});
+
+test("a oneM2M UPDATE's refusal tells no type to a caller with no right", async () => {
   const app = application((await start({})).urls.http, '');
   const replies = [
     await app.update('/building/kitchen/lamp', { 'm2m:cnt': {} }),

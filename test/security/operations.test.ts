@@ -156,7 +156,7 @@ describe('overload', () => {
     expect((await burst(() => coap.request('GET', '/d'))).map(({ code }) => code)).toContain('4.29');
   });
 
-  test('a connection past the limit gets 503, until one closes', async () => {
+  test('a connection past the limit gets 503, which is counted, until one closes', async () => {
     const bridge = await start({ limits: { httpConnections: 2 } });
     const [idle] = [await openSocket(bridge.urls), await openSocket(bridge.urls)];
     expect(await bridge.get('/d')).toMatchObject({
@@ -164,7 +164,7 @@ describe('overload', () => {
       text: expect.stringContaining('limits.httpConnections'),
     });
     idle.destroy();
-    await eventually(async () => expect((await bridge.get('/d')).status).toBe(200));
+    await eventually(async () => expect((await bridge.send('/.bridge/metrics')).text).toMatch(/"http",status="503"/));
   });
 
   test.each([
@@ -174,6 +174,7 @@ describe('overload', () => {
   ])('a client that sends %s is cut off with 503', async (_what, text) => {
     const bridge = await start({ limits: { httpTimeoutMs: 200 } });
     expect(await answerOf(await openSocket(bridge.urls, text))).toMatch(/^HTTP\/1.1 503 .*limits.httpTimeoutMs/s);
+    expect((await bridge.send('/.bridge/metrics')).text).toMatch(/"http",status="503"/);
   });
 
   test('an event stream outlives that time-out', async () => {

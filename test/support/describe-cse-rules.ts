@@ -135,6 +135,27 @@ export function describeCseRules(reach) {
     expect((await app.delete(`${site.temp}/la`)).rsc).toBe(4103);
   });
 
+  test('a group as a collection shows and changes nothing of an exception', async () => {
+    const { site, bridge, changes } = await start(EXCEPT_TEMP);
+    const group = `${site.ae}/sensors`;
+    const shown = namesOf(await bridge.get(`${group}?lvl=1`));
+    expect([/humidity/, /temp/].map((member) => shown.some((name) => member.test(name)))).toEqual([true, false]);
+    const batch = await bridge.send(`${group}?if=oic.if.b`);
+    expect([batch.status, batch.json.map(({ rep }) => rep)]).toEqual([403, [{}, { con: '40' }]]);
+
+    const body = [{ href: site.temp, rep: { con: 'x' } }];
+    const writes = [
+      await bridge.send(`${group}?if=oic.if.b`, {
+        method: 'POST',
+        headers: { 'Content-Type': 'application/json' },
+        body,
+      }),
+      await bridge.patch(group, [{ n: `${site.temp.slice(1)}/la/con`, vs: 'x' }]),
+      await bridge.send(`/${site.ri}?if=oic.if.a`, { method: 'POST', body: { con: 'x' } }),
+    ];
+    expect([writes.map(({ status }) => status), await changes()]).toEqual([[403, 403, 403], []]);
+  });
+
   test('a patch cannot make an exception expire with its parent', async () => {
     const { site, bridge } = await start(EXCEPT_TEMP);
     const expire = async (path) => (await bridge.patch('/', [{ n: `${path.slice(1)}/et`, vs: SOON }])).status;

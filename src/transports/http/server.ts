@@ -5,7 +5,7 @@ import type { Duplex } from 'node:stream';
 import { BridgeError, messageOf } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import { problemReply } from '../../services/router.js';
-import type { Reply } from '../../services/service.js';
+import { requestIdOf, type Answered, type Reply } from '../../services/service.js';
 import { RSC, statusOfRsc } from '../../translators/onem2m/status.js';
 import type { HttpHandler } from './handler.js';
 import { takeMisaddressedVerification, type NotificationReceiver } from './notifications.js';
@@ -17,6 +17,8 @@ export interface HttpServerOptions extends LimitOptions {
   /** With `ca`, a client may show a certificate from those authorities. */
   readonly tls?: { readonly cert?: Buffer; readonly key?: Buffer; readonly ca?: Buffer };
   readonly notifications?: NotificationReceiver;
+  /** Hears of the replies that the server gives itself, which no router sees. */
+  readonly onAnswer?: (answered: Answered) => void;
 }
 
 /** Connections past the limit that still get a reply. Any more are closed unanswered. */
@@ -100,7 +102,10 @@ export class HttpServer {
     return (request, response) => {
       const isExcess = this.sockets.size > limit && !admitted.has(request.socket);
       if (isExcess || this.isClosing) response.shouldKeepAlive = false;
-      if (isExcess) return respond(response, problemReply(overLimit('the bridge', 'httpConnections', limit)));
+      if (isExcess) {
+        const refusal = problemReply(overLimit('the bridge', 'httpConnections', limit));
+        return respond(response, refusal, this.report(refusal, request.socket));
+      }
       admitted.add(request.socket);
       handler(request, response);
     };
@@ -109,8 +114,26 @@ export class HttpServer {
   private refuseUnparsed(error: Error & { code?: string; rawPacket?: Buffer }, socket: Duplex): void {
     // A reply that has begun must not get another in its midst.
     const isReplying = (socket as { _httpMessage?: { headersSent: boolean } | null })._httpMessage?.headersSent;
-    if (socket.writable && !isReplying) socket.write(rawResponse(this.replyTo(error)));
+    if (socket.writable && !isReplying) {
+      const reply = this.replyTo(error);
+      if (reply.problem) this.report(reply, socket as Socket);
+      socket.write(rawResponse(reply));
+    }
     socket.destroy();
+  }
+
+  /** Returns the ID that it gives the request. */
+  private report({ status, problem }: Reply, { remoteAddress: caller = '' }: Socket): string {
+    const requestId = requestIdOf(undefined);
+    this.options.onAnswer?.({
+      requestId,
+      transport: 'http',
+      status: status.http,
+      ms: 0,
+      caller,
+      reason: problem?.message,
+    });
+    return requestId;
   }
 
   private replyTo({ code, rawPacket, message }: Error & { code?: string; rawPacket?: Buffer }): Reply {
