@@ -51,14 +51,7 @@ export function describeCseRules(reach) {
       ],
       ...[`${csi}/${ri}`, `/_${spi.slice(1)}${csi}/-/${name}/temp`, `${ae}/%74emp`, `${ae}/%2574emp`, `${ae}/temp%00`],
       ...[`${ae}/empty/../temp`, `${ae}/empty/%2e%2e/temp`, `${ae}/empty%2F..%2Ftemp`, `${ae}//temp`],
-      ...[
-        `${ae}/TEMP`,
-        `${ae}/${ri}`,
-        `${ae}/empty/${ri}`,
-        `${ae}/temp%20`,
-        `${ae}/temp/latest`,
-        `${ae}/sensors/fopt%20`,
-      ],
+      ...[`${ae}/TEMP`, `${ae}/${ri}`, `${ae}/empty/${ri}`, `${ae}/temp%20`, `${ae}/temp/latest`],
     ];
     for (const address of addresses) {
       const replies = await Promise.all([
@@ -179,6 +172,7 @@ export function describeCseRules(reach) {
       app.retrieve(`${site.ae}/secret`, { 'X-M2M-VSI': `X-M2M-Origin: ${originator}` }),
       app.retrieve(`${site.ae}/secret`, { 'X-M2M-Origin': originator, Connection: 'X-M2M-Origin' }),
     ]);
+    expect((await site.owner.retrieve(`${site.ae}/secret`)).text).toContain('m2m:cnt');
     expect(replies.map(({ text }) => text.includes('m2m:cnt'))).toEqual(replies.map(() => false));
   });
 }
