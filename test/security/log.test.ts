@@ -10,7 +10,7 @@ import { MAIN } from '../support/cli.js';
 const REQUESTS = 200;
 
 /** A bridge that has answered many requests, while nothing has read its log. */
-async function backedUp(prepare = (_child) => undefined) {
+async function backedUp(prepare = undefined) {
   const child = spawn(process.execPath, [
     MAIN,
     'serve',
@@ -24,7 +24,7 @@ async function backedUp(prepare = (_child) => undefined) {
   const exited = once(child, 'exit').then(([status]) => status);
   closeAfterTest({ close: () => (child.kill('SIGKILL'), child.stderr.destroy(), exited) });
   const bridge = clientOf(/http:\S+/.exec(await once(child.stdout, 'data'))[0]);
-  prepare(child);
+  prepare?.(child);
   for (let index = 0; index < REQUESTS; index++) await bridge.get(`/${'x'.repeat(8000)}`);
   return { child, exited };
 }

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer, STATUS_CODES, type RequestListener, type Server } from 'node:http';
-import type { AddressInfo, Socket } from 'node:net';
+import { Socket, type AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { BridgeError, messageOf } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
@@ -116,14 +116,15 @@ export class HttpServer {
     const isReplying = (socket as { _httpMessage?: { headersSent: boolean } | null })._httpMessage?.headersSent;
     if (socket.writable && !isReplying) {
       const reply = this.replyTo(error);
-      if (reply.problem) this.report(reply, socket as Socket);
+      if (reply.problem) this.report(reply, socket);
       socket.write(rawResponse(reply));
     }
     socket.destroy();
   }
 
   /** Returns the ID that it gives the request. */
-  private report({ status, problem }: Reply, { remoteAddress: caller = '' }: Socket): string {
+  private report({ status, problem }: Reply, socket: Duplex): string {
+    const caller = (socket instanceof Socket ? socket.remoteAddress : undefined) ?? '';
     const requestId = requestIdOf(undefined);
     this.options.onAnswer?.({
       requestId,
