@@ -1,8 +1,8 @@
 const { randomUUID } = require('node:crypto');
 
-/** Registers an AE on the CSE at CSE_URL, and removes it after the case. */
-exports.registerApplication = async (bench) => {
-  const { origin, pathname } = new URL(process.env.CSE_URL);
+/** Registers an AE on a CSE, and removes it after the case. */
+exports.registerApplication = async (bench, url = process.env.CSE_URL) => {
+  const { origin, pathname } = new URL(url);
   const cse = bench.client(origin);
   const rn = `bench${Date.now()}`;
   const headers = () => ({

@@ -1,6 +1,6 @@
 const { spawn } = require('node:child_process');
 const { once } = require('node:events');
-const { mkdtempSync, rmSync, writeFileSync } = require('node:fs');
+const { closeSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } = require('node:fs');
 const { tmpdir } = require('node:os');
 const { join } = require('node:path');
 const { Pool } = require('undici');
@@ -37,24 +37,27 @@ class Bench {
     return path;
   }
 
-  configFile(settings) {
-    const path = join(this.directory(), 'config.json');
-    writeFileSync(path, JSON.stringify(settings));
+  jsonFile(content) {
+    const path = join(this.directory(), 'file.json');
+    writeFileSync(path, JSON.stringify(content));
     return path;
   }
 
-  /** A client for a bridge in a process of its own, with an empty LMDB store. */
+  /** A client for a bridge in a process of its own, with an empty LMDB store. It logs each request to a file. */
   async serve(...args) {
-    const command = [MAIN, 'serve', '--http-port', '0', '--data', this.directory(), ...args];
-    const child = spawn(process.execPath, command, { stdio: ['ignore', 'pipe', 'inherit'] });
+    const command = [MAIN, 'serve', '--http-port', '0', '--coap-port', '0', '--data', this.directory(), ...args];
+    const log = join(this.directory(), 'log');
+    const descriptor = openSync(log, 'w');
+    const child = spawn(process.execPath, command, { stdio: ['ignore', 'pipe', descriptor] });
+    closeSync(descriptor);
     const exited = once(child, 'close');
     this.defer(() => (child.kill(), exited));
     let output = '';
     for await (const chunk of child.stdout.iterator({ destroyOnReturn: false })) {
       const [, url] = /(http:\/\/[^\s,]+)[\s,]/.exec((output += chunk)) ?? [];
-      if (url) return (child.stdout.resume(), this.client(url));
+      if (url) return (child.stdout.resume(), Object.assign(this.client(url), { pid: child.pid }));
     }
-    throw new Error('the bridge did not start');
+    throw new Error(`the bridge did not start: ${readFileSync(log, 'utf8')}`);
   }
 
   /** Sends JSON, and resolves to the reply's. Rejects unless the reply is a success. */
@@ -71,18 +74,29 @@ class Bench {
   }
 
   /** Runs two operations in turns, so that both meet the same noise, and prints the median ratio of their rates. */
-  async compare(title, { subject, baseline, atLeast, clients = 1 }) {
+  async compare(title, { subject, baseline, atLeast, orRate = Infinity, clients = 1 }) {
     for (const operation of [subject, baseline]) await rateOf(operation, clients, WARM_UP_MS);
     const turns = [];
     for (let turn = 0; turn < TURNS; turn++)
       turns.push([await rateOf(subject, clients), await rateOf(baseline, clients)]);
-    const median = (pick) => turns.map(pick).sort((a, b) => a - b)[TURNS >> 1];
-    const ratio = median(([own, other]) => own / other);
-    const rates = [0, 1].map((side) => `${Number(median((turn) => turn[side]).toPrecision(3))}/s`).join(' against ');
-    console.log(
-      `  ${title}: ${rates}, ratio ${ratio.toFixed(2)}, target ${atLeast}: ${ratio >= atLeast ? 'met' : 'missed'}`,
+    const ratio = median(turns.map(([own, other]) => own / other));
+    const [own, other] = [0, 1].map((side) => Number(median(turns.map((turn) => turn[side])).toPrecision(3)));
+    const target = atLeast.toPrecision(2) + (orRate < Infinity ? ` or ${orRate}/s` : '');
+    this.report(
+      title,
+      `${own}/s against ${other}/s, ratio ${ratio.toFixed(2)}`,
+      target,
+      ratio >= atLeast || own >= orRate,
     );
   }
+
+  report(title, result, target, isMet) {
+    console.log(`  ${title}: ${result}, target ${target}: ${isMet ? 'met' : 'missed'}`);
+  }
+}
+
+function median(values) {
+  return values.toSorted((a, b) => a - b)[values.length >> 1];
 }
 
 async function rateOf(operation, clients, duration = TURN_MS) {
@@ -95,4 +109,4 @@ async function rateOf(operation, clients, duration = TURN_MS) {
   return (count * 1000) / (performance.now() - start);
 }
 
-module.exports = { runCase };
+module.exports = { median, runCase };

@@ -35,7 +35,7 @@ exports.run = async (bench) => {
     atLeast: 1,
   });
 
-  const config = bench.configFile({ cse: process.env.CSE_URL, cache: { maxAgeMs: 3_600_000 } });
+  const config = bench.jsonFile({ cse: process.env.CSE_URL, cache: { maxAgeMs: 3_600_000 } });
   await bench.compare("the same from a warm cache against the CSE's group", {
     subject: fetchFrom(await bench.serve('--config', config)),
     async baseline() {

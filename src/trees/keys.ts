@@ -64,7 +64,7 @@ export function pathQueries(queries: readonly Query[]): PathQuery[] {
   return queries.filter((query): query is PathQuery => isPathQuery(query) && fitsKey(query.path));
 }
 
-function nameRange(name: string): KeyRange {
+export function nameRange(name: string): KeyRange {
   return prefixRange(`${resourceOf(name)}\0${attributeOf(name)}`, 0);
 }
 

@@ -3,16 +3,16 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { open, type Database, type RootDatabase } from 'lmdb';
 import { BridgeError, quote } from '../../base/error.js';
-import { limitOf, overLimit } from '../../base/limits.js';
+import { limitOf } from '../../base/limits.js';
 import { ChangeFeed } from '../../engine/change-feed.js';
-import type { Context, PathQuery, Plan, Query } from '../../engine/tree.js';
-import { depthOf, joinName } from '../../senml/name.js';
+import type { Change, Context, Plan, Query } from '../../engine/tree.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import * as keys from '../keys.js';
 import { cannotOpen, checkStoreFormat, noStore, STORE_FORMAT, type DurableStore, type StoreOptions } from '../store.js';
 import { decodeStored, encodeStored } from '../stored-record.js';
-import { inSequence, type Row } from './in-sequence.js';
+import { inSequence } from './in-sequence.js';
 import { Presence } from './presence.js';
+import { Rows } from './rows.js';
 
 interface Meta {
   format: number;
@@ -33,6 +33,7 @@ export class LmdbStore implements DurableStore {
   readonly tenant = randomUUID();
   private readonly feed = new ChangeFeed();
   private readonly records: Database<Buffer, Buffer>;
+  private readonly rows: Rows;
   private readonly meta: MetaDatabase;
 
   private constructor(
@@ -42,6 +43,7 @@ export class LmdbStore implements DurableStore {
   ) {
     this.meta = root.openDB('meta', { encoding: 'json' }) as MetaDatabase;
     this.records = root.openDB('records', { encoding: 'binary', keyEncoding: 'binary' });
+    this.rows = new Rows(this.records);
   }
 
   /** Opens the store in a directory. Unless it is only to be read, it is created if need be, and claimed. */
@@ -66,49 +68,37 @@ export class LmdbStore implements DurableStore {
   // eslint-disable-next-line @typescript-eslint/require-await -- it never yields, so it reads one snapshot
   async select(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
     this.feed.track(queries, context);
-    return this.find(queries, limitOf(this.options, 'records'), limitOf(this.options, 'resultBytes')).map(({ value }) =>
-      decodeStored(value),
-    );
+    const bounds = { records: limitOf(this.options, 'records'), bytes: limitOf(this.options, 'resultBytes') };
+    return this.rows.find(queries, bounds).map(({ record }) => record);
   }
 
   async update(queries: readonly Query[], plan: Plan): Promise<void> {
-    // Unlike `transaction`, a child transaction rolls back when its callback throws.
-    const committed = await this.root.childTransaction(() => {
-      const keyOf = new Map(this.find(queries, Infinity).map(({ key, value }) => [decodeStored(value), key]));
-      const first = this.meta.get('sequence') ?? 0;
-      let next = first;
-      const changes = plan([...keyOf.keys()]);
-      for (const { before, after } of changes) {
-        const oldKey = before && keyOf.get(before);
-        if (oldKey && (!after || after.t !== before.t)) this.records.removeSync(oldKey);
-        if (after)
-          this.records.putSync(keys.recordKey(after, oldKey ? keys.sequenceOf(oldKey) : next++), encodeStored(after));
-      }
-      if (next !== first) this.meta.putSync('sequence', next);
-      return changes;
-    });
-    this.feed.publish(committed);
+    let changes: readonly Change[] = [];
+    let ended: (() => void) | undefined;
+    try {
+      // Unlike `transaction`, a child transaction rolls back when its callback throws.
+      await this.root.childTransaction(() => {
+        const sequences = new Map(
+          this.rows
+            .find(queries, { records: Infinity, bytes: Infinity })
+            .map(({ record, sequence }) => [record, sequence]),
+        );
+        changes = plan([...sequences.keys()]);
+        ended = this.rows.expect(changes);
+        this.write(changes, sequences);
+      });
+    } finally {
+      ended?.();
+    }
+    this.feed.publish(changes);
   }
 
   has(path: string): Promise<boolean> {
-    const holds = (range: keys.KeyRange): boolean => [...this.records.getKeys({ ...range, limit: 1 })].length > 0;
-    const isStored = (): boolean => holds(keys.resourceRange(path)) || holds(keys.descendantRange(path));
-    return Promise.resolve(path === '' || (keys.fitsKey(path) && isStored()));
+    return Promise.resolve(this.rows.has(path));
   }
 
   children(path: string, limit: number): Promise<string[]> {
-    const children = new Set<string>();
-    const range = { ...keys.descendantRange(path), limit: 1 };
-    while (keys.fitsKey(path) && children.size < limit) {
-      const [key] = this.records.getKeys({ ...range });
-      if (!key) break;
-      const child = keys.childOfKey(key, path);
-      children.add(child);
-      // A child's own Records and those below it are two ranges, and another child's may lie between them.
-      const own = joinName(path, child);
-      range.start = (keys.resourceOfKey(key) === own ? keys.resourceRange(own) : keys.descendantRange(own)).end;
-    }
-    return Promise.resolve([...children]);
+    return Promise.resolve(this.rows.children(path, limit));
   }
 
   async isPresent(tenant: string): Promise<boolean> {
@@ -146,36 +136,16 @@ export class LmdbStore implements DurableStore {
     if (last !== undefined) await this.presence.forget(last);
   }
 
-  private find(queries: readonly Query[], limit: number, mostBytes = Infinity): Row[] {
-    const rows = new Map<number, Row>();
-    let bytes = 0;
-    const take = (source: Iterable<Row>): void => {
-      for (const row of source) {
-        if (rows.set(keys.sequenceOf(row.key), row).size > limit) throw overLimit('the result', 'records', limit);
-        if ((bytes += row.value.length) > mostBytes) throw overLimit('the result', 'resultBytes', mostBytes);
-      }
-    };
-    for (const { start, end } of keys.nameRanges(queries)) take(this.records.getRange({ start, end }));
-    for (const query of keys.pathQueries(queries)) take(this.below(query));
-    return [...rows].sort(([a], [b]) => a - b).map(([, row]) => row);
-  }
-
-  private *below({ path, depth }: PathQuery): Iterable<Row> {
-    yield* this.records.getRange(keys.resourceRange(path));
-    const deepest = depthOf(path) + depth;
-    let range = depth > 0 ? keys.descendantRange(path) : undefined;
-    while (range) {
-      const current: keys.KeyRange = range;
-      range = undefined;
-      for (const row of this.records.getRange({ ...current })) {
-        const segments = keys.resourceOfKey(row.key).split('/');
-        if (segments.length > deepest) {
-          // Everything under this ancestor is too deep: go on after it.
-          range = { start: keys.descendantRange(segments.slice(0, deepest).join('/')).end, end: current.end };
-          break;
-        }
-        yield row;
-      }
+  private write(changes: readonly Change[], sequences: ReadonlyMap<ResolvedRecord, number>): void {
+    let next: number | undefined;
+    for (const { before, after } of changes) {
+      let sequence = before && sequences.get(before);
+      if (before && sequence !== undefined && (!after || after.t !== before.t))
+        this.records.removeSync(keys.recordKey(before, sequence));
+      if (!after) continue;
+      if (sequence === undefined) next = (sequence = next ?? this.meta.get('sequence') ?? 0) + 1;
+      this.records.putSync(keys.recordKey(after, sequence), encodeStored(after));
     }
+    if (next !== undefined) this.meta.putSync('sequence', next);
   }
 }

@@ -1,0 +1,53 @@
+const { startBare } = require('./bare.js');
+const { repeatedGet } = require('./wire.js');
+
+const STAMP = '20260101T120000';
+const PARTIAL = { 'm2m:cnt': { lbl: ['unit:Cel', 'sensor'], mni: 10 } };
+const CONTAINER = {
+  rn: 'temp',
+  ty: 3,
+  ri: 'cnt1',
+  pi: 'Cbench',
+  ct: STAMP,
+  lt: STAMP,
+  st: 3,
+  cni: 3,
+  cbs: 12,
+  ...PARTIAL['m2m:cnt'],
+};
+const HEADERS = { 'X-M2M-Origin': 'Cbench', 'X-M2M-RI': 'r1', 'X-M2M-RVI': '3', Accept: 'application/json' };
+
+/** An operation that retrieves two attributes of a container from a bridge. */
+function partialRetrieve(bench, { origin }, path = '/cse-in/dev1/temp', headers = HEADERS) {
+  return repeatedGet(bench, origin, `${path}?atrl=lbl+mni`, headers, PARTIAL);
+}
+
+/** A bridge that has the container in its store. */
+function serveStored(bench) {
+  const tree = { 'm2m:cb': { rn: 'cse-in', 'm2m:ae': [{ rn: 'dev1', 'm2m:cnt': [CONTAINER] }] } };
+  return bench.serve('--load', bench.jsonFile(tree));
+}
+
+/** The origin of a CSE that costs next to nothing, as it has the container for every request. */
+function startConstantCse(bench) {
+  const body = JSON.stringify({ 'm2m:cnt': CONTAINER });
+  return startBare(
+    bench,
+    { 'X-M2M-RSC': 2000, 'Content-Type': 'application/json', 'Content-Length': body.length },
+    body,
+  );
+}
+
+function serveCached(bench, cse) {
+  return bench.serve('--config', bench.jsonFile({ cse, cache: { maxAgeMs: 3_600_000 } }));
+}
+
+/** Creates the container on a real CSE. `full` retrieves all of it there, and `partial` two attributes from a bridge. */
+async function realContainer(bench, { cse, ae, headers, create }) {
+  const [path, own] = [`${ae}/temp`, headers()];
+  await create(ae, 3, { 'm2m:cnt': { rn: 'temp', ...PARTIAL['m2m:cnt'] } });
+  const full = await repeatedGet(bench, cse.origin, path, own, await cse('GET', path, own));
+  return { full, partial: (bridge) => partialRetrieve(bench, bridge, path, own) };
+}
+
+module.exports = { partialRetrieve, realContainer, serveCached, serveStored, startConstantCse };
