@@ -26,3 +26,25 @@ export function* pagesOf<T>(items: Iterable<T>, size: number): Iterable<T[]> {
   }
   if (page.length > 0) yield page;
 }
+
+// Three idioms that Node 20 makes slow enough to show in the profile of a request. Elsewhere they are written plainly.
+
+/**
+ * `{ ...a, ...b }`. A literal that starts with a spread and then adds a key gets a new hidden class each time, which
+ * slows down every later read of it too.
+ */
+export function merge<A extends object, B extends object>(a: A, b: B): A & B {
+  return { __proto__: Object.prototype, ...a, ...b };
+}
+
+/** `lists.flat()`. */
+export function concat<T>(lists: readonly (readonly T[])[]): T[] {
+  const all: T[] = [];
+  for (const list of lists) for (const item of list) all.push(item);
+  return all;
+}
+
+/** `[value].flat()`. */
+export function listOf<T>(value: T | T[]): T[] {
+  return Array.isArray(value) ? value : [value];
+}

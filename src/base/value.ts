@@ -32,7 +32,12 @@ export function exactInteger(value: bigint): number | bigint {
 
 /** The entries of a map that have a value. */
 export function entriesOf<T = Value>(map: Readonly<Record<string, T | undefined>>): [string, T][] {
-  return Object.entries(map).filter((entry): entry is [string, T] => entry[1] !== undefined);
+  const entries: [string, T][] = [];
+  for (const key of Object.keys(map)) {
+    const value = map[key];
+    if (value !== undefined) entries.push([key, value]);
+  }
+  return entries;
 }
 
 /** Assigns a key that a user chose. Plain assignment would take `__proto__` for the prototype. */

@@ -1,4 +1,3 @@
-import { createSecureContext } from 'node:tls';
 import { BridgeError, messageOf, quote } from '../base/error.js';
 import type { OscoreContext } from '../coap/index.js';
 import { decodeText } from '../formats/text.js';
@@ -92,6 +91,7 @@ async function readPems(files: TlsFiles, setting: string): Promise<Pems> {
   const read = async (file: string | undefined): Promise<Buffer | undefined> =>
     file === undefined ? undefined : readInput(file, pemOf);
   const pems = { ca: await read(files.ca), cert: await read(files.cert), key: await read(files.key) };
+  const { createSecureContext } = await import('node:tls');
   try {
     createSecureContext(pems);
   } catch (cause) {

@@ -1,3 +1,4 @@
+import { concat } from '../base/collections.js';
 import { isKind, type BridgeError } from '../base/error.js';
 import { bareName } from '../senml/name.js';
 import type { Context, NameQuery } from './tree.js';
@@ -34,5 +35,5 @@ export async function unlessAllDenied<T>(reads: readonly Promise<T>[]): Promise<
   };
   const results = await Promise.all(reads.map((read) => read.then((result) => [result], orNothing)));
   if (denials[0] && denials.length === reads.length) throw denials[0];
-  return results.flatMap((result) => result);
+  return concat(results);
 }

@@ -1,6 +1,7 @@
 import { groupBy } from '../base/collections.js';
 import { attributeOf, joinName, resourceOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
+import type { Target } from './target.js';
 import type { Context, NameQuery, ResourceTree } from './tree.js';
 
 /**
@@ -8,21 +9,32 @@ import type { Context, NameQuery, ResourceTree } from './tree.js';
  * and the caller sees only the ones it used.
  */
 export class Aliases {
+  private static readonly none = new Aliases(new Map());
+
   private constructor(private readonly own: ReadonlyMap<string, string>) {}
 
-  static async of(records: readonly NameQuery[], tree: ResourceTree, context: Context): Promise<Aliases> {
-    const paths = new Set(tree.resolve ? records.map(({ n }) => resourceOf(n)) : []);
-    const resolve = async (path: string) => [path, (await tree.resolve?.(path, context)) ?? path] as const;
-    return new Aliases(new Map(await Promise.all([...paths].map(resolve))));
+  static async of(
+    records: readonly NameQuery[],
+    target: Target,
+    tree: ResourceTree,
+    context: Context,
+  ): Promise<Aliases> {
+    const paths = [...new Set(records.map(({ n }) => resourceOf(n)))];
+    // The target has been resolved already.
+    const resolve = async (path: string): Promise<string> =>
+      path === target.asked ? target.path : ((await tree.resolve?.(path, context)) ?? path);
+    const own = await Promise.all(paths.map(resolve));
+    const isSame = paths.every((path, index) => path === own[index]);
+    return isSame ? Aliases.none : new Aliases(new Map(paths.map((path, index) => [path, own[index] ?? path])));
   }
 
   toTree<R extends NameQuery>(record: R): R {
-    return moveTo(record, this.own.get(resourceOf(record.n)));
+    return this.own.size === 0 ? record : moveTo(record, this.own.get(resourceOf(record.n)));
   }
 
   /** Gives each Record once under each path that the pack used for its resource. */
   toCaller(records: readonly ResolvedRecord[]): readonly ResolvedRecord[] {
-    if ([...this.own].every(([used, own]) => used === own)) return records;
+    if (this.own.size === 0) return records;
     const uses = groupBy(this.own, ([, own]) => own);
     return records.flatMap((record) => uses.get(resourceOf(record.n))?.map(([used]) => moveTo(record, used)) ?? record);
   }

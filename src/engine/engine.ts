@@ -2,8 +2,8 @@ import { BridgeError } from '../base/error.js';
 import { sameValue } from '../base/value.js';
 import { checkRecordCount } from '../senml/fields.js';
 import { isWithin, joinName, nameFault } from '../senml/name.js';
-import type { PackOptions, ResolvedRecord, SenmlRecord } from '../senml/record.js';
-import { resolveInPlace, resolvePack } from '../senml/resolve.js';
+import type { PackKind, PackOptions, ResolvedRecord, SenmlRecord } from '../senml/record.js';
+import { resolveInPlace, resolvePack, type ResolveOptions } from '../senml/resolve.js';
 import { judge, type AccessHook } from './access.js';
 import { Aliases } from './aliases.js';
 import { byName, bySubtree, subtreeOf } from './fetch.js';
@@ -71,7 +71,7 @@ export class Engine {
   /** The Target Records of a Fetch Pack. Names outside the target, or that the caller may not read, match nothing. */
   async fetch(target: string, pack: readonly SenmlRecord[], caller: Context = {}): Promise<ResolvedRecord[]> {
     const context = { ...caller };
-    const asked = distinctQueries(resolvePack(pack, { ...this.options, kind: 'fetch' }));
+    const asked = distinctQueries(resolvePack(pack, this.resolving('fetch')));
     const scope = await this.targetAt(target, context);
     await scope.consider(asked);
     const isSubtree = this.options.dialect === 'lwm2m';
@@ -80,7 +80,7 @@ export class Engine {
     const confined = isSubtree
       ? asked.flatMap((query) => clamp(query, scope))
       : asked.filter(({ n }) => scope.holds(n));
-    const aliases = await Aliases.of(confined, this.tree, context);
+    const aliases = await Aliases.of(confined, scope, this.tree, context);
     const own = confined.map((query) => aliases.toTree(query));
     // An exact name is judged before the tree is asked; what a subtree holds is known only afterwards.
     const queries = isSubtree ? own : await this.readable(own, scope, context);
@@ -89,7 +89,7 @@ export class Engine {
 
     const matched = selection.match(queries, candidates);
     const allowed = isSubtree ? await this.readable(matched, scope, context) : matched;
-    return this.bounded(selection.match(confined, aliases.toCaller(allowed)).filter(({ n }) => scope.holds(n)));
+    return this.result(selection.match(confined, aliases.toCaller(allowed)).filter(({ n }) => scope.holds(n)));
   }
 
   /** Yields the Records of a Fetch or a read, and again after each patch that changes them. A slow reader gets the latest. */
@@ -111,7 +111,7 @@ export class Engine {
     condition?: Precondition,
   ): Promise<void> {
     const context = { ...caller };
-    const asked = resolveInPlace(pack, { ...this.options, kind: 'patch' }).flatMap((record, index) =>
+    const asked = resolveInPlace(pack, this.resolving('patch')).flatMap((record, index) =>
       record ? { record, position: index + 1 } : [],
     );
     const scope = await this.targetAt(target, context);
@@ -119,7 +119,7 @@ export class Engine {
     const outside = asked.find(({ record }) => !scope.holds(record.n));
     if (outside) throw refusal(outside, `lies outside the target ${scope.toString()}`);
 
-    const aliases = await Aliases.of(recordsOf(asked), this.tree, context);
+    const aliases = await Aliases.of(recordsOf(asked), scope, this.tree, context);
     const steps = asked.map(({ record, position }) => ({ record: aliases.toTree(record), position }));
     const denied = await this.firstUnwritable(recordsOf(steps), context);
     if (denied >= 0) throw refusal(asked[denied], 'may not be written');
@@ -146,7 +146,7 @@ export class Engine {
     const scope = await Target.of(target, this.tree, collections, context);
     const found = await scope.read(depth);
     if (found.length === 0) await scope.mustExist();
-    const records = this.bounded(await this.readable(found, scope, context));
+    const records = this.result(await this.readable(found, scope, context));
     // An address such as oneM2M's `-` cannot start a name.
     if (scope.asked === scope.path || nameFault(scope.asked)) return records;
     return records.map((record) => ({ ...record, n: scope.nameForCaller(record.n) }));
@@ -183,13 +183,18 @@ export class Engine {
     throw preconditionFailed();
   }
 
+  private resolving(kind: PackKind): ResolveOptions {
+    return { kind, dialect: this.options.dialect, limits: this.options.limits };
+  }
+
   private targetAt(address: string, context: Context): Promise<Target> {
     return Target.of(address, this.tree, this.options.collections, context);
   }
 
-  private bounded(records: ResolvedRecord[]): ResolvedRecord[] {
+  /** The caller gets copies, as a tree may keep the Records that it gives. */
+  private result(records: readonly ResolvedRecord[]): ResolvedRecord[] {
     checkRecordCount(records.length, 'the result', this.options);
-    return records;
+    return records.map((record) => ({ ...record }));
   }
 }
 

@@ -1,7 +1,7 @@
 import { groupBy } from '../base/collections.js';
 import { bareName, resourceOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
-import { matchesTimeAndUnit, RecordIndex } from './match.js';
+import { isNameAlone, matchesTimeAndUnit, RecordIndex } from './match.js';
 import type { NameQuery, Query } from './tree.js';
 
 /** How the names of a Fetch Pack select Target Records. */
@@ -17,11 +17,18 @@ export const byName: Selection = {
   queries: (fetchRecords) => fetchRecords,
 
   match(fetchRecords, candidates) {
-    const index = new RecordIndex(candidates.map((record) => ({ record })));
-    const matched = new Set(fetchRecords.flatMap((query) => index.matching(query).map(({ record }) => record)));
-    return candidates.filter((record) => matched.has(record));
+    // A name alone selects all of its Records, so only a time or a unit needs the index.
+    const names = new Set(fetchRecords.filter(isNameAlone).map(({ n }) => bareName(n)));
+    const narrow = fetchRecords.filter((query) => !isNameAlone(query));
+    const matched = narrow.length > 0 ? matchesOf(narrow, candidates) : undefined;
+    return candidates.filter((record) => names.has(bareName(record.n)) || matched?.has(record));
   },
 };
+
+function matchesOf(queries: readonly NameQuery[], candidates: readonly ResolvedRecord[]): Set<ResolvedRecord> {
+  const index = new RecordIndex(candidates.map((record) => ({ record })));
+  return new Set(queries.flatMap((query) => index.matching(query).map(({ record }) => record)));
+}
 
 /** LwM2M's composite read: a name also selects all below it, by whole segments. */
 export const bySubtree: Selection = {

@@ -1,4 +1,4 @@
-import { getOrAdd } from '../base/collections.js';
+import { concat, getOrAdd } from '../base/collections.js';
 import { bareName } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import { sameTime, TIME_TOLERANCE } from '../senml/time.js';
@@ -9,11 +9,16 @@ export function matchesTimeAndUnit({ t, u }: NameQuery, record: ResolvedRecord):
   return (u === undefined || u === record.u) && (t === undefined || (record.t !== undefined && sameTime(t, record.t)));
 }
 
+export function isNameAlone({ t, u }: NameQuery): boolean {
+  return t === undefined && u === undefined;
+}
+
 /** Drops repeated queries, each of which could match a whole history. */
 export function distinctQueries(queries: readonly NameQuery[]): NameQuery[] {
-  const keyOf = ({ n, t, u }: NameQuery): string =>
-    t === undefined && u === undefined ? n : JSON.stringify([n, t, u]);
-  return [...new Map(queries.map((query) => [keyOf(query), query])).values()];
+  const distinct = new Map<string, NameQuery>();
+  for (const query of queries)
+    distinct.set(isNameAlone(query) ? query.n : JSON.stringify([query.n, query.t, query.u]), query);
+  return [...distinct.values()];
 }
 
 /** Up to this many Records of one name are simply searched. */
@@ -81,5 +86,5 @@ function candidates<E>({ entries, index }: Group<E>, { t, u }: NameQuery): E[] {
   };
   if (index && u !== undefined) consider([u]);
   if (index && t !== undefined) consider([slotOf(t) - 1, slotOf(t), slotOf(t) + 1]);
-  return best.flatMap((set) => [...set]);
+  return concat(best.map((set) => [...set]));
 }

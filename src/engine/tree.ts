@@ -1,4 +1,4 @@
-import { getOrAdd } from '../base/collections.js';
+import { concat, getOrAdd } from '../base/collections.js';
 import { resourceOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import type { Watch } from './watch.js';
@@ -93,5 +93,5 @@ export function resourcesOf(queries: readonly Query[]): PathQuery[] {
 /** Joins the results of reads that may overlap, taking the Records of each name from the first that has it. */
 export function mergeReads(reads: readonly (readonly ResolvedRecord[])[]): ResolvedRecord[] {
   const source = new Map<string, unknown>();
-  return reads.flatMap((read) => read.filter(({ n }) => getOrAdd(source, n, () => read) === read));
+  return concat(reads.map((read) => read.filter(({ n }) => getOrAdd(source, n, () => read) === read)));
 }

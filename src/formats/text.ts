@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
-import iconv from 'iconv-lite';
 import { BridgeError, quote } from '../base/error.js';
 import { asBuffer } from '../base/value.js';
+import { iconv } from './on-demand.js';
 
 /** A tab, a line end or a printable ASCII character, as hex. No CBOR array or map starts with one. */
 const ASCII = '(09|0a|0d|[2-7].)';
@@ -15,6 +15,8 @@ const SIGNATURES = [
   [new RegExp(`^(feff|00${ASCII})`), 'utf-16be'],
 ] as const;
 
+/** White space comes before it in ASCII, and the brackets that JSON starts with after it. */
+const LESS_THAN = 0x3c;
 const XML_ENCODING = /^\s*<\?xml[^>]*?\sencoding\s*=\s*["']([^"']+)["']/;
 
 /** The encoding that the first bytes themselves show, if any. */
@@ -38,16 +40,21 @@ export function decodeText(input: Uint8Array | string, charset?: string): string
 }
 
 function legacyEncoding(bytes: Buffer, charset: string | undefined): string | undefined {
-  const declared = charset ?? XML_ENCODING.exec(bytes.toString('latin1', 0, 200))?.[1];
+  const declared = charset ?? declaredEncoding(bytes);
   // Text with no signature is not UTF-16, whatever a declaration left over from before it was saved again says.
   if (declared === undefined || /^utf-?(8|16|32)/i.test(declared)) return undefined;
   // Windows labels its superset of Latin-1 as Latin-1, and every browser reads it so.
   return /^(iso-?8859-1|latin-?1)$/i.test(declared) ? 'windows-1252' : declared;
 }
 
+function declaredEncoding(bytes: Buffer): string | undefined {
+  const mayBeXml = bytes[0] !== undefined && bytes[0] <= LESS_THAN;
+  return mayBeXml ? XML_ENCODING.exec(bytes.toString('latin1', 0, 200))?.[1] : undefined;
+}
+
 function decodeUtf8(bytes: Buffer): string {
   const text = bytes.toString('utf8');
-  if (isUtf8(bytes)) return text;
+  if (!text.includes('\uFFFD') || isUtf8(bytes)) return text;
   const line = text.slice(0, text.indexOf('\uFFFD')).split('\n').length;
   throw new BridgeError(
     'malformed',
@@ -57,8 +64,8 @@ function decodeUtf8(bytes: Buffer): string {
 
 function decodeOther(bytes: Buffer, encoding: string): string {
   const label = quote(encoding);
-  if (!iconv.encodingExists(encoding)) throw new BridgeError('unsupported-type', `unknown text encoding ${label}`);
-  const text = iconv.decode(bytes, encoding, { stripBOM: false });
+  if (!iconv().encodingExists(encoding)) throw new BridgeError('unsupported-type', `unknown text encoding ${label}`);
+  const text = iconv().decode(bytes, encoding, { stripBOM: false });
   const damaged = encoding.startsWith('utf-') ? bytes.length % 2 !== 0 : text.includes('\uFFFD');
   if (damaged) throw new BridgeError('malformed', `the text is not valid in its encoding, ${label}`);
   return text;

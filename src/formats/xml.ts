@@ -1,6 +1,6 @@
-import { Parser } from 'xml2js';
 import { BridgeError, messageOf, quote } from '../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../base/limits.js';
+import { xml2js } from './on-demand.js';
 
 export interface XmlElement {
   /** The name as written, with any prefix. */
@@ -34,6 +34,7 @@ const NO_ATTRIBUTES: ReadonlyMap<string, string> = new Map();
  */
 export function parseXml(text: string, options: LimitOptions = {}): XmlElement {
   const nesting = limitOf(options, 'nesting');
+  const { Parser } = xml2js();
   const tokenizer = (new Parser() as unknown as { saxParser: Tokenizer }).saxParser;
   const fault = (reason: string): BridgeError =>
     new BridgeError('malformed', `not valid XML: ${reason} at line ${tokenizer.line + 1}`);

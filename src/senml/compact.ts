@@ -1,3 +1,4 @@
+import { setEntry } from '../base/value.js';
 import { DEFAULT_VERSION, type ResolvedRecord, type SenmlRecord } from './record.js';
 
 /** What `"bn":"",` takes in JSON. */
@@ -11,11 +12,13 @@ export function compactPack(records: readonly ResolvedRecord[]): SenmlRecord[] {
   // A pack has one version, and every version that is understood includes the older ones.
   const version = records.reduce((newest, { bver }) => Math.max(newest, bver ?? DEFAULT_VERSION), 0);
   let base = '';
-  return records.map(({ n, bver, ...rest }, index) => {
-    const head: SenmlRecord = index === 0 && version !== DEFAULT_VERSION ? { bver: version } : {};
+  return records.map((record, index) => {
+    const compact: SenmlRecord = index === 0 && version !== DEFAULT_VERSION ? { bver: version } : {};
     const next = baseNameFor(records, index, base);
-    if (next !== base) head.bn = base = next;
-    return { ...head, n: n.slice(base.length), ...rest };
+    if (next !== base) compact.bn = base = next;
+    compact.n = record.n.slice(base.length);
+    for (const field in record) if (field !== 'n' && field !== 'bver') setEntry(compact, field, record[field]);
+    return compact;
   });
 }
 

@@ -18,6 +18,11 @@ export function nameFault(name: string, dialect: Dialect = 'rfc'): string | unde
   return `a name must start with a letter or a digit${hint}`;
 }
 
+/** Whether a text may follow a valid name. */
+export function continuesName(text: string): boolean {
+  return /^[\w:./-]*$/.test(text);
+}
+
 /** A name without the leading `/` that LwM2M gives it. Both spellings name one Record. */
 export function bareName(name: string): string {
   return name.startsWith('/') ? name.slice(1) : name;
@@ -56,9 +61,11 @@ export function depthOf(path: string): number {
 
 /** An identifier as one segment of a name: what SenML forbids, `/` and `:` become `:` and two hex digits a byte. */
 export function escapeSegment(identifier: string): string {
+  if (/^[\w.-]*$/.test(identifier)) return identifier;
   return identifier.replace(/[^\w.-]+/g, (run) => Buffer.from(run).toString('hex').toUpperCase().replace(/../g, ':$&'));
 }
 
 export function unescapeSegment(segment: string): string {
+  if (!segment.includes(':')) return segment;
   return segment.replace(/(:[0-9A-Fa-f]{2})+/g, (run) => Buffer.from(run.replaceAll(':', ''), 'hex').toString());
 }

@@ -2,7 +2,7 @@ import { BridgeError, quote } from '../base/error.js';
 import { limitOf, overLimit } from '../base/limits.js';
 import { exactInteger, isInteger, setEntry } from '../base/value.js';
 import { checkFields, checkPackShape } from './fields.js';
-import { nameFault } from './name.js';
+import { continuesName, nameFault } from './name.js';
 import {
   BASE_FIELDS,
   DEFAULT_VERSION,
@@ -19,6 +19,8 @@ import { FIRST_ABSOLUTE_TIME } from './time.js';
 const SECONDARY_UNITS_VERSION = 26;
 /** RFC 8790, section 3.1. */
 const FETCH_FIELDS = new Set(['n', 'bn', 't', 'bt', 'u', 'bu']);
+/** What one UTF-16 code unit takes in UTF-8, at most. */
+const MOST_BYTES_A_UNIT = 3;
 const VALUE_FIELDS = { rfc: ['v', 'vs', 'vb', 'vd'], lwm2m: ['v', 'vs', 'vb', 'vd', 'vlo'] };
 
 export interface ResolveOptions extends PackOptions {
@@ -57,6 +59,7 @@ class Resolver {
   private readonly nameBytes: number;
   private readonly base: Pick<SenmlRecord, 'bn' | 'bt' | 'bu' | 'bv' | 'bs' | 'bct'> = {};
   private version = DEFAULT_VERSION;
+  private isBaseNameValid = false;
   private position = 0;
   private name: string | undefined;
 
@@ -75,7 +78,7 @@ class Resolver {
     if (this.position === 1 && this.kind !== 'fetch' && hasOnlyBaseFields(record)) return undefined;
 
     const resolved: ResolvedRecord = { n: this.resolveName(record) };
-    const unit = this.bounded(record, 'u') ?? this.base.bu;
+    const unit = this.bounded(record.u, 'u') ?? this.base.bu;
     if (unit !== undefined) resolved.u = unit;
     if (record.t !== undefined || this.base.bt !== undefined) resolved.t = this.resolveTime(record);
     if (this.kind !== 'fetch') this.resolveContent(record, resolved);
@@ -92,9 +95,10 @@ class Resolver {
 
   private takeBase(record: SenmlRecord): void {
     const { base } = this;
-    base.bn = this.bounded(record, 'bn') ?? base.bn;
-    base.bu = this.bounded(record, 'bu') ?? base.bu;
-    base.bct = this.bounded(record, 'bct') ?? base.bct;
+    base.bn = this.bounded(record.bn, 'bn') ?? base.bn;
+    if (record.bn !== undefined) this.isBaseNameValid = record.bn !== '/' && !nameFault(record.bn, this.dialect);
+    base.bu = this.bounded(record.bu, 'bu') ?? base.bu;
+    base.bct = this.bounded(record.bct, 'bct') ?? base.bct;
     base.bt = record.bt ?? base.bt;
     base.bv = record.bv ?? base.bv;
     base.bs = record.bs ?? base.bs;
@@ -113,9 +117,9 @@ class Resolver {
     this.version = version;
   }
 
-  private bounded(record: SenmlRecord, field: 'bn' | 'bu' | 'bct' | 'u' | 'ct'): string | undefined {
-    const text = record[field];
-    if (text === undefined || Buffer.byteLength(text) <= this.nameBytes) return text;
+  private bounded(text: string | undefined, field: string): string | undefined {
+    if (text === undefined || text.length * MOST_BYTES_A_UNIT <= this.nameBytes) return text;
+    if (Buffer.byteLength(text) <= this.nameBytes) return text;
     throw overLimit('the text', 'nameBytes', this.nameBytes, { record: this.position, field });
   }
 
@@ -125,6 +129,8 @@ class Resolver {
     if (name.length > this.nameBytes) {
       throw overLimit('the name', 'nameBytes', this.nameBytes, { record: this.position, name });
     }
+    // A base name is checked once, however many Records share it.
+    if (this.isBaseNameValid && continuesName(record.n ?? '')) return name;
     const fault = nameFault(name, this.dialect);
     if (fault) throw this.fault(fault);
     if (name === '/' && this.kind !== 'fetch') throw this.fault('only a Fetch Record can name the root');
@@ -156,23 +162,28 @@ class Resolver {
     }
     if ((record.s ?? bs) !== undefined) resolved.s = this.add(bs, record.s ?? 0, 's');
     if (record.ut !== undefined) resolved.ut = record.ut;
-    const contentFormat = this.bounded(record, 'ct') ?? (field === 'vd' ? bct : undefined);
+    const contentFormat = this.bounded(record.ct, 'ct') ?? (field === 'vd' ? bct : undefined);
     if (contentFormat !== undefined) resolved.ct = contentFormat;
     if (this.version !== DEFAULT_VERSION) resolved.bver = this.version;
     this.keepUnknownFields(record, resolved);
   }
 
   private valueField(record: SenmlRecord): string | undefined {
-    let found: string | undefined;
-    for (const field of VALUE_FIELDS[this.dialect]) {
-      if (record[field] === undefined) continue;
-      if (found) throw this.fault(`a record has one value, and this one also has ${quote(found)}`, field);
-      found = field;
-    }
+    // Each field is read by its name, as a loop over the names is slow enough to show in a large pack.
+    let found = record.v === undefined ? undefined : 'v';
+    if (record.vs !== undefined) found = this.onlyValue(found, 'vs');
+    if (record.vb !== undefined) found = this.onlyValue(found, 'vb');
+    if (record.vd !== undefined) found = this.onlyValue(found, 'vd');
+    if (this.dialect === 'lwm2m' && record.vlo !== undefined) found = this.onlyValue(found, 'vlo');
     if (found === 'vlo' && !(typeof record.vlo === 'string' && /^\d{1,5}:\d{1,5}$/.test(record.vlo))) {
       throw this.fault('must be an object link such as "3:0"', found);
     }
     return found;
+  }
+
+  private onlyValue(earlier: string | undefined, field: string): string {
+    if (earlier) throw this.fault(`a record has one value, and this one also has ${quote(earlier)}`, field);
+    return field;
   }
 
   private keepUnknownFields(record: SenmlRecord, resolved: ResolvedRecord): void {

@@ -78,8 +78,10 @@ export class SenmlService implements Owner {
   }
 
   private async packOf(request: Request): Promise<SenmlRecord[]> {
+    const { dialect, limits } = this.resources.options;
     const options = {
-      ...this.resources.options,
+      dialect,
+      limits,
       format: this.formatOf(request),
       charset: request.contentType?.parameters.charset,
     };

@@ -1,4 +1,4 @@
-import { groupBy } from '../base/collections.js';
+import { concat, groupBy } from '../base/collections.js';
 import { unlessAllDenied } from '../engine/access.js';
 import { isPathQuery, type Context, type PathQuery, type Plan, type Query, type ResourceTree } from '../engine/tree.js';
 import { resourceOf, rootOf } from '../senml/name.js';
@@ -29,7 +29,7 @@ export class MountTable implements ResourceTree {
 
     return this.coordinator.read(remote, context, async () => {
       const reads = [...remote].map(([mount, part]) => this.treeAt(mount).select(part, context));
-      return (await unlessAllDenied(local.length > 0 ? [selectLocal(), ...reads] : reads)).flat();
+      return concat(await unlessAllDenied(local.length > 0 ? [selectLocal(), ...reads] : reads));
     });
   }
 
@@ -96,7 +96,7 @@ export class MountTable implements ResourceTree {
       isPathQuery(query) && query.path === '' && query.depth > 0
         ? [...this.mounts.keys()].map((path) => ({ path, depth: query.depth - 1 }))
         : [];
-    const remote = groupBy([...queries, ...queries.flatMap(intoMounts)], (query) => {
+    const remote = groupBy([...queries, ...concat(queries.map(intoMounts))], (query) => {
       const root = rootOf(isPathQuery(query) ? query.path : resourceOf(query.n));
       return this.mounts.has(root) ? root : '';
     });

@@ -46,10 +46,12 @@ export class BindingService implements Owner {
     if (request.canPass && !isBareGet && !(await this.isTranslated(request, context))) return undefined;
 
     refuseConditions(request);
-    const type = offerFor(request.contentType?.type).choose(request.accept);
+    const { method, target, parameters, contentType } = request;
+    const type = offerFor(contentType?.type).choose(request.accept);
     const body = await request.body.read();
-    const options = body.length > 0 ? decodeOptionsFor(request.contentType, this.resources.options) : undefined;
-    const primitive = primitiveOfMessage({ ...request, content: options && decodeContent(body, options) }, 'binding');
+    const options = body.length > 0 ? decodeOptionsFor(contentType, this.resources.options) : undefined;
+    const content = options && decodeContent(body, options);
+    const primitive = primitiveOfMessage({ method, target, parameters, contentType, content }, 'binding');
     const isUntyped = options !== undefined && (options.format ?? detectFormat(body)) === 'xml';
     const response = await this.operations.perform(primitive, context, { isUntyped, isOwn: isBareGet });
     return replyOf(statusOfRsc(response.rsc), response, type, response.pc);

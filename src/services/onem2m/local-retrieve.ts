@@ -56,7 +56,7 @@ async function fetchAttributes(
   const isAttribute = ({ n, t }: ResolvedRecord): boolean =>
     resourceOf(n) === path && (t === undefined || tyOfRecords(type) === undefined);
   const resource = { root: rootOfRecords(type), attributes: attributesOf(records.filter(isAttribute)), children: [] };
-  checkAttributeNames(names, [{ ...resource, ty: tyOfRecords(type) ?? tyOf(resource) }]);
+  checkAttributeNames(names, [{ ty: tyOfRecords(type) ?? tyOf(resource), attributes: resource.attributes }]);
   return resource;
 }
 

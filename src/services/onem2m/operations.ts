@@ -1,3 +1,4 @@
+import { merge } from '../../base/collections.js';
 import { BridgeError, quote } from '../../base/error.js';
 import type { Context, PathQuery } from '../../engine/tree.js';
 import { FAN_OUT_POINT, formatAddress, parseAddress, type Address } from '../../translators/onem2m/address.js';
@@ -38,7 +39,7 @@ export class Operations {
     options: PerformOptions = {},
   ): Promise<ResponsePrimitive> {
     const response = await this.dispatch(primitive, context, options);
-    return { ...response, rqi: primitive.rqi, rvi: response.rvi ?? primitive.rvi };
+    return merge(response, { rqi: primitive.rqi, rvi: response.rvi ?? primitive.rvi });
   }
 
   private async dispatch(

@@ -28,8 +28,7 @@ export function replyOf(
   type: string,
   content: ValueMap | undefined,
 ): Reply {
-  const { pc, ...parameters } = response;
-  return { status, parameters, content: content && { type, bytes: encodeContent(content, formatOf(type)) } };
+  return { status, parameters: response, content: content && { type, bytes: encodeContent(content, formatOf(type)) } };
 }
 
 /** The response primitive for one of the bridge's own refusals. */

@@ -1,8 +1,10 @@
+import { concat } from '../../base/collections.js';
 import { isKind } from '../../base/error.js';
-import type { ValueMap } from '../../base/value.js';
+import { entriesOf, type ValueMap } from '../../base/value.js';
 import { Engine } from '../../engine/engine.js';
 import { simpleTree } from '../../engine/simple-tree.js';
 import type { Context } from '../../engine/tree.js';
+import type { ResolvedRecord } from '../../senml/record.js';
 import { attributesOf } from '../../senml/value.js';
 import { parseAddress } from '../../translators/onem2m/address.js';
 import { aggregate, aggregatedResponses } from '../../translators/onem2m/aggregate.js';
@@ -10,10 +12,10 @@ import { fetchRecordsFor } from '../../translators/onem2m/packs.js';
 import { checkAttributeNames } from '../../translators/onem2m/partial-retrieve.js';
 import { RCN, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import {
+  attributeRecords,
   childPath,
   formatResource,
   parseResource,
-  recordsOf,
   tyOf,
   type Resource,
 } from '../../translators/onem2m/resource.js';
@@ -39,7 +41,7 @@ export class Selection {
 
   /** `response` answers a full RETRIEVE of the resource at `path`. */
   async from(path: string, response: ResponsePrimitive): Promise<ResponsePrimitive> {
-    const found = resourcesIn(response).map((resource) => ({ ...resource, ty: tyOf(resource) }));
+    const found = resourcesIn(response).map((resource) => ({ ty: tyOf(resource), attributes: resource.attributes }));
     if (this.attributes && found.length > 0) checkAttributeNames(this.attributes, found);
     return this.inResponse(path, response);
   }
@@ -77,22 +79,29 @@ export class Selection {
     return { root: resource.root, attributes, children };
   }
 
-  private async fetch(path: string, resource: Resource): Promise<ValueMap> {
-    const records = recordsOf(path, { ...resource, children: [] });
-    if (records.length === 0) return {};
-    const engine = new Engine(simpleTree({ read: () => records }), {
-      ...this.resources.options,
-      dialect: 'rfc',
-      collections: undefined,
-    });
-    return attributesOf(
-      await engine.fetch(path, fetchRecordsFor(path, this.kept ?? Object.keys(resource.attributes)), this.context),
-    );
+  private async fetch(path: string, { attributes }: Resource): Promise<ValueMap> {
+    const held = Object.keys(attributes);
+    if (held.length === 0) return {};
+    const names = this.kept ?? held;
+    // As any tree, it gives the engine the Records that were asked for, and the resource even if it has none of those.
+    const read = (): ResolvedRecord[] => {
+      const wanted = new Set(names).add(held[0] ?? '');
+      return attributeRecords(
+        path,
+        entriesOf(attributes).filter(([name]) => wanted.has(name)),
+      );
+    };
+    const { access, limits } = this.resources.options;
+    const engine = new Engine(simpleTree({ read }), { access, limits });
+    return attributesOf(await engine.fetch(path, fetchRecordsFor(path, names), this.context));
   }
 }
 
 function resourcesIn({ pc }: ResponsePrimitive): Resource[] {
-  const withDescendants = (resource: Resource): Resource[] => [resource, ...resource.children.flatMap(withDescendants)];
+  const withDescendants = (resource: Resource): Resource[] => [
+    resource,
+    ...concat(resource.children.map(withDescendants)),
+  ];
   const resource = parseResource(pc);
   return resource ? withDescendants(resource) : (aggregatedResponses(pc) ?? []).flatMap(resourcesIn);
 }

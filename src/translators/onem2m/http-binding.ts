@@ -1,3 +1,4 @@
+import { merge } from '../../base/collections.js';
 import { BridgeError, quote } from '../../base/error.js';
 import type { Value, ValueMap } from '../../base/value.js';
 import { parseInteger } from '../../formats/lexical.js';
@@ -68,16 +69,12 @@ export function fromRequestTarget(target: string, { style = 'plain' }: StyleOpti
 }
 
 export function primitiveOfTarget({ path, query, fragment }: RequestTarget, style: AddressStyle): RequestPrimitive {
-  const lists = [
-    ...query.filter(isAttributeList).map(([, value]) => value),
-    ...(fragment === undefined ? [] : [fragment]),
-  ];
-  const request = {
-    ...parametersOf(query.filter((item) => !isAttributeList(item))),
-    op: OP.retrieve,
-    to: toOfUrlPath(path, style),
-  };
-  return lists.length > 0 ? { ...request, pc: { 'm2m:atrl': attributeNames(lists.map(percentDecode)) } } : request;
+  const parameters = parametersOf(query.filter((item) => !isAttributeList(item)));
+  const request: RequestPrimitive = merge(parameters, { op: OP.retrieve, to: toOfUrlPath(path, style) });
+  const lists = query.filter(isAttributeList).map(([, value]) => value);
+  if (fragment !== undefined) lists.push(fragment);
+  if (lists.length > 0) request.pc = { 'm2m:atrl': attributeNames(lists.map(percentDecode)) };
+  return request;
 }
 
 /** Whether a target names attributes. It never throws, so that what the bridge does not translate can pass unread. */
@@ -102,7 +99,7 @@ export function toHttpRequest(primitive: RequestPrimitive, options?: StyleOption
   const method = METHODS.get(request.op);
   if (!method) throw new BridgeError('malformed', `${request.op} is no operation`, { field: 'op' });
   const target = toRequestTarget(primitive, options);
-  const headers: Record<string, string> = { ...toHeaders(request), Accept: 'application/json' };
+  const headers: Record<string, string> = merge(toHeaders(request), { Accept: 'application/json' });
   if (request.rt?.nu?.length) headers['X-M2M-RTU'] = headerText(request.rt.nu.join('&'), 'nu');
   if (!request.pc || method === 'GET') return { method, target, headers };
 
@@ -126,8 +123,8 @@ export function toHeaders(primitive: ValueMap): Record<string, string> {
 }
 
 function headerText(value: Value, field: string): string {
-  const items = [value].flat().map((item) => (typeof item === 'object' ? '\0' : String(item)));
-  const text = items.join('+');
+  const itemText = (item: Value): string => (typeof item === 'object' ? '\0' : String(item));
+  const text = Array.isArray(value) ? value.map(itemText).join('+') : itemText(value);
   if (/^[\t\x20-\x7e\x80-\xff]*$/.test(text)) return text;
   throw new BridgeError('malformed', 'holds something that an HTTP header cannot carry', { field });
 }

@@ -1,3 +1,4 @@
+import { merge } from '../../base/collections.js';
 import { BridgeError, quote } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
 import { isMap, type ValueMap } from '../../base/value.js';
@@ -26,7 +27,8 @@ export function primitiveOfMessage(
 ): RequestPrimitive {
   const inTarget = primitiveOfTarget(target, style);
   const ty = resourceTypeOf(contentType) ?? (typeof parameters.ty === 'number' ? parameters.ty : undefined);
-  const request: RequestPrimitive = { ...parameters, ...inTarget, op: operationOf(method, ty) };
+  const request: RequestPrimitive = merge(parameters, inTarget);
+  request.op = operationOf(method, ty);
   if (ty !== undefined) request.ty = ty;
   if (inTarget.rt && isMap(parameters.rt)) request.rt = { ...parameters.rt, ...inTarget.rt };
   if (content) request.pc = inTarget.pc ? joinContent(inTarget.pc, content) : content;
@@ -34,7 +36,7 @@ export function primitiveOfMessage(
 }
 
 function joinContent(inTarget: ValueMap, content: ValueMap): ValueMap {
-  return { ...content, 'm2m:atrl': [inTarget, content].flatMap((each) => attributeNames(each['m2m:atrl'] ?? null)) };
+  return { ...content, 'm2m:atrl': [inTarget, content].flatMap((each) => attributeNames(each['m2m:atrl'])) };
 }
 
 function resourceTypeOf(contentType: MediaType | undefined): number | undefined {

@@ -1,5 +1,6 @@
+import { concat, listOf } from '../../base/collections.js';
 import { BridgeError, quote } from '../../base/error.js';
-import { entriesOf, type Value, type ValueMap } from '../../base/value.js';
+import { entriesOf, setEntry, type Value, type ValueMap } from '../../base/value.js';
 import { cut } from '../../formats/request-target.js';
 import { isShortName, shortNameHint } from './attribute-table.js';
 import { OP, type RequestPrimitive } from './primitive.js';
@@ -14,36 +15,43 @@ export interface PartialRetrieve {
 }
 
 const ATTRIBUTE_LIST_KEYS = ['m2m:atrl', 'atrl'];
+/** The parameters that the RETRIEVE of the whole resource does not take over. */
+const REPLACED_KEYS = ['op', 'to', 'pc', 'ty'];
 
 export function hasAttributeList(content: ValueMap | undefined): boolean {
   return ATTRIBUTE_LIST_KEYS.some((key) => content?.[key] !== undefined);
 }
 
 /** The names in an attribute list, which clients separate by spaces, `+` or commas. */
-export function attributeNames(list: Value): string[] {
-  return [list ?? []].flat().flatMap((item) => {
-    if (typeof item === 'string') return item.split(/[\s+,]+/).filter((name) => name !== '');
-    throw new BridgeError('malformed', 'must be a list of attribute names', { field: 'atrl' });
-  });
+export function attributeNames(list: Value | undefined): string[] {
+  if (list === undefined || list === null) return [];
+  const items = listOf(list);
+  if (items.every((item) => typeof item === 'string')) return items.join(' ').match(/[^\s+,]+/g) ?? [];
+  throw new BridgeError('malformed', 'must be a list of attribute names', { field: 'atrl' });
 }
 
 /** Recognises a partial retrieve, and refuses an attribute list on any other operation. */
 export function partialRetrieveOf(primitive: RequestPrimitive): PartialRetrieve | undefined {
-  const { pc = {}, ty, ...rest } = primitive;
+  const { pc = {} } = primitive;
   const [to, fragment] = cut(primitive.to, '#');
   if (fragment === undefined && !hasAttributeList(pc)) return undefined;
 
-  const isOnlyList = hasAttributeList(pc) && entriesOf(pc).every(([key]) => ATTRIBUTE_LIST_KEYS.includes(key));
   // The specification's own example of a partial retrieve has the `op` of a CREATE.
   const isRetrieve =
-    primitive.op === OP.create || primitive.op === OP.notify ? isOnlyList : primitive.op === OP.retrieve;
+    primitive.op === OP.create || primitive.op === OP.notify ? isOnlyList(pc) : primitive.op === OP.retrieve;
   // Mobius would take DELETE with an attribute list for the deletion of the whole resource.
   if (!isRetrieve) throw new BridgeError('malformed', 'only a RETRIEVE can name attributes by "atrl" or "#"');
 
   const lists = [fragment, ...ATTRIBUTE_LIST_KEYS.map((key) => pc[key])];
-  const attributes = [...new Set(lists.flatMap((list) => attributeNames(list ?? null)))];
+  const attributes = [...new Set(concat(lists.map(attributeNames)))];
   if (attributes.length === 0) throw new BridgeError('malformed', 'the attribute list is empty');
-  return { request: { ...rest, op: OP.retrieve, to }, attributes };
+  const request: RequestPrimitive = { op: OP.retrieve, to };
+  for (const [key, value] of entriesOf(primitive)) if (!REPLACED_KEYS.includes(key)) setEntry(request, key, value);
+  return { request, attributes };
+}
+
+function isOnlyList(content: ValueMap): boolean {
+  return hasAttributeList(content) && entriesOf(content).every(([key]) => ATTRIBUTE_LIST_KEYS.includes(key));
 }
 
 /** Refuses a name that is no short name, unless one of the resources has it or may have attributes of its own. */

@@ -1,3 +1,4 @@
+import { concat, listOf } from '../../base/collections.js';
 import { BridgeError, quote } from '../../base/error.js';
 import { entriesOf, isInteger, type Value, type ValueMap } from '../../base/value.js';
 import { percentDecode, percentEncode, type RequestTarget } from '../../formats/request-target.js';
@@ -64,10 +65,12 @@ export function queryOf(request: RequestPrimitive): string[] {
   const unknown = entriesOf(request.fc ?? {}).find(([name]) => !FIELDS.get(name)?.isFilter);
   if (unknown)
     throw new BridgeError('malformed', 'is no filter condition that a query string can carry', { field: unknown[0] });
-  return [...FIELDS.values()].flatMap((field) => {
+  const items = [];
+  for (const field of FIELDS.values()) {
     const value = valueOf(field, request);
-    return value === undefined || value === null ? [] : itemsOf(field, [value].flat());
-  });
+    if (value !== undefined && value !== null) items.push(itemsOf(field, listOf(value)));
+  }
+  return concat(items);
 }
 
 function valueOf({ name, isFilter }: Field, request: RequestPrimitive): Value | undefined {

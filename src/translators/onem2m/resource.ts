@@ -1,4 +1,4 @@
-import { getOrAdd, groupBy } from '../../base/collections.js';
+import { getOrAdd, groupBy, listOf } from '../../base/collections.js';
 import { BridgeError } from '../../base/error.js';
 import { entriesOf, isMap, setEntry, type Value, type ValueMap } from '../../base/value.js';
 import { attributeOf, escapeSegment, joinName, resourceOf } from '../../senml/name.js';
@@ -34,7 +34,7 @@ function split(root: string, body: ValueMap): Resource {
   const attributes: ValueMap = {};
   const children: Resource[] = [];
   for (const [key, value] of entriesOf(body)) {
-    const bodies = isResourceRoot(key) ? [value].flat() : [];
+    const bodies = isResourceRoot(key) ? listOf(value) : [];
     const isChild = (item: Value): item is ValueMap => isMap(item) && typeof item.rn === 'string';
     if (bodies.length > 0 && bodies.every(isChild)) for (const child of bodies) children.push(split(key, child));
     else setEntry<Value | undefined>(attributes, key, value);
@@ -47,6 +47,7 @@ export function formatResource(resource: Resource): ValueMap {
 }
 
 function bodyOf({ attributes, children }: Resource): ValueMap {
+  if (children.length === 0) return attributes;
   const groups = [...groupBy(children, ({ root }) => root)].map(([root, each]) => [root, each.map(bodyOf)] as const);
   return { ...attributes, ...Object.fromEntries(groups) };
 }
@@ -67,11 +68,15 @@ export function childPath(path: string, { attributes }: Resource): string {
 export function recordsOf(path: string, resource: Resource): ResolvedRecord[] {
   const { root, attributes, children } = resource;
   const entries = entriesOf(attributes);
-  const records = entries.map(([name, value]) => valueToRecord(joinName(path, escapeSegment(name)), value));
+  const records = attributeRecords(path, entries);
   // Searching the Records' names would copy a long path into each, before any limit has refused it.
   const carrier = records[entries.findIndex(([name]) => name === 'ty')] ?? records[0];
   if (carrier && typeByTy(attributes.ty)?.root !== root) carrier.root = root;
   return [...records, ...children.flatMap((child) => recordsOf(childPath(path, child), child))];
+}
+
+export function attributeRecords(path: string, entries: readonly (readonly [string, Value])[]): ResolvedRecord[] {
+  return entries.map(([name, value]) => valueToRecord(joinName(path, escapeSegment(name)), value));
 }
 
 /** The root element that a resource's own Records show. */

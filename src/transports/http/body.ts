@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
-import iconv from 'iconv-lite';
 import { asBridgeError, BridgeError, quote } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import { parseMediaType } from '../../formats/media-type.js';
+import { iconv } from '../../formats/on-demand.js';
 import type { Body } from '../../services/service.js';
 
 const EMPTY = Buffer.alloc(0);
@@ -96,5 +96,5 @@ function alreadyParsed(request: IncomingMessage & { body?: unknown }): Buffer {
   const text = typeof body === 'string' ? body : JSON.stringify(body);
   // The request still names the charset that the parser has undone.
   const { charset = 'utf-8' } = parseMediaType(request.headers['content-type'] ?? '').parameters;
-  return iconv.encodingExists(charset) ? iconv.encode(text, charset) : Buffer.from(text);
+  return iconv().encodingExists(charset) ? iconv().encode(text, charset) : Buffer.from(text);
 }

@@ -1,4 +1,4 @@
-import { getOrAdd } from '../../base/collections.js';
+import { concat, getOrAdd } from '../../base/collections.js';
 import { BridgeError, isKind, quote } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
 import { unlessAllDenied } from '../../engine/access.js';
@@ -48,7 +48,7 @@ export class CseTree implements RemoteTree<CseStep> {
   }
 
   async extentOf(queries: readonly Query[], intent: 'read' | 'write', context: Context): Promise<PathQuery[]> {
-    const asRead = resourcesOf(queries).flatMap((query) => extentOfRead(query, this.cse.name));
+    const asRead = concat(resourcesOf(queries).map((query) => extentOfRead(query, this.cse.name)));
     if (intent === 'read') return asRead;
     const current = this.subjects.get(context);
     const { known, unknown } = current ? { known: [], unknown: queries } : this.extents.take(queries);

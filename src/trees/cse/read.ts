@@ -1,3 +1,4 @@
+import { merge } from '../../base/collections.js';
 import { isKind } from '../../base/error.js';
 import { stringifyJson } from '../../formats/json.js';
 import { aggregate, aggregatedResponses } from '../../translators/onem2m/aggregate.js';
@@ -25,7 +26,7 @@ export function hasEffect({ rt, to }: Read): boolean {
 /** A response as the answer to the request `rqi`, with nothing that tells of the exchange that brought it. */
 export function answerTo(rqi: string | undefined, response: ResponsePrimitive): ResponsePrimitive {
   const members = aggregatedResponses(response.pc)?.map((member) => answerTo(rqi, member));
-  return { ...response, rqi, ot: undefined, pc: members ? aggregate(members) : response.pc };
+  return merge(response, { rqi, ot: undefined, pc: members ? aggregate(members) : response.pc });
 }
 
 /** Whether a response tells of trouble in the CSE or on the way to it, and so nothing of the resource. */

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { getOrAdd, groupBy } from '../../base/collections.js';
+import { concat, getOrAdd, groupBy } from '../../base/collections.js';
 import { BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf, type LimitOptions } from '../../base/limits.js';
 import { Quota } from '../../base/quota.js';
@@ -217,7 +217,7 @@ export class Coordinator {
 
   private async extentOf(remote: Patch['remote'], intent: 'read' | 'write', context: Context): Promise<Extent> {
     const parts = [...remote].map(([mount, queries]) => this.treeAt(mount).extentOf(queries, intent, context));
-    return new Extent((await Promise.all(parts)).flat());
+    return new Extent(concat(await Promise.all(parts)));
   }
 
   private treeAt(mount: string): RemoteTree {

@@ -1,6 +1,14 @@
 import { groupBy } from '../../base/collections.js';
 import { asTargetRecord } from '../../engine/patch.js';
-import { isPathQuery, isPrivate, type Context, type Plan, type Query, type ResourceTree } from '../../engine/tree.js';
+import {
+  isPathQuery,
+  isPrivate,
+  type Context,
+  type NameQuery,
+  type Plan,
+  type Query,
+  type ResourceTree,
+} from '../../engine/tree.js';
 import type { TypedMap } from '../../formats/cbor-double.js';
 import { attributeOf, joinName, resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
@@ -75,12 +83,12 @@ export class LocalTree implements ResourceTree {
 
   /** A container's history is not stored, but made from its instances. */
   private async historyQueries(queries: readonly Query[], context: Context): Promise<Query[]> {
-    const paths = queries.flatMap((query) =>
-      !isPathQuery(query) && attributeOf(query.n) === CONTENT ? resourceOf(query.n) : [],
+    const contents = queries.filter(
+      (query): query is NameQuery => !isPathQuery(query) && attributeOf(query.n) === CONTENT,
     );
-    if (paths.length === 0) return [];
+    if (contents.length === 0) return [];
     const types = await this.store.select(
-      paths.map((path) => ({ n: joinName(path, 'ty') })),
+      contents.map(({ n }) => ({ n: joinName(resourceOf(n), 'ty') })),
       context,
     );
     return types.filter(({ v }) => hasHistory(v)).map(({ n }) => ({ path: resourceOf(n), depth: 1 }));
