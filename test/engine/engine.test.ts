@@ -132,3 +132,10 @@ test('a precondition must still hold at the moment of the update', async () => {
     { n: 'd/b', v: 2 },
   ]);
 });
+
+test("changing a result does not change the tree's Records", async () => {
+  const engine = new Engine(new MemoryTree([{ n: 'd/a', v: 1 }]));
+  (await engine.read('/d'))[0].v = 2;
+  (await engine.fetch('/d', [{ n: 'd/a' }]))[0].v = 3;
+  expect(await engine.read('/d')).toEqual([{ n: 'd/a', v: 1 }]);
+});

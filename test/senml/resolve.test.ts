@@ -142,3 +142,29 @@ describe('fragments', () => {
     expect(selectFragment(Array(100_000).fill(a), fragment)).toHaveLength(50_000);
   });
 });
+
+test.each([
+  [
+    'a bad name after a good base name',
+    [
+      { bn: 'd/', n: 'a', v: 1 },
+      { n: 'b c', v: 1 },
+    ],
+  ],
+  [
+    'a bad base name after a good one',
+    [
+      { bn: 'd/', n: 'a', v: 1 },
+      { bn: 'd e/', n: 'b', v: 1 },
+    ],
+  ],
+  [
+    'a bad start once the base name is emptied',
+    [
+      { bn: 'd/', n: 'a', v: 1 },
+      { bn: '', n: '-b', v: 1 },
+    ],
+  ],
+])('%s is refused', (_, pack) => {
+  expect(() => resolvePack(pack)).toThrow(/record 2.*a name (cannot hold|must start)/i);
+});

@@ -1,5 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
 import { open } from 'lmdb';
 import { Engine } from '../../src/engine/index.js';
 import { LmdbStore } from '../../src/trees/lmdb/lmdb-store.js';
@@ -95,4 +96,41 @@ test('a read stops at the limit of records', async () => {
   const records = [1, 2, 3].map((v) => ({ n: `d/${v}`, v }));
   const store = await filled(await openLmdb(undefined, { limits: { records: 2 } }), records);
   await expect(store.select([{ path: 'd', depth: 0 }], {})).rejects.toThrow('limit of 2 records (limits.records)');
+});
+
+test('reads that run all through patches never outlast one with what it replaced', async () => {
+  const store = await openLmdb();
+  const engine = new Engine(store);
+  const views = () =>
+    Promise.all([
+      store.select([{ n: 'd/e/a' }], {}),
+      store.select([{ path: 'd/e', depth: 0 }], {}),
+      store.has('d/e'),
+      store.has('d'),
+    ]);
+  let isWriting = true;
+  const reader = (async () => {
+    while (isWriting) await Promise.all([views(), setImmediate()]);
+  })();
+
+  try {
+    for (let round = 0; round < 90; round++) {
+      const v = round % 3 === 2 ? null : round;
+      await engine.patch('/', [{ n: 'd/e/a', v }]);
+      const records = v === null ? [] : [{ n: 'd/e/a', v }];
+      expect(await views()).toEqual([records, records, v !== null, v !== null]);
+    }
+  } finally {
+    isWriting = false;
+    await reader;
+  }
+});
+
+test('each transaction of one commit sees the one before it', async () => {
+  const store = await openLmdb();
+  const engine = new Engine(store);
+  await engine.patch('/', [{ n: 'd/a', v: 0 }]);
+  const increment = ([before]) => [{ before, after: { n: before.n, v: before.v + 1 } }];
+  await Promise.all(Array.from({ length: 50 }, () => store.update([{ n: 'd/a' }], increment)));
+  expect(await engine.fetch('/', [{ n: 'd/a' }])).toEqual([{ n: 'd/a', v: 50 }]);
 });
