@@ -19,7 +19,9 @@ export const xml: Codec = {
       throw new BridgeError('invalid', `the root element must be "sensml", not ${quote(root.name)}`);
     }
     checkPackShape(root.children, options);
-    return root.children.map((element, index) => decodeRecord(element, index + 1));
+    const isRecord = ({ name }: XmlElement): boolean => localName(name) === 'senml';
+    ignore({ ...root, children: root.children.filter((element) => !isRecord(element)) });
+    return root.children.filter(isRecord).map((element, index) => decodeRecord(element, index + 1));
   },
 
   encode(pack) {
@@ -29,9 +31,10 @@ export const xml: Codec = {
 };
 
 function decodeRecord({ name, attributes, children, text }: XmlElement, position: number): SenmlRecord {
-  if (localName(name) !== 'senml' || children.length > 0 || text.trim() !== '') {
+  if (text.trim() !== '' || children.some((child) => FIELDS.has(localName(child.name)))) {
     throw new BridgeError('invalid', 'must be a "senml" element with attributes only', { record: position });
   }
+  for (const child of children) ignore(child, position);
   const record: SenmlRecord = {};
   for (const [attribute, content] of attributes) {
     // Declarations and other namespaces' attributes, such as xsi:type, are no fields.
@@ -46,6 +49,13 @@ function decodeRecord({ name, attributes, children, text }: XmlElement, position
     setEntry<Value | undefined>(record, field, value);
   }
   return record;
+}
+
+/** Section 12.3.5: unknown tags and attributes are ignored, unless an attribute's name ends in `_`. */
+function ignore({ attributes, children }: XmlElement, record?: number): void {
+  const field = [...attributes.keys()].find((name) => name.endsWith('_') && prefixOf(name) !== 'xmlns');
+  if (field !== undefined) throw new BridgeError('invalid', 'must be understood, and is not', { record, field });
+  for (const child of children) ignore(child, record);
 }
 
 function parseField(text: string, type: FieldType): Value | undefined {

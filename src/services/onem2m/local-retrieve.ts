@@ -16,6 +16,7 @@ import {
   type Resource,
 } from '../../translators/onem2m/resource.js';
 import { RSC } from '../../translators/onem2m/status.js';
+import { hasPassed } from '../../translators/onem2m/timestamp.js';
 import type { Resources } from '../resources.js';
 import { Selection } from './selection.js';
 
@@ -67,8 +68,10 @@ export async function typeRecordsOf(resources: Resources, path: string, context:
   return record ? [record] : [];
 }
 
-/** The store evaluates no Filter Criteria, and must not answer as if it had. */
-export function checkSupported({ rcn, fc = {} }: RequestPrimitive, resultContents: readonly number[]): void {
+/** The store evaluates no Filter Criteria and defers nothing, and must not answer as if it had. */
+export function checkSupported({ rcn, fc = {}, oet }: RequestPrimitive, resultContents: readonly number[]): void {
+  if (oet !== undefined && !hasPassed(oet))
+    throw new BridgeError('not-implemented', 'the local store defers no operation', { field: 'oet' });
   if (fc.fu === DISCOVERY) throw new BridgeError('not-allowed', 'the local store is not a CSE, and has no discovery');
   const condition = entriesOf(fc).find(([name]) => name !== 'lvl' && name !== 'fu')?.[0];
   if (condition) {

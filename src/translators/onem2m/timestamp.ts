@@ -12,6 +12,12 @@ export function parseTimestamp(text: string): number | undefined {
   return milliseconds / 1000 + Number(text.replace(TIMESTAMP, '0.$7'));
 }
 
+/** Whether the time of an m2m:absRelTimestamp, which may be milliseconds from now, has come. */
+export function hasPassed(time: unknown): boolean {
+  const seconds = typeof time === 'string' ? parseTimestamp(time) : undefined;
+  return seconds === undefined ? Number(time) <= 0 : seconds <= Date.now() / 1000;
+}
+
 /** To the microsecond, and with no fraction for a whole second. */
 export function formatTimestamp(seconds: number): string {
   const microseconds = Math.round((seconds - Math.floor(seconds)) * 1e6);

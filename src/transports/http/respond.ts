@@ -8,7 +8,9 @@ export function respond(response: ServerResponse, reply: Reply, requestId?: stri
   const content = contentOf(reply);
   const headers = headersOf(reply, content);
   if (reply.problem && requestId) headers['X-Request-Id'] = requestId;
-  response.writeHead(reply.status.http, headers).end(content?.bytes);
+  // TS-0009, clause 6.3.3: a oneM2M response has no Reason-Phrase.
+  const phrase = reply.parameters ? '' : undefined;
+  response.writeHead(reply.status.http, phrase, headers).end(content?.bytes);
   // A client may not read the reply until it has sent all of a body that was refused.
   if (!response.req.complete || response.req.readableLength > 0) response.req.resume();
 }

@@ -31,6 +31,8 @@ export class SharedReads {
   }
 
   async read(read: Read): Promise<ResponsePrimitive> {
+    // An earlier response would come before the Operation Execution Time (TS-0004, clause 7.3.3.6).
+    if (read.oet !== undefined) return this.reader(read);
     const key = keyOf(read);
     const shared = this.cache?.get(key) ?? this.underWay.get(key);
     return shared ? answerTo(read.rqi, await shared) : this.fetch(key, read);
