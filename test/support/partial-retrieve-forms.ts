@@ -171,7 +171,7 @@ const isOfTemp = (content) => /temp|22\.5/.test(JSON.stringify(content));
 const plain = (value) => JSON.parse(JSON.stringify(value));
 
 function readingsOf({ json }, { ae }) {
-  // Among children, tinyIoT sends a `con` that looks like a number as one.
+  // Among children and on `la`, tinyIoT sends a `con` that looks like a number as one.
   const readings = resolvePack(json).filter(({ n }) => n.endsWith('/con'));
   return Object.fromEntries(readings.map(({ n, v, vs }) => [n.slice(ae.length), vs ?? String(v)]));
 }
