@@ -4,7 +4,7 @@ import type { Context, PathQuery, ResourceTree } from '../engine/tree.js';
 import type { RequestTarget } from '../formats/request-target.js';
 import { isWithin, joinName, nameFault, rootOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
-import { parseAddress, pathOf, toOfUrlPath, type Address } from '../translators/onem2m/address.js';
+import { parseAddress, pathOf, toOfUrlPath, type Address, type CsePlace } from '../translators/onem2m/address.js';
 import type { RequestPrimitive, ResponsePrimitive } from '../translators/onem2m/primitive.js';
 import type { Policy } from './access/policy.js';
 
@@ -19,11 +19,6 @@ export interface MountedTrees extends ResourceTree {
   betweenPatches<T>(query: PathQuery, context: Context, read: () => Promise<T>): Promise<T>;
   /** Counts an exchange among those that wait for a mount's peer, or refuses it. */
   queued<T>(mount: string, exchange: () => Promise<T>): Promise<T>;
-}
-
-export interface CsePlace {
-  readonly to: string;
-  readonly path: string;
 }
 
 /** The CSE that the bridge stands in front of. */

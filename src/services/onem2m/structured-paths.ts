@@ -7,6 +7,7 @@ import type { Context, ResourceTree } from '../../engine/tree.js';
 import { attributeOf, escapeSegment, isWithin, joinName, resourceOf } from '../../senml/name.js';
 import { attributesOf } from '../../senml/value.js';
 import { isVirtual } from '../../translators/onem2m/address.js';
+import { lineageOf, type Generation } from '../../translators/onem2m/lineage.js';
 import { TY } from '../../translators/onem2m/resource-type.js';
 import type { UpstreamCse } from '../resources.js';
 
@@ -20,7 +21,10 @@ export interface Placement {
   readonly ty?: number;
 }
 
-/** Finds the structured path of a CSE's resource that is given by its ID, with what the originator may read. */
+/**
+ * Finds the structured path of a CSE's resource that is given by its ID, with what the originator may read. A result
+ * may be out of date, so it only names a resource: the access rules ask `UpstreamCse.structuredPath`.
+ */
 export class StructuredPaths {
   /** By originator, as one may read an ancestor that another may not. */
   private readonly known = new LRUCache<string, Placement>(MEMORY);
@@ -37,7 +41,7 @@ export class StructuredPaths {
     if (!this.cse?.isUnstructured(path)) return { path };
     if (isVirtual(attributeOf(path)))
       return { path: joinName((await this.of(resourceOf(path), context)).path, attributeOf(path)) };
-    return (await this.place(path, this.cse, this.lookupFor(context), 0)) ?? { path };
+    return (await this.place(path, this.cse, this.lookupFor(context))) ?? { path };
   }
 
   /** The structured path for an unstructured one, and the path by resource ID for a structured one. */
@@ -47,33 +51,38 @@ export class StructuredPaths {
     if (cse.isUnstructured(path)) return (await this.of(path, context)).path;
     const suffix = isVirtual(attributeOf(path)) ? [attributeOf(path)] : [];
     const { ri } = await this.read(suffix.length > 0 ? resourceOf(path) : path, this.lookupFor(context));
-    return typeof ri === 'string'
-      ? (await cse.locate({ prefix: 0, segments: [ri, ...suffix] }, context)).path
-      : undefined;
+    return typeof ri === 'string' ? pathById(cse, [ri, ...suffix], context) : undefined;
   }
 
-  private async place(
-    path: string,
+  /** Goes up to the nearest ancestor that is remembered, and places each resource on the way back down. */
+  private async place(path: string, cse: UpstreamCse, context: Context): Promise<Placement | undefined> {
+    const keyOf = (at: string): string => JSON.stringify([context.originator, at]);
+    let nearest: Placement | undefined;
+    const unplaced = await lineageOf(path, {
+      read: async (at) => ((nearest = this.known.get(keyOf(at))) ? undefined : this.read(at, context)),
+      addressOf: (id) => pathById(cse, [id], context),
+      // The CSEBase is no level of nesting.
+      limit: limitOf(this.options, 'nesting') + 1,
+    });
+    for (const resource of unplaced) {
+      nearest = await this.placeBelow(nearest, resource, cse, context);
+      if (nearest) this.known.set(keyOf(resource.address), nearest);
+    }
+    return nearest;
+  }
+
+  private async placeBelow(
+    parent: Placement | undefined,
+    { address, rn, attributes: { ty, ri, ct } }: Generation,
     cse: UpstreamCse,
     context: Context,
-    height: number,
   ): Promise<Placement | undefined> {
-    const key = JSON.stringify([context.originator, path]);
-    const known = this.known.get(key);
-    if (known) return known;
-    const { ty, rn, ri, pi, ct } = await this.read(path, context);
-    if (typeof ty !== 'number' || typeof rn !== 'string' || typeof ri !== 'string') return undefined;
-
-    const byId = async (id: string): Promise<string> => (await cse.locate({ prefix: 0, segments: [id] }, context)).path;
-    const hasParent = typeof pi === 'string' && pi !== '' && height < limitOf(this.options, 'nesting');
-    const parent = hasParent ? await this.place(await byId(pi), cse, context, height + 1) : undefined;
+    if (typeof ty !== 'number' || typeof ri !== 'string') return undefined;
     // A parent that cannot be read may be the CSEBase, and an address with a CSE-ID may be another CSE's.
     const guess = ty === TY.cseBase ? cse.name : joinName(parent?.path ?? cse.name, escapeSegment(rn));
-    const isCertain = parent !== undefined && path === (await byId(ri));
+    const isCertain = parent !== undefined && address === (await pathById(cse, [ri], context));
     const found = isCertain ? { ri, ct } : await this.read(guess, context);
-    const placement = { path: found.ri === ri && found.ct === ct && !cse.isUnstructured(guess) ? guess : path, ty };
-    this.known.set(key, placement);
-    return placement;
+    return { path: found.ri === ri && found.ct === ct && !cse.isUnstructured(guess) ? guess : address, ty };
   }
 
   /** One context for all lookups of an operation, so that the tree reads a common ancestor once. None is watched. */
@@ -90,4 +99,8 @@ export class StructuredPaths {
       throw error;
     }
   }
+}
+
+async function pathById(cse: UpstreamCse, segments: readonly string[], context: Context): Promise<string> {
+  return (await cse.locate({ prefix: 0, segments }, context)).path;
 }

@@ -3,13 +3,13 @@ import { entriesOf } from '../../base/value.js';
 import type { Action } from '../../engine/access.js';
 import type { Context } from '../../engine/tree.js';
 import { escapeSegment, joinName } from '../../senml/name.js';
-import { FAN_OUT_POINT, LATEST, segmentsOf } from '../../translators/onem2m/address.js';
+import { FAN_OUT_POINT, LATEST, segmentsOf, type CsePlace } from '../../translators/onem2m/address.js';
 import { CONTENT } from '../../translators/onem2m/history.js';
 import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { isInstance, isSpecialized, TY, typeByRoot } from '../../translators/onem2m/resource-type.js';
 import { childPath, parseResource } from '../../translators/onem2m/resource.js';
 import { isSuccess } from '../../translators/onem2m/status.js';
-import type { CsePlace, Resources, UpstreamCse } from '../resources.js';
+import type { Resources, UpstreamCse } from '../resources.js';
 import { Selection } from './selection.js';
 
 /** Types that hold data and no more. One such as an action or a transaction makes the CSE work on other resources. */

@@ -9,6 +9,7 @@ import {
   SHORTCUT,
   type Address,
   type CseIdentity,
+  type CsePlace,
 } from '../../translators/onem2m/address.js';
 
 // Every resource that is reached through the CSE has a path below the CSEBase's name. A structured address is that
@@ -16,12 +17,6 @@ import {
 // `cse-in/::/id-mn/…` is on another CSE, and `cse-in/:::/example.net/id-mn/…` on another service provider's.
 
 const MARKERS = [':', '::', ':::'];
-
-export interface CsePlace {
-  /** The To parameter that goes upstream. */
-  readonly to: string;
-  readonly path: string;
-}
 
 /** Whether an address may start with a CSE-ID. In a URL, `/id-in/x` is how the specification writes `/~/id-in/x`. */
 export function needsIdentity({ prefix, segments }: Address, rn: string): boolean {

@@ -13,13 +13,15 @@ import {
   SHORTCUT,
   type Address,
   type CseIdentity,
+  type CsePlace,
 } from '../../translators/onem2m/address.js';
+import { lineageOf } from '../../translators/onem2m/lineage.js';
 import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { formatResource, parseResource } from '../../translators/onem2m/resource.js';
 import { errorOfResponse, isSuccess, RSC } from '../../translators/onem2m/status.js';
 import type { Store } from '../store.js';
 import { SharedReads, type CacheOptions } from './cache/shared-reads.js';
-import { hasMarker, needsIdentity, placeOf, toOfPath, type CsePlace } from './cse-address.js';
+import { hasMarker, needsIdentity, placeOf, toOfPath } from './cse-address.js';
 import type { CseClient } from './cse-client.js';
 import { flatDescendants, nest } from './descendants.js';
 import { LiveReads } from './live/live-reads.js';
@@ -172,16 +174,15 @@ export class Cse {
     return isMisread ? { rsc: RSC.notFound, pc: { 'm2m:dbg': `there is no resource ${quote(request.to)}` } } : response;
   }
 
-  /** The structured address of a resource ID on the CSE at `host`, from the names of its ancestors. */
+  /** The structured address of a resource ID on the CSE at `host`. It decides access, so no read of it is cached. */
   async structuredAddress(host: Address, id: string, context: Context): Promise<string | undefined> {
     const at = (...segments: string[]): string => formatAddress({ ...host, segments: [...host.segments, ...segments] });
-    const names: string[] = [];
-    for (let next = id; names.length < limitOf(this.options, 'nesting');) {
-      const { rn, pi } = (await this.attributes(at(next), context)) ?? {};
-      if (typeof rn !== 'string' || typeof pi !== 'string' || pi === '') break;
-      names.unshift(rn);
-      next = pi;
-    }
+    const lineage = await lineageOf(at(id), {
+      read: (to) => this.attributes(to, context),
+      addressOf: at,
+      limit: limitOf(this.options, 'nesting'),
+    });
+    const names = lineage.filter(({ pi }) => pi !== undefined).map(({ rn }) => rn);
     if (names.length === 0) return undefined;
     // An ancestor that the caller may not read is taken for the CSEBase, so the result needs a check.
     const address = at(host.prefix === 0 ? this.identity.rn : SHORTCUT, ...names);
