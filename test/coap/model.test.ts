@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { decode, decodeHeader, encode } from '../../src/coap/datagram/packet.js';
 import { formatTarget, getUint, parseTarget, uintOption } from '../../src/coap/index.js';
-import { Store } from '../../src/coap/store.js';
+import { ExpiringMap } from '../../src/coap/expiring-map.js';
 
 test.each([
   [0, ''],
@@ -50,14 +50,14 @@ describe('a store', () => {
     ['entries', 1, 4],
     ['bytes', 500, 2],
   ])('is bounded in %s, and keeps the newest', (_, bytes, kept) => {
-    const store = new Store<number>({ entries: 4, bytes: 1000 }, 60_000);
+    const store = new ExpiringMap<number>({ entries: 4, bytes: 1000 }, 60_000);
     for (let i = 0; i < 10; i++) store.set(`${i}`, i, bytes);
     expect([store.size, store.get('9')]).toEqual([kept, 9]);
     store.clear();
   });
 
   test('empties by itself', async () => {
-    const store = new Store<number>({ entries: 4, bytes: 1000 }, 5);
+    const store = new ExpiringMap<number>({ entries: 4, bytes: 1000 }, 5);
     store.set('a', 1);
     await sleep(100);
     expect(store.size).toBe(0);

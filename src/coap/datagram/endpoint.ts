@@ -2,7 +2,7 @@ import { randomInt } from 'node:crypto';
 import { parameters } from 'coap';
 import { type Address, type CoapMessage, formatAddress, isSafe } from '../message.js';
 import type { CoapTiming } from '../settings.js';
-import { Store } from '../store.js';
+import { ExpiringMap } from '../expiring-map.js';
 import { decode, decodeHeader, EMPTY, encode, encodeEmpty, type Packet } from './packet.js';
 import { CoapSocket } from './socket.js';
 
@@ -48,18 +48,18 @@ const MESSAGE_IDS = 2 ** 16;
 export class Endpoint {
   readonly #unacknowledged = new Map<string, Unacknowledged>();
   /** The answer to each recent message, as Latin-1 text, which takes a fraction of a Buffer's memory. */
-  readonly #answers: Store<string>;
+  readonly #answers: ExpiringMap<string>;
   /** Apart from the rest, so that a flood of reads or strangers cannot make a retransmitted write run again. */
-  readonly #answersToSafe: Store<string>;
+  readonly #answersToSafe: ExpiringMap<string>;
   /** For each peer, since one counter would wrap within EXCHANGE_LIFETIME when many are notified. */
-  readonly #lastIds: Store<number>;
+  readonly #lastIds: ExpiringMap<number>;
   #socket: CoapSocket | undefined;
 
   constructor(private readonly options: EndpointOptions) {
     const lifetimeMs = options.timing.exchangeLifetimeMs;
-    this.#answers = new Store(HISTORY, lifetimeMs);
-    this.#answersToSafe = new Store(HISTORY, lifetimeMs);
-    this.#lastIds = new Store(HISTORY, lifetimeMs);
+    this.#answers = new ExpiringMap(HISTORY, lifetimeMs);
+    this.#answersToSafe = new ExpiringMap(HISTORY, lifetimeMs);
+    this.#lastIds = new ExpiringMap(HISTORY, lifetimeMs);
   }
 
   /** Where the socket itself joins a group, any non-confirmable message may have come by multicast. */

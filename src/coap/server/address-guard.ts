@@ -3,7 +3,7 @@ import { encode } from '../datagram/packet.js';
 import { CODE, type CoapMessage, formatAddress, isChallenge, isSafe, isSuccess } from '../message.js';
 import { getOption, getUint, OPTION } from '../options.js';
 import type { CoapTiming } from '../settings.js';
-import { Store } from '../store.js';
+import { ExpiringMap } from '../expiring-map.js';
 import type { EchoValues } from './echo.js';
 import { type Exchange, wrap } from './exchange.js';
 
@@ -16,13 +16,13 @@ const STRANGERS = 'unverified';
 
 /** Keeps the server from being aimed at an address that never asked (RFC 9175, 2.4 and 2.6). */
 export class AddressGuard {
-  readonly #verified: Store<number>;
+  readonly #verified: ExpiringMap<number>;
 
   constructor(
     private readonly echoes: EchoValues,
     timing: CoapTiming,
   ) {
-    this.#verified = new Store(VERIFIED, timing.verifiedLifetimeMs);
+    this.#verified = new ExpiringMap(VERIFIED, timing.verifiedLifetimeMs);
   }
 
   /** The exchange to serve, or `undefined` once it has been challenged. */

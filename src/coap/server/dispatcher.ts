@@ -12,7 +12,7 @@ import {
   unavailable,
 } from './handler.js';
 import { type Observer, Observers } from './observers.js';
-import { type Claim, InFlight } from './quota.js';
+import { type Claim, InFlight } from './in-flight.js';
 import { screenDatagram, screenRequest, screenResponse, withoutBadElectives } from './screening.js';
 import { Uploads } from './uploads.js';
 

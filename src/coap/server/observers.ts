@@ -5,7 +5,7 @@ import type { Downloads } from './downloads.js';
 import type { Exchange } from './exchange.js';
 import { type Context, failure, unavailable } from './handler.js';
 import { Pacer } from './pacer.js';
-import { overShare, Quota } from './quota.js';
+import { overShare, PeerShares } from './peer-shares.js';
 import { screenUpdate } from './screening.js';
 
 export interface Observer {
@@ -26,7 +26,7 @@ const TOO_HEAVY = unavailable('observers hold too much (limits.coapBufferBytes, 
 export class Observers {
   readonly #observers = new Map<string, Observer>();
   readonly #pacer = new Pacer();
-  readonly #quota: Quota;
+  readonly #shares: PeerShares;
   /** One counter for all, so that numbers go on rising when a client registers again. */
   #sequence = 0;
 
@@ -36,7 +36,7 @@ export class Observers {
     peerPercent: number,
   ) {
     const { observers, coapBufferBytes } = context.limits;
-    this.#quota = new Quota({ entries: observers, bytes: coapBufferBytes }, peerPercent);
+    this.#shares = new PeerShares({ entries: observers, bytes: coapBufferBytes }, peerPercent);
   }
 
   get size(): number {
@@ -50,11 +50,11 @@ export class Observers {
   add(exchange: Exchange, request: CoapMessage): Observer | CoapMessage | undefined {
     this.cancel(exchange);
     const bytes = weightOfRegistration(exchange, request);
-    if (this.#quota.exceedsTotal(1, bytes)) return undefined;
-    if (this.#quota.exceedsShare(exchange.owner, 1, bytes)) return OVER_SHARE;
+    if (this.#shares.exceedsTotal(1, bytes)) return undefined;
+    if (this.#shares.exceedsShare(exchange.owner, 1, bytes)) return OVER_SHARE;
     const observer = { exchange, request, controller: new AbortController(), bytes, accepted: false };
     this.#observers.set(keyOf(exchange), observer);
-    this.#quota.add(exchange.owner, 1, bytes);
+    this.#shares.add(exchange.owner, 1, bytes);
     return observer;
   }
 
@@ -66,7 +66,7 @@ export class Observers {
   remove(observer: Observer): void {
     if (observer.controller.signal.aborted) return;
     this.#observers.delete(keyOf(observer.exchange));
-    this.#quota.add(observer.exchange.owner, -1, -observer.bytes);
+    this.#shares.add(observer.exchange.owner, -1, -observer.bytes);
     observer.controller.abort();
   }
 
@@ -130,8 +130,8 @@ export class Observers {
     const { exchange, request, controller } = observer;
     const more = weightOfRegistration(exchange, request) + weightOf(notification) - observer.bytes;
     if (controller.signal.aborted) return false;
-    if (this.#quota.exceedsTotal(0, more) || this.#quota.exceedsShare(exchange.owner, 0, more)) return false;
-    this.#quota.add(exchange.owner, 0, more);
+    if (this.#shares.exceedsTotal(0, more) || this.#shares.exceedsShare(exchange.owner, 0, more)) return false;
+    this.#shares.add(exchange.owner, 0, more);
     observer.bytes += more;
     return true;
   }

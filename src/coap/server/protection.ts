@@ -10,7 +10,7 @@ import { type Reserve, SequenceNumbers } from '../oscore/sequence-numbers.js';
 import type { EchoValues } from './echo.js';
 import { type Exchange, wrap } from './exchange.js';
 import { type Context, unavailable } from './handler.js';
-import { InFlight } from './quota.js';
+import { InFlight } from './in-flight.js';
 
 export interface OscoreOptions {
   readonly contexts: readonly OscoreContext[];

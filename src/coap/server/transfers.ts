@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { CoapMessage } from '../message.js';
-import { Store } from '../store.js';
+import { ExpiringMap } from '../expiring-map.js';
 import { type Context, unavailable } from './handler.js';
-import { overShare, Quota } from './quota.js';
+import { overShare, PeerShares } from './peer-shares.js';
 
 export interface Transfer {
   /** Whose share it counts against. */
@@ -35,15 +35,15 @@ const OVER_SHARE = overShare('unfinished block-wise transfers', 'coapTransfers')
  * under one key. They take turns, and where a block could still belong to two it is given to neither.
  */
 export class Transfers<T extends Transfer> {
-  readonly #store: Store<readonly Entry<T>[]>;
-  readonly #quota: Quota;
+  readonly #store: ExpiringMap<readonly Entry<T>[]>;
+  readonly #shares: PeerShares;
   #lastKeptAt = -Infinity;
 
   constructor(private readonly context: Context) {
     const { limits, timing } = context;
     const bounds = { entries: limits.coapTransfers, bytes: limits.coapBufferBytes };
-    this.#store = new Store(bounds, timing.transferLifetimeMs, (entries, key) => this.#count(key, entries, -1));
-    this.#quota = new Quota(bounds, limits.coapPeerPercent);
+    this.#store = new ExpiringMap(bounds, timing.transferLifetimeMs, (entries, key) => this.#count(key, entries, -1));
+    this.#shares = new PeerShares(bounds, limits.coapPeerPercent);
   }
 
   of(key: string): T[] {
@@ -77,7 +77,7 @@ export class Transfers<T extends Transfer> {
 
   /** The refusal of a peer that is past its share, or would be with this much more. */
   screenOwner(owner: string, entries = 0, bytes = 0): CoapMessage | undefined {
-    return this.#quota.exceedsShare(owner, entries, bytes) ? OVER_SHARE : undefined;
+    return this.#shares.exceedsShare(owner, entries, bytes) ? OVER_SHARE : undefined;
   }
 
   /** Swaps `replaced` for `transfer`, where either may be missing. With no room, the oldest transfers make way. */
@@ -105,7 +105,7 @@ export class Transfers<T extends Transfer> {
   }
 
   #count(key: string, entries: readonly Entry<T>[], sign: 1 | -1): void {
-    for (const { transfer } of entries) this.#quota.add(transfer.owner, sign, sign * (key.length + transfer.bytes));
+    for (const { transfer } of entries) this.#shares.add(transfer.owner, sign, sign * (key.length + transfer.bytes));
   }
 
   #charge(key: string, { bytes }: T): number {

@@ -13,7 +13,7 @@ import {
 import { formatAddress } from '../../coap/message.js';
 import type { Router } from '../../services/router.js';
 import type { Reply } from '../../services/service.js';
-import { groupsFor, isForAnother } from './multicast.js';
+import { groupsFor, isForAnother } from './discovery-groups.js';
 import { ONEM2M_OPTIONS } from './onem2m-options.js';
 import { requestOf } from './request.js';
 import { responseOf } from './response.js';

@@ -1,8 +1,7 @@
 import { getOrAdd } from '../../base/collections.js';
 import type { Limits } from '../../base/limits.js';
 import type { CoapMessage } from '../message.js';
-import type { Bounds } from '../store.js';
-import type { Exchange } from './exchange.js';
+import type { Bounds } from '../expiring-map.js';
 import { unavailable } from './handler.js';
 
 interface Holding {
@@ -11,7 +10,7 @@ interface Holding {
 }
 
 /** Counts what is held of something bounded, in all and by each owner. */
-export class Quota {
+export class PeerShares {
   readonly #total: Holding = { entries: 0, bytes: 0 };
   readonly #owners = new Map<string, Holding>();
 
@@ -54,50 +53,4 @@ export class Quota {
 
 export function overShare(what: string, limit: keyof Limits): CoapMessage {
   return unavailable(`too many ${what} for one peer (limits.coapPeerPercent of limits.${limit} or coapBufferBytes)`);
-}
-
-/** The room that one request takes. */
-export interface Claim {
-  /** Takes more, or gives the refusal. What is `unavoidable` is never refused. */
-  grow(bytes: number, unavoidable?: boolean): CoapMessage | undefined;
-  release(): void;
-}
-
-const FULL = unavailable('too many requests at once (limits.coapRequests, limits.coapBufferBytes)');
-const OVER_SHARE = overShare('requests at once', 'coapRequests');
-
-/** The requests being answered. */
-export class InFlight {
-  readonly #quota: Quota;
-
-  constructor({ coapRequests, coapBufferBytes, coapPeerPercent }: Limits) {
-    this.#quota = new Quota({ entries: coapRequests, bytes: coapBufferBytes }, coapPeerPercent);
-  }
-
-  get size(): number {
-    return this.#quota.size;
-  }
-
-  /** Room for a request, or its refusal. */
-  admit({ owner, weight }: Pick<Exchange, 'owner' | 'weight'>): Claim | CoapMessage {
-    const refusal = this.#screen(owner, 1, weight);
-    if (refusal) return refusal;
-    this.#quota.add(owner, 1, weight);
-    let held = weight;
-    return {
-      grow: (bytes, unavoidable) => {
-        const noRoom = unavoidable ? undefined : this.#screen(owner, 0, bytes);
-        if (noRoom) return noRoom;
-        this.#quota.add(owner, 0, bytes);
-        held += bytes;
-        return undefined;
-      },
-      release: () => this.#quota.add(owner, -1, -held),
-    };
-  }
-
-  #screen(owner: string, entries: number, bytes: number): CoapMessage | undefined {
-    if (this.#quota.exceedsTotal(entries, bytes)) return FULL;
-    return this.#quota.exceedsShare(owner, entries, bytes) ? OVER_SHARE : undefined;
-  }
 }

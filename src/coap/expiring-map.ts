@@ -6,7 +6,7 @@ export interface Bounds {
 }
 
 /** A map that is bounded in entries and bytes, and forgets an entry some time after it was last set. */
-export class Store<V extends object | string | number> {
+export class ExpiringMap<V extends object | string | number> {
   readonly #cache: LRUCache<string, V>;
   #sweeper: NodeJS.Timeout | undefined;
 
