@@ -2,7 +2,7 @@ import { isKind } from '../base/error.js';
 import type { ValueMap } from '../base/value.js';
 import type { UpstreamCse } from '../services/resources.js';
 import { LATEST, parseAddress } from '../translators/onem2m/address.js';
-import { OP, RCN, type RequestPrimitive } from '../translators/onem2m/primitive.js';
+import { DISCOVERY, OP, RCN, type RequestPrimitive } from '../translators/onem2m/primitive.js';
 import { TY } from '../translators/onem2m/resource-type.js';
 import { parseResource, tyOf, type Resource } from '../translators/onem2m/resource.js';
 import { RSC } from '../translators/onem2m/status.js';
@@ -29,7 +29,6 @@ export interface Samples {
 const MOST_CANDIDATES = 20;
 export const MOST_MEMBERS = 20;
 const WALK = { lvl: 3, lim: 200 };
-const DISCOVERY = 1;
 
 /** Looks for resources to try the forms on: below the originator's own AE first, and then in the whole CSE. */
 export class SampleFinder {

@@ -13,15 +13,12 @@
  * A layer that protects or screens single messages wraps an `Exchange` or a `Conversation`.
  */
 export { CoapClient, type CoapClientOptions, type CoapClientRequest } from './client/client.js';
-export type { CoapReply } from './client/conversation.js';
-export type { CoapNotification } from './client/observation.js';
 export { type Address, type CoapMessage, diagnostic, isSuccess, METHOD } from './message.js';
 export {
   type CoapOption,
   getOption,
   getOptions,
   getString,
-  getStrings,
   getUint,
   OPTION,
   stringOption,
@@ -30,8 +27,7 @@ export {
 } from './options.js';
 export type { OscoreContext } from './oscore/context.js';
 export type { CoapHandler, CoapRequest, CoapResponse } from './server/handler.js';
-export type { MulticastOptions } from './server/multicast.js';
 export type { OscoreOptions } from './server/protection.js';
 export { CoapServer, type CoapServerOptions } from './server/server.js';
-export { type CoapTiming, DEFAULT_PORT } from './settings.js';
-export { formatTarget, parseTarget, type Target, targetOf, targetOptions } from './target.js';
+export { DEFAULT_PORT } from './settings.js';
+export { formatTarget, parseTarget, targetOf, targetOptions } from './target.js';

@@ -73,7 +73,7 @@ function markSpecial(this: Record<string, unknown>, key: string, value: unknown)
 }
 
 /** Whether the built-in JSON functions carry a value there and back. */
-export function isPlainJson(value: Value | undefined): boolean {
+function isPlainJson(value: Value | undefined): boolean {
   if (typeof value !== 'object' || value === null) return typeof value !== 'bigint';
   if (Array.isArray(value)) return value.every(isPlainJson);
   if (isBytes(value)) return false;

@@ -84,7 +84,7 @@ export function prefixOf(name: string): string {
   return name.slice(0, Math.max(name.indexOf(':'), 0));
 }
 
-export function isXmlName(name: string): boolean {
+function isXmlName(name: string): boolean {
   return /^([A-Za-z_][\w.-]*:)?[\p{L}_][\p{L}\d_.-]*$/u.test(name);
 }
 

@@ -7,7 +7,7 @@ import type { ResolvedRecord } from '../senml/record.js';
 
 const JSON_OBJECT = '{'.charCodeAt(0);
 /** What was stored was within the limits of its day. */
-const UNLIMITED = { limits: { nesting: Infinity } };
+export const UNLIMITED = { limits: { nesting: Infinity } };
 
 export function encodeStored(record: ResolvedRecord): Buffer {
   return someLeaf(record, needsCbor) ? encodeCbor(record) : Buffer.from(JSON.stringify(record));

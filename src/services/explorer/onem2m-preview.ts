@@ -7,7 +7,7 @@ import { encodeContent } from '../../translators/onem2m/content.js';
 import { toHttpRequest, type HttpRequest } from '../../translators/onem2m/http-binding.js';
 import { fetchRecordsFor, patchRecordsFor } from '../../translators/onem2m/packs.js';
 import { partialRetrieveOf } from '../../translators/onem2m/partial-retrieve.js';
-import { OP, type RequestPrimitive } from '../../translators/onem2m/primitive.js';
+import { BLOCKING_REQUEST, DISCOVERY, OP, type RequestPrimitive } from '../../translators/onem2m/primitive.js';
 import { mustBeResource } from '../../translators/onem2m/resource.js';
 import { typedLike } from '../onem2m/local-update.js';
 import { PRIMITIVE_PATH } from '../onem2m/primitive-service.js';
@@ -20,8 +20,6 @@ export interface XmlUse {
 }
 
 const POLLING_CHANNEL_URI = 'pcu';
-const BLOCKING_REQUEST = 3;
-const DISCOVERY = 1;
 const RELEASE = '3';
 
 export function previewPrimitive(primitive: RequestPrimitive, xml: XmlUse, scope: Scope): Preview {

@@ -1,5 +1,6 @@
 import type { Context } from '../../engine/tree.js';
 import type { TypedMap } from '../../formats/cbor-double.js';
+import type { Traits } from '../../translators/ocf/interfaces.js';
 import type { Link } from '../../translators/ocf/links.js';
 import type { ModuleClasses } from '../../translators/ocf/module-classes.js';
 import type { Groups } from '../onem2m/groups.js';
@@ -32,11 +33,4 @@ export interface Devices {
   discoverAll(): Promise<ReadonlyMap<string, Link>>[];
   /** What Records cannot say of some Resources that have just been read, by path. */
   traitsOf(paths: readonly string[]): Promise<ReadonlyMap<string, Traits>>;
-}
-
-export interface Traits {
-  /** An example of a Resource's number types. */
-  readonly numbers?: TypedMap;
-  /** Its Properties besides `rt`, `if` and `links` that only the baseline interface shows. */
-  readonly baselineOnly?: readonly string[];
 }

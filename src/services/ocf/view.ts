@@ -2,11 +2,10 @@ import { BridgeError } from '../../base/error.js';
 import { describeType, entriesOf, sameValue, type Value, type ValueMap } from '../../base/value.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { attributesOf } from '../../senml/value.js';
-import { isOcfResource, shapeOf, STRUCTURE, type Shape } from '../../translators/ocf/interfaces.js';
+import { isOcfResource, shapeOf, STRUCTURE, type Shape, type Traits } from '../../translators/ocf/interfaces.js';
 import type { ModuleClasses } from '../../translators/ocf/module-classes.js';
 import { hasFractionForInteger } from '../../translators/ocf/numbers.js';
 import { nameOfProperty, repToRecords } from '../../translators/ocf/representation.js';
-import type { Traits } from './host.js';
 import { oneM2mView } from './onem2m-view.js';
 
 /** A resource as OCF sees it. */

@@ -6,7 +6,7 @@ import type { ResolvedRecord } from '../../senml/record.js';
 import { attributesOf } from '../../senml/value.js';
 import { fetchRecordsFor } from '../../translators/onem2m/packs.js';
 import { checkAttributeNames } from '../../translators/onem2m/partial-retrieve.js';
-import { RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import { DISCOVERY, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import {
   formatResource,
   resourceOfRecords,
@@ -19,8 +19,6 @@ import { RSC } from '../../translators/onem2m/status.js';
 import { hasPassed } from '../../translators/onem2m/timestamp.js';
 import type { Resources } from '../resources.js';
 import { Selection } from './selection.js';
-
-const DISCOVERY = 1;
 
 /** RETRIEVE, full or partial, of a resource that the engine reaches. One with no `ty` shows as a flexContainer. */
 export async function retrieveLocal(
@@ -62,7 +60,7 @@ async function fetchAttributes(
 }
 
 /** The Record that shows a resource's type and root element, if it has one. */
-export async function typeRecordsOf(resources: Resources, path: string, context: Context): Promise<ResolvedRecord[]> {
+async function typeRecordsOf(resources: Resources, path: string, context: Context): Promise<ResolvedRecord[]> {
   // A mounted path here is an OCF device's, and asking it for a `ty` would cost a request.
   const record = resources.tree.isMounted(path) ? undefined : await resources.inspect(path, 'ty', context);
   return record ? [record] : [];

@@ -5,7 +5,13 @@ import type { Context } from '../../engine/tree.js';
 import { escapeSegment, joinName } from '../../senml/name.js';
 import { FAN_OUT_POINT, LATEST, segmentsOf, type CsePlace } from '../../translators/onem2m/address.js';
 import { CONTENT } from '../../translators/onem2m/history.js';
-import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import {
+  BLOCKING_REQUEST,
+  OP,
+  RCN,
+  type RequestPrimitive,
+  type ResponsePrimitive,
+} from '../../translators/onem2m/primitive.js';
 import { isInstance, isSpecialized, TY, typeByRoot } from '../../translators/onem2m/resource-type.js';
 import { childPath, parseResource } from '../../translators/onem2m/resource.js';
 import { isSuccess } from '../../translators/onem2m/status.js';
@@ -18,7 +24,6 @@ const PASSIVE_TYPES = new Set([1, 2, 3, 4, 9, 13, 14, 15, 18, 23, 24, 28, 29, 30
 const PLAIN_RESULTS = new Set([0, 1, 2, 3, 4, 8, 9]);
 /** Filter Criteria that only page. Any other tells of what it is tested on. */
 const PAGING = ['lvl', 'lim', 'ofst'];
-const BLOCKING = 3;
 
 /** Holds the oneM2M requests of a caller who may touch only a part of the CSE to that part. */
 export class UpstreamGuard {
@@ -76,7 +81,7 @@ function reachBeyond({ op, ty = 0, rcn, rt, fc, pc }: RequestPrimitive, path: st
   if (fc?.arp !== undefined || fc?.smf !== undefined) return 'a relative path or a semantic filter';
   if (rcn === RCN.originalResource) return 'the original of an announced resource';
   // Its result is left in a resource of its own, or sent to wherever the request says.
-  if (rt && (rt.rtv ?? BLOCKING) !== BLOCKING) return 'a non-blocking request';
+  if (rt && (rt.rtv ?? BLOCKING_REQUEST) !== BLOCKING_REQUEST) return 'a non-blocking request';
   if (op !== OP.create) return undefined;
   if (!PASSIVE_TYPES.has(ty)) return `a resource of type ${ty}`;
   const resource = parseResource(pc);

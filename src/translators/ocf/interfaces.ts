@@ -1,4 +1,5 @@
 import { entriesOf, type ValueMap } from '../../base/value.js';
+import type { TypedMap } from '../../formats/cbor-double.js';
 import { checkLinks, wordsOf, type Link } from './links.js';
 
 export const IF = {
@@ -25,6 +26,14 @@ export interface Shape {
   readonly interfaces: readonly [string, ...string[]];
   /** Present for a Collection. */
   readonly links?: readonly Link[];
+}
+
+/** What a Resource's Records cannot say. */
+export interface Traits {
+  /** An example of its number types. */
+  readonly numbers?: TypedMap;
+  /** Its Properties besides `rt`, `if` and `links` that only the baseline interface shows. */
+  readonly baselineOnly?: readonly string[];
 }
 
 export function isInterfaceName(word: string): boolean {

@@ -6,7 +6,7 @@ import { percentDecode, percentEncode, splitTarget, type RequestTarget } from '.
 import { parseAddress, toOfUrlPath, urlPathOf, type AddressStyle } from './address.js';
 import { encodeContent } from './content.js';
 import { attributeNames, partialRetrieveOf } from './partial-retrieve.js';
-import { OP, type RequestPrimitive } from './primitive.js';
+import { DISCOVERY, OP, type RequestPrimitive } from './primitive.js';
 import { parametersOf, queryOf } from './query.js';
 
 // TS-0009: request primitives as HTTP requests, and back.
@@ -58,7 +58,7 @@ const METHODS = new Map<number, string>([
 /** Clause 6.2.2. A partial retrieve's attributes go into the query, whichever form named them. */
 export function toRequestTarget(primitive: RequestPrimitive, { style = 'plain' }: StyleOptions = {}): string {
   const { request, attributes } = partialRetrieveOf(primitive) ?? { request: primitive };
-  const query = queryOf(request.op === OP.discover ? { ...request, fc: { fu: 1, ...request.fc } } : request);
+  const query = queryOf(request.op === OP.discover ? { ...request, fc: { fu: DISCOVERY, ...request.fc } } : request);
   if (attributes) query.push(`atrl=${attributes.map(percentEncode).join('+')}`);
   return urlPathOf(parseAddress(request.to), style) + (query.length > 0 ? `?${query.join('&')}` : '');
 }

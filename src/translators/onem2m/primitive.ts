@@ -17,6 +17,11 @@ export const RCN = {
   modifiedAttributes: 9,
 } as const;
 
+/** The `filterUsage` that makes a RETRIEVE a discovery. */
+export const DISCOVERY = 1;
+/** The `responseTypeValue` of a request that waits for its result. */
+export const BLOCKING_REQUEST = 3;
+
 /** One `attribute` condition of Filter Criteria. */
 export interface AttributeFilter extends ValueMap {
   nm: string;

@@ -6,6 +6,7 @@ import type { ResolvedRecord } from '../../senml/record.js';
 import { recordToValue, valueToRecord } from '../../senml/value.js';
 import type { Step } from '../remote-tree.js';
 import type { Store } from '../store.js';
+import { UNLIMITED } from '../stored-record.js';
 import { Extent, storedExtent, type StoredExtent } from './extent.js';
 
 // A patch of remote resources has one private Record under ENTRIES, and one under STEPS for each step that may have
@@ -15,7 +16,6 @@ import { Extent, storedExtent, type StoredExtent } from './extent.js';
 export const JOURNAL = '.bridge/journal';
 const ENTRIES = `${JOURNAL}/entries`;
 const STEPS = `${JOURNAL}/steps`;
-const UNLIMITED = { limits: { nesting: Infinity } };
 
 interface Header extends ValueMap {
   /** Who works on the entry. Every write checks it, so a replica that was given up for dead can do no more. */

@@ -1,6 +1,6 @@
 import { entriesOf } from '../../base/value.js';
 import type { TypedMap } from '../../formats/cbor-double.js';
-import { IF } from '../../translators/ocf/interfaces.js';
+import { IF, type Traits } from '../../translators/ocf/interfaces.js';
 import { isObservable, wordsOf, type Link } from '../../translators/ocf/links.js';
 import { isModelledAsDouble, numberTypesIn } from '../../translators/ocf/numbers.js';
 
@@ -12,12 +12,6 @@ const LABELS = ['n', 'id'];
 /** The Properties that a read wants of a Resource. */
 export type Wanted = ReadonlySet<string> | 'all';
 
-/** What a Resource's Records cannot say: an example of its number types, and the Properties that only baseline has. */
-export interface Traits {
-  numbers?: TypedMap;
-  baselineOnly?: readonly string[];
-}
-
 /** What the bridge knows of one Resource of a device. None of it is state: that is always read. */
 export class DeviceResource {
   /** The Properties that its Link gives. */
@@ -26,7 +20,7 @@ export class DeviceResource {
   members: ReadonlySet<string> | undefined;
   /** Set when a batch on it has failed, so that one bad member does not slow every read of the others. */
   isBatchFaulty = false;
-  readonly traits: Traits = {};
+  traits: Traits = {};
   /** The names of the Properties in its latest baseline, and in its latest item of a batch. */
   private readonly shown: { baseline?: string[]; batch?: string[] } = {};
   private labels: TypedMap = {};
@@ -107,13 +101,14 @@ export class DeviceResource {
 
   /** `rep` is what its default interface shows, or undefined if it would not say. */
   learnDefault(rep: TypedMap | undefined): void {
-    this.traits.baselineOnly = rep ? this.shown.baseline?.filter((property) => !Object.hasOwn(rep, property)) : LABELS;
+    const baselineOnly = rep ? this.shown.baseline?.filter((property) => !Object.hasOwn(rep, property)) : LABELS;
+    this.traits = { ...this.traits, baselineOnly };
   }
 
   /** A device that writes the shortest CBOR shows a temperature of 20.0 as 20, so OCF's data models count for more. */
   private learnNumbers(rep: TypedMap): void {
     const telling = entriesOf(rep).filter(([property]) => property !== 'links' && !isModelledAsDouble(property));
-    this.traits.numbers = numberTypesIn(Object.fromEntries(telling));
+    this.traits = { ...this.traits, numbers: numberTypesIn(Object.fromEntries(telling)) };
   }
 
   private get mayHaveLinks(): boolean {
