@@ -8,8 +8,7 @@ import { SecurityContext } from '../../src/coap/oscore/context.js';
 import { decodeOscoreHeader, encodeOscoreHeader, partialIvOf } from '../../src/coap/oscore/header.js';
 import { DEFAULT_TIMING } from '../../src/coap/settings.js';
 import { closeAfterTest } from '../support/cleanup.js';
-
-export const hex = (text) => Buffer.from(text, 'hex');
+import { hex } from '../support/codecs.js';
 
 /** The server's side of the context in RFC 8613, C.1. */
 export const CONTEXT = {

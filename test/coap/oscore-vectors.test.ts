@@ -6,7 +6,8 @@ import { decodeOscoreHeader, encodeOscoreHeader, partialIvOf } from '../../src/c
 import { innerRequest, protectResponse } from '../../src/coap/oscore/messages.js';
 import { ReplayWindow } from '../../src/coap/oscore/replay-window.js';
 import { SequenceNumbers } from '../../src/coap/oscore/sequence-numbers.js';
-import { CONTEXT, hex, memoryReserve, protectorFor } from './oscore-client.js';
+import { hex } from '../support/codecs.js';
+import { CONTEXT, memoryReserve, protectorFor } from './oscore-client.js';
 import { bytes, content, echo } from './support.js';
 
 const packetOf = (text) => decode(hex(text), decodeHeader(hex(text)));

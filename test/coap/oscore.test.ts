@@ -2,7 +2,8 @@ import fc from 'fast-check';
 import { getOption, getUint, METHOD, OPTION, stringOption, uintOption } from '../../src/coap/index.js';
 import { isChallenge, withEchoOf, withOptions } from '../../src/coap/message.js';
 import { SecurityContext } from '../../src/coap/oscore/context.js';
-import { CONTEXT, hex, memoryReserve, openOscoreClient, protectorFor } from './oscore-client.js';
+import { hex } from '../support/codecs.js';
+import { CONTEXT, memoryReserve, openOscoreClient, protectorFor } from './oscore-client.js';
 import {
   block2,
   blockOf,

@@ -1,15 +1,15 @@
-import { exec, spawnSync } from 'node:child_process';
+import { exec } from 'node:child_process';
 import { createServer } from 'node:http';
 import { once } from 'node:events';
 import { promisify } from 'node:util';
 import { startBridge } from '../support/bridge.js';
 import { closeAfterTest, tempDirectory } from '../support/cleanup.js';
 import { startLive } from '../support/cse-live.js';
+import { isInstalled } from '../support/shell.js';
 import { demoWith, translate, valueOf } from './support.js';
 
 const AWKWARD = `it's "$(echo x)" \`echo y\` $HOME; 100%41 \\n é !`;
 const LONG = ['a', 'b', 'c'].map((letter) => letter.repeat(50)).join('/');
-const isInstalled = (program) => spawnSync('sh', ['-c', `command -v ${program}`]).status === 0;
 const run = async (command, env = {}) =>
   (await promisify(exec)(command, { timeout: 5000, cwd: tempDirectory(), env: { PATH: process.env.PATH, ...env } }))
     .stdout;

@@ -1,4 +1,4 @@
-import { execFile, spawn, spawnSync } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -8,6 +8,7 @@ import { decodePack, encodePack, resolvePack } from '../../src/senml/index.js';
 import { DEMO_FILES, startBridge } from '../support/bridge.js';
 import { closeAfterTest, tempDirectory, tempFile } from '../support/cleanup.js';
 import { eventually } from '../support/live.js';
+import { isInstalled } from '../support/shell.js';
 import { startDevice } from '../support/stand-in-device.js';
 
 const CLIENT = 'coap-client-notls';
@@ -53,8 +54,7 @@ async function start(options = {}) {
   return { bridge, coap, observe };
 }
 
-const isInstalled = spawnSync(CLIENT).error === undefined;
-(isInstalled ? describe : describe.skip)(`libcoap (needs ${CLIENT} on PATH)`, () => {
+(isInstalled(CLIENT) ? describe : describe.skip)(`libcoap (needs ${CLIENT} on PATH)`, () => {
   test.each([110, 112, 310])('GET in format %d', async (format) => {
     const { bytes } = await (await start()).coap('get', '/d', { flags: ['-A', String(format)] });
     expect(recordsIn(bytes)).toEqual([A, B]);

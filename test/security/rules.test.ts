@@ -1,11 +1,9 @@
-import { DEMO_FILES, startBridge } from '../support/bridge.js';
+import { DEMO_FILES, namesOf, startBridge } from '../support/bridge.js';
 import { buildSite } from '../support/cse-site.js';
 import { describeCseRules, EXCEPT_TEMP, startRuled } from '../support/describe-cse-rules.js';
 import { openEvents } from '../support/live.js';
 import { application } from '../support/onem2m.js';
 import { PROFILES, startCse } from '../support/stand-in-cse/index.js';
-
-const namesOf = ({ records }) => records.map(({ n }) => n);
 
 describe('local resources', () => {
   const start = (rules) => startBridge({ load: DEMO_FILES, principals: { anonymous: { rules } } });

@@ -1,8 +1,8 @@
+import { resourcesIn } from '../support/bridge.js';
 import { openEvents } from '../support/live.js';
 import { B, collection, light, link, startDevice } from '../support/ocf.js';
 
 const on = (path, vb) => ({ n: `${path}/on`, vb });
-const resourcesIn = ({ records }) => [...new Set(records.map(({ n }) => n.replace(/\/[^/]*$/, '')))].sort();
 const start = (links, more = [], options = {}) =>
   startDevice([collection('/room', links), light('/a'), light('/b'), light('/other'), ...more], options);
 

@@ -1,7 +1,7 @@
-import { startBridge } from '../support/bridge.js';
+import { resourcesIn, startBridge } from '../support/bridge.js';
 import { tempFile } from '../support/cleanup.js';
 import { startLive } from '../support/cse-live.js';
-import { describeCseAsOcf, resourcesIn } from '../support/describe-cse-ocf.js';
+import { describeCseAsOcf } from '../support/describe-cse-ocf.js';
 import { openEvents } from '../support/live.js';
 import { B, BASELINE, LL } from '../support/ocf.js';
 import { acme, PROFILES, startCse } from '../support/stand-in-cse/index.js';

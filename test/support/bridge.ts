@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { createBridge } from '../../src/index.js';
 import { resolvePack } from '../../src/senml/index.js';
+import { resourceOf } from '../../src/senml/name.js';
 import { closeAfterTest } from './cleanup.js';
 import { send } from './http.js';
 
@@ -47,3 +48,9 @@ export function clientOf(base) {
     patch: (target, pack, headers) => senml('PATCH', target, pack, headers),
   };
 }
+
+/** The names of the Records in a SenML reply. */
+export const namesOf = ({ records }) => records.map(({ n }) => n);
+
+/** The paths of the resources in a SenML reply, sorted. */
+export const resourcesIn = (reply) => [...new Set(namesOf(reply).map(resourceOf))].sort();

@@ -1,4 +1,4 @@
-import { startBridge } from './bridge.js';
+import { resourcesIn, startBridge } from './bridge.js';
 import { closeAfterTest } from './cleanup.js';
 import { liveSite, until } from './cse-live.js';
 import { openEvents } from './live.js';
@@ -11,7 +11,6 @@ const MODULE_CLASSES = {
 };
 const DOMAINS = { hd: 'org.onem2m.home', cod: 'org.onem2m.common' };
 
-export const resourcesIn = ({ records }) => [...new Set(records.map(({ n }) => n.replace(/\/[^/]*$/, '')))].sort();
 const byHref = (items) => items.toSorted((a, b) => a.href.localeCompare(b.href));
 
 /** Groups, configured collections and module classes, on the CSE `{ url, admin }` that `open` resolves to. It `lacks` some classes. */

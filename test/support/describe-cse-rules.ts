@@ -1,4 +1,4 @@
-import { startBridge } from './bridge.js';
+import { namesOf, startBridge } from './bridge.js';
 import { closeAfterTest } from './cleanup.js';
 import { buildSite, LABELS } from './cse-site.js';
 import { application } from './onem2m.js';
@@ -6,7 +6,6 @@ import { application } from './onem2m.js';
 export const EXCEPT_TEMP = { '.': 'read-write', temp: 'none' };
 const SOON = new Date(Date.now() + 86_400_000).toISOString().replace(/[-:]|\..*/g, '');
 
-const namesOf = ({ records }) => records.map(({ n }) => n);
 const create = (app, target, ty, body) =>
   app.request('POST', target, body, { 'Content-Type': `application/json;ty=${ty}` });
 

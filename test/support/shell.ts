@@ -1,7 +1,9 @@
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { closeAfterTest } from './cleanup.js';
+
+export const isInstalled = (program) => spawnSync('sh', ['-c', `command -v ${program}`]).status === 0;
 
 /** Runs a shell command that starts a bridge, on free ports and until the test ends. Resolves to its HTTP URL. */
 export async function startServer(command, options) {
