@@ -58,7 +58,7 @@ export const DEFAULT_LIMITS: Limits = {
   upstreamResources: 10_000,
   upstreamConcurrency: 16,
   upstreamTimeoutMs: 10_000,
-  upstreamBodyBytes: 64 * 2 ** 20,
+  upstreamBodyBytes: 16 * 2 ** 20,
   observers: 10_000,
   observedReads: 10_000,
   observedNames: 200_000,
