@@ -99,7 +99,10 @@ const TRIALS = {
   'slow senders': { meets: ['httpTimeoutMs'], run: (floods) => all(500, () => floods.raw('GET / HTTP/1.1\r\n')) },
   'unfinished transfers': {
     meets: ['coapPeerPercent', 'coapTransfers'],
-    run: (floods) => all(5, (peer) => floods.coap(LIMITS.coapTransfers, (index) => block(`/${peer}/${index}`, 0))),
+    async run(floods) {
+      const peer = () => floods.coap(LIMITS.coapTransfers, (index) => block(`/${index}`, 0));
+      return [await peer(), ...(await all(4, peer))];
+    },
   },
   'a silent CSE': {
     meets: ['upstreamQueue', 'upstreamTimeoutMs', 'upstreamResources'],

@@ -8,7 +8,7 @@ export interface Limits {
   readonly coapBodyBytes: number;
   /** Records in a pack, sent or returned. */
   readonly records: number;
-  /** Bytes of stored Records in the result of one read. */
+  /** Bytes of the Records that one read takes from LMDB. */
   readonly resultBytes: number;
   /** Levels of lists, objects or elements. */
   readonly nesting: number;

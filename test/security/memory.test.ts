@@ -4,7 +4,6 @@ import { Engine, MemoryTree } from '../../src/engine/index.js';
 import { Workload } from '../../src/services/workload.js';
 import { startBridge } from '../support/bridge.js';
 import { closeAfterTest, tempDirectory, tempFile } from '../support/cleanup.js';
-import { buildSite } from '../support/cse-site.js';
 import { eventually, openEvents } from '../support/live.js';
 import { startCse } from '../support/stand-in-cse/index.js';
 
@@ -94,4 +93,26 @@ test('a read of a few Records that are too large together is refused', async () 
   const refused = await bridge.get('/d');
   expect([refused.status, refused.text]).toEqual([413, expect.stringContaining('limits.resultBytes')]);
   expect((await bridge.fetch('/d', [{ n: 'd/a' }])).records).toHaveLength(1);
+});
+
+test('large replies of a CSE share one allowance while they arrive', async () => {
+  const cse = await startCse();
+  const json = JSON.stringify({ 'm2m:cnt': { rn: 'c', ty: 3, lbl: ['x'.repeat(900_000)] } });
+  let stalled;
+  cse.hook(({ to }) => {
+    if (!to.endsWith('/stalled')) return { status: 200, headers: { 'X-M2M-RSC': 2000 }, body: json };
+    // It promises one byte more than it sends.
+    return (stalled = { status: 200, headers: { 'Content-Length': json.length + 1 }, body: json });
+  });
+  const bridge = await startBridge({ cse: cse.url, originator: 'CAdmin', limits: { upstreamBodyBytes: 1_000_000 } });
+  const base = new URL(cse.url).pathname;
+  for (const name of ['first', 'second']) expect((await bridge.get(`${base}/${name}`)).status).toBe(200);
+  const waiting = bridge.get(`${base}/stalled`);
+  await eventually(() => expect(stalled).toBeDefined());
+  await eventually(async () => {
+    const reply = await Promise.race([waiting, bridge.get(`${base}/third`)]);
+    expect(reply.text).toContain('limits.upstreamBodyBytes');
+  });
+  await cse.close();
+  await waiting;
 });

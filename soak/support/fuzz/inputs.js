@@ -121,7 +121,7 @@ class Inputs {
     const at = this.below(entries.length);
     if (entries.length === 0 || this.chance(0.2)) entries.push([this.pick(KEYS), this.value()]);
     else if (this.chance(0.1)) entries.splice(at, 1);
-    else if (this.chance(0.1)) entries[at][0] = this.text();
+    else if (this.chance(0.15)) entries[at][0] = this.text();
     else entries[at][1] = this.spoil(entries[at][1]);
     return Array.isArray(value) ? entries.map(([, item]) => item) : Object.fromEntries(entries);
   }

@@ -24,7 +24,7 @@ export function createOwnRoutes(options: NotificationOptions): Express {
 const refuse: ErrorRequestHandler = (error: { status?: number }, _request, response, next) => {
   if (response.headersSent) return next(error);
   const problem =
-    error.status === FAILURE['precondition'].http
+    error.status === FAILURE.precondition.http
       ? new BridgeError('precondition', 'the file does not meet the precondition')
       : asBridgeError(error);
   respond(response, problemReply(problem));
