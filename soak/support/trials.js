@@ -109,12 +109,14 @@ const TRIALS = {
     async run(floods, { cse, site }) {
       answer(cse, () => new Promise(() => undefined));
       const names = many(LIMITS.upstreamResources + 1, (index) => ({ n: `${site.ae.slice(1)}/heavy${index}/lbl` }));
-      const replies = [await floods.http('POST', '/', { body: JSON.stringify(names) })];
-      while (replies.length < LIMITS.upstreamQueue + 500) {
-        replies.push(floods.http('GET', `${site.ae}/heavy${replies.length}`));
-        if (replies.length % 200 === 0) await sleep(100);
-      }
-      return Promise.all(replies);
+      // A long poll has no time-out, so the queue fills however slow the machine is.
+      const options = { accept: 'application/json', headers: { 'X-M2M-Origin': site.originator } };
+      const poll = () => floods.http('GET', `${site.ae}/heavy/pcu`, options);
+      const replies = [
+        await floods.http('POST', '/', { body: JSON.stringify(names) }),
+        await floods.http('GET', `${site.ae}/heavy`),
+      ];
+      return [replies, await Promise.race(many(LIMITS.upstreamQueue + 1, poll))];
     },
   },
   'largest replies of a CSE': {
