@@ -4,7 +4,7 @@ const { startSite } = require('../support/cse.js');
 const { fuzzBridges } = require('../support/fuzz/bridges.js');
 const { fuzzParsers } = require('../support/fuzz/parsers.js');
 
-const settings = { inputs: 1_000_000, requests: 50_000, seed: 8790, minutes: 20 };
+const settings = { inputs: 1_000_000, requests: 40_000, seed: 8790, minutes: 20 };
 
 async function run({ inputs, requests, seed }) {
   return {

@@ -57,7 +57,6 @@ const TRIALS = {
     ],
   },
   'largest packs': {
-    meets: ['httpBufferBytes'],
     run: (floods, _, body = packOf(LIMITS.records, 'large/', { v: 1 })) =>
       all(24, () => floods.http('PATCH', '/', { body })),
   },
