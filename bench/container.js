@@ -43,9 +43,9 @@ function serveCached(bench, cse) {
 }
 
 /** Creates the container on a real CSE. `full` retrieves all of it there, and `partial` two attributes from a bridge. */
-async function realContainer(bench, { cse, ae, headers, create }) {
-  const [path, own] = [`${ae}/temp`, headers()];
-  await create(ae, 3, { 'm2m:cnt': { rn: 'temp', ...PARTIAL['m2m:cnt'] } });
+async function realContainer(bench, { cse, ae, headers, create }, rn = 'temp') {
+  const [path, own] = [`${ae}/${rn}`, headers()];
+  await create(ae, 3, { 'm2m:cnt': { rn, ...PARTIAL['m2m:cnt'] } });
   const full = await repeatedGet(bench, cse.origin, path, own, await cse('GET', path, own));
   return { full, partial: (bridge) => partialRetrieve(bench, bridge, path, own) };
 }
