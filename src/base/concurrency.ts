@@ -36,3 +36,18 @@ export async function settlesWithin(ms: number, work: Promise<unknown>): Promise
     clearTimeout(timer);
   }
 }
+
+let turn: Promise<void> | undefined;
+
+/**
+ * Resolves when the event loop has read all that has arrived. Replies that wait for it are written one after the other,
+ * which wakes a client on the same machine once and not for each.
+ */
+export function endOfTurn(): Promise<void> {
+  return (turn ??= new Promise((resolve) =>
+    setImmediate(() => {
+      turn = undefined;
+      resolve();
+    }),
+  ));
+}

@@ -1,3 +1,4 @@
+import { endOfTurn } from '../../base/concurrency.js';
 import { BridgeError, messageOf } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
 import { OCF_OPTION } from '../../coap/content-formats.js';
@@ -61,6 +62,7 @@ export async function listenForCoap(router: Router, options: CoapOptions): Promi
 
 async function handle(router: Router, request: CoapRequest, host: string): Promise<CoapResponse | undefined> {
   const { reply, answered } = await router.serve(requestOf(request, host));
+  await endOfTurn();
   if (reply) answered(reply.status.coap, reply.reason);
   return reply && { ...responseOf(reply, request), updates: reply.updates && responses(reply.updates, request) };
 }

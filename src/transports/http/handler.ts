@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { endOfTurn } from '../../base/concurrency.js';
 import { BridgeError } from '../../base/error.js';
 import type { Outcome, Router } from '../../services/router.js';
 import { isSafe, type Reply, type Request } from '../../services/service.js';
@@ -62,12 +63,12 @@ class HttpFront {
       return this.observe(request, response, next);
 
     const outcome = await router.serve(request);
-    if (outcome.reply) this.send(outcome.reply, request, response, outcome);
+    if (outcome.reply) await this.send(outcome.reply, request, response, outcome);
     else if (options.cse) await this.pass(options.cse, request, response, outcome);
     else next?.();
   }
 
-  private send(given: Reply, request: Request, response: ServerResponse, { answered }: Outcome): void {
+  private async send(given: Reply, request: Request, response: ServerResponse, { answered }: Outcome): Promise<void> {
     let reply = given;
     try {
       // Whoever has changed something must learn of it, whatever that takes.
@@ -75,6 +76,7 @@ class HttpFront {
     } catch (error) {
       reply = this.router.refuse(error, request);
     }
+    await endOfTurn();
     respond(response, reply, request.id);
     answered(reply.status.http, reply.reason);
   }
@@ -87,7 +89,7 @@ class HttpFront {
         onStatus: outcome.answered,
       });
     } catch (error) {
-      this.send(this.router.refuse(error, request), request, response, outcome);
+      await this.send(this.router.refuse(error, request), request, response, outcome);
     }
   }
 
