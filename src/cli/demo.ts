@@ -6,6 +6,8 @@ export const DEMO_CONFIG = join(__dirname, '../../config/demo.json');
 export function demoCommands({ http, coap }: { readonly http: string; readonly coap?: string }): string {
   const etch = "-H 'Content-Type: application/senml-etch+json'";
   return `
+# The explorer, in a browser: ${http}/.bridge/
+
 # A partial retrieve: two attributes of the latest temperature
 curl '${http}/building/kitchen/temperature/la?atrl=con+ct'
 
