@@ -3,11 +3,11 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { open, type Database, type RootDatabase } from 'lmdb';
 import { BridgeError, quote } from '../../base/error.js';
-import { limitOf } from '../../base/limits.js';
 import { ChangeFeed } from '../../engine/change-feed.js';
 import type { Change, Context, Plan, Query } from '../../engine/tree.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import * as keys from '../keys.js';
+import { boundsOf, UNBOUNDED } from '../result-size.js';
 import { cannotOpen, checkStoreFormat, noStore, STORE_FORMAT, type DurableStore, type StoreOptions } from '../store.js';
 import { decodeStored, encodeStored } from '../stored-record.js';
 import { inSequence } from './in-sequence.js';
@@ -68,8 +68,7 @@ export class LmdbStore implements DurableStore {
   // eslint-disable-next-line @typescript-eslint/require-await -- it never yields, so it reads one snapshot
   async select(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
     this.feed.track(queries, context);
-    const bounds = { records: limitOf(this.options, 'records'), bytes: limitOf(this.options, 'resultBytes') };
-    return this.rows.find(queries, bounds).map(({ record }) => record);
+    return this.rows.find(queries, boundsOf(this.options)).map(({ record }) => record);
   }
 
   async update(queries: readonly Query[], plan: Plan): Promise<void> {
@@ -78,11 +77,7 @@ export class LmdbStore implements DurableStore {
     try {
       // Unlike `transaction`, a child transaction rolls back when its callback throws.
       await this.root.childTransaction(() => {
-        const sequences = new Map(
-          this.rows
-            .find(queries, { records: Infinity, bytes: Infinity })
-            .map(({ record, sequence }) => [record, sequence]),
-        );
+        const sequences = new Map(this.rows.find(queries, UNBOUNDED).map(({ record, sequence }) => [record, sequence]));
         changes = plan([...sequences.keys()]);
         ended = this.rows.expect(changes);
         this.write(changes, sequences);

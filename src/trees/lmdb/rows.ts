@@ -1,9 +1,9 @@
 import type { Database } from 'lmdb';
-import { overLimit } from '../../base/limits.js';
 import { isPathQuery, subjectOf, type Change, type NameQuery, type PathQuery, type Query } from '../../engine/tree.js';
 import { bareName, depthOf, joinName, resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import * as keys from '../keys.js';
+import { checkSize, type Bounds } from '../result-size.js';
 import { decodeStored } from '../stored-record.js';
 import { ReadCache } from './read-cache.js';
 
@@ -11,12 +11,6 @@ import { ReadCache } from './read-cache.js';
 export interface Row {
   readonly record: ResolvedRecord;
   readonly sequence: number;
-  readonly bytes: number;
-}
-
-/** The most that a result may hold. */
-export interface Bounds {
-  readonly records: number;
   readonly bytes: number;
 }
 
@@ -127,11 +121,6 @@ export class Rows {
     }
     return rows;
   }
-}
-
-function checkSize(records: number, bytes: number, bounds: Bounds): void {
-  if (records > bounds.records) throw overLimit('the result', 'records', bounds.records);
-  if (bytes > bounds.bytes) throw overLimit('the result', 'resultBytes', bounds.bytes);
 }
 
 function rowOf({ key, value }: { key: Buffer; value: Buffer }): Row {

@@ -2,12 +2,12 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ClientConfig } from 'pg';
 import { BridgeError, isKind, messageOf } from '../../base/error.js';
-import { limitOf, overLimit } from '../../base/limits.js';
 import { ChangeFeed } from '../../engine/change-feed.js';
 import type { Context, Plan, Query } from '../../engine/tree.js';
 import type { Watch } from '../../engine/watch.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { cannotOpen, PAGE_RECORDS, type DurableStore, type StoreOptions } from '../store.js';
+import { boundsOf } from '../result-size.js';
 import { decodeStored } from '../stored-record.js';
 import { parseConnectionUrl } from './connection-url.js';
 import { Link } from './link.js';
@@ -65,9 +65,7 @@ export class PostgresStore implements DurableStore {
 
   async select(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
     this.feed.track(queries, context);
-    const limit = limitOf(this.options, 'records');
-    const rows = await this.read(context, (sql) => findRows(sql, queries, limit + 1));
-    if (rows.length > limit) throw overLimit('the result', 'records', limit);
+    const rows = await this.read(context, (sql) => findRows(sql, queries, boundsOf(this.options)));
     return rows.map(({ record }) => decodeStored(record));
   }
 

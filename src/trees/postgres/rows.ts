@@ -3,6 +3,7 @@ import type { Query } from '../../engine/tree.js';
 import { depthOf, joinName, resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import * as keys from '../keys.js';
+import { checkSize, UNBOUNDED } from '../result-size.js';
 import { encodeStored } from '../stored-record.js';
 import type { Sql } from './sql.js';
 
@@ -39,9 +40,15 @@ const IN_SPANS = `
       WHERE depth = level AND key >= start AND key < stop ORDER BY key LIMIT $5
     ) AS found`;
 
+// The first row that passes $6 bytes is the last one sent.
 const FIND = {
   name: 'find',
-  text: `SELECT DISTINCT ON (sequence) sequence, record ${IN_SPANS} ORDER BY sequence LIMIT $5`,
+  text: `
+    SELECT sequence, record FROM (
+      SELECT sequence, record, sum(length(record)) OVER (ORDER BY sequence) - length(record) AS earlier
+      FROM (SELECT DISTINCT ON (sequence) sequence, record ${IN_SPANS} ORDER BY sequence LIMIT $5) AS rows
+    ) AS counted
+    WHERE $6::bigint IS NULL OR earlier <= $6 ORDER BY sequence`,
 };
 const ANY = { name: 'any', text: `SELECT ${IN_SPANS} LIMIT 1` };
 
@@ -76,9 +83,13 @@ const PUT = {
     ON CONFLICT (sequence) DO UPDATE SET depth = excluded.depth, key = excluded.key, record = excluded.record`,
 };
 
-/** Up to `limit` of the rows that the queries ask for, in order. It is one statement, and so one snapshot. */
-export function findRows(sql: Sql, queries: readonly Query[], limit?: number): Promise<Row[]> {
-  return sql<Row>(FIND, [...columnsOf(spansOf(queries)), limit]);
+/** The rows that the queries ask for, in order. It is one statement, and so one snapshot. */
+export async function findRows(sql: Sql, queries: readonly Query[], bounds = UNBOUNDED): Promise<Row[]> {
+  const limits = [bounds.records + 1, bounds.bytes].map((limit) => (limit < Infinity ? limit : null));
+  const rows = await sql<Row>(FIND, [...columnsOf(spansOf(queries)), ...limits]);
+  const bytes = rows.reduce((sum, { record }) => sum + record.length, 0);
+  checkSize(rows.length, bytes, bounds);
+  return rows;
 }
 
 export async function hasRows(sql: Sql, path: string): Promise<boolean> {

@@ -54,6 +54,16 @@ describePostgres('the PostgreSQL store', () => {
     await expect(store.select([{ path: 'd', depth: 1 }], {})).rejects.toThrow('limit of 2 records (limits.records)');
   });
 
+  test('a read stops at the limit of bytes, and the store goes on', async () => {
+    const store = await openPostgres(undefined, { limits: { resultBytes: 2500 } });
+    await filled(
+      store,
+      ['d/a', 'd/b', 'd/e/c', 'd/e/d'].map((n) => ({ n, vs: 'x'.repeat(1000) })),
+    );
+    await expect(store.select([{ path: 'd', depth: 1 }], {})).rejects.toThrow('(limits.resultBytes)');
+    expect(await store.select([{ path: 'd', depth: 0 }, { n: 'd/a' }], {})).toHaveLength(2);
+  });
+
   test('a refusal leaves the patches that share its transaction alone', async () => {
     const engine = new Engine(await openPostgres(), { limits: { nameBytes: 4000 } });
     const packs = [['a'], ['b', 'x'.repeat(1963)], ['x'.repeat(1962)]].map((names) => names.map((n) => ({ n, v: 1 })));
