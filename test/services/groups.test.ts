@@ -86,6 +86,20 @@ describe('a group on the CSE', () => {
     expect(await costOf('g')).toBe(2);
   });
 
+  test("has its members' paths remembered, but never for the access rules", async () => {
+    const { cse, site, bridge, get, below } = await start(({ ri }) => [ri], {
+      access: (_, name) => !name.includes('/moved/'),
+    });
+    const byId = async () => (await bridge.get(`/${site.ri}`, site.from())).status;
+    expect([below(await get()), await byId()]).toEqual([['temp'], 200]);
+    cse.hook(async (request, proceed) => {
+      if (request.to !== site.ri && !request.to.endsWith('/moved')) return proceed();
+      const { rsc, pc } = await proceed({ ...request, to: site.ri });
+      return { rsc, pc: { 'm2m:cnt': { ...pc['m2m:cnt'], rn: 'moved' } } };
+    });
+    expect(await byId()).toBe(403);
+  });
+
   test('is read as the caller, ahead of the default originator', async () => {
     const { bridge, ocf, ae } = await start(({ ri }) => [ri], { originator: 'Cstranger' });
     expect((await bridge.send(`/${ae}/g?if=${B}`)).status).toBe(403);

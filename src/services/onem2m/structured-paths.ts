@@ -59,7 +59,10 @@ export class StructuredPaths {
     const keyOf = (at: string): string => JSON.stringify([context.originator, at]);
     let nearest: Placement | undefined;
     const unplaced = await lineageOf(path, {
-      read: async (at) => ((nearest = this.known.get(keyOf(at))) ? undefined : this.read(at, context)),
+      read: async (at) => {
+        nearest = this.known.get(keyOf(at));
+        return nearest ? undefined : this.read(at, context);
+      },
       addressOf: (id) => pathById(cse, [id], context),
       // The CSEBase is no level of nesting.
       limit: limitOf(this.options, 'nesting') + 1,
