@@ -93,14 +93,16 @@ export class Engine {
   }
 
   /** Yields the Records of a Fetch or a read, and again after each patch that changes them. A slow reader gets the latest. */
-  watch(
+  async *watch(
     target: string,
     { pack, depth, signal }: WatchOptions = {},
     caller: Context = {},
   ): AsyncGenerator<ResolvedRecord[], void> {
     const read = (context: Context): Promise<ResolvedRecord[]> =>
       pack ? this.fetch(target, pack, context) : this.read(target, depth, context);
-    return follow((watch) => read({ ...caller, watch }), sameValue, signal);
+    // The next result is compared with this one, so the reader gets a copy, which it may change.
+    for await (const records of follow((watch) => read({ ...caller, watch }), sameValue, signal))
+      yield records.map((record) => ({ ...record }));
   }
 
   /** Applies a Patch Pack: all of it, or none. */

@@ -64,6 +64,27 @@ test('a change during a read is not lost', async () => {
   expect([(await watch.next()).value, (await watch.next()).value]).toEqual([[A], [{ ...A, v: 1 }]]);
 });
 
+test('a Record that the host changes in place is announced', async () => {
+  const held = { ...A };
+  const tree = simpleTree({ read: () => [held] });
+  const watch = new Engine(tree).watch('/d');
+  await watch.next();
+  held.v = 1;
+  tree.changed('d');
+  expect((await watch.next()).value).toEqual([{ ...A, v: 1 }]);
+});
+
+test.each([
+  ['a Record', (records) => (records[0].v = 1), [{ ...A, v: 1 }], [{ ...A, v: 1 }]],
+  ['the list', (records) => records.pop(), [{ ...A, v: null }], []],
+])('a reader that changes %s it was given misses no change', async (_, change, patch, expected) => {
+  const engine = new Engine(new MemoryTree([A, { n: 'd/b', v: 0 }]));
+  const watch = engine.watch('/d', { pack: [{ n: A.n }], signal: AbortSignal.timeout(5000) });
+  change((await watch.next()).value);
+  await engine.patch('/', patch);
+  expect((await watch.next()).value).toEqual(expected);
+});
+
 describe('subscriptions', () => {
   function source(keys) {
     const listeners = new Map();
