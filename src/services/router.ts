@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { endOfTurn } from '../base/concurrency.js';
 import { asBridgeError, BridgeError, isKind } from '../base/error.js';
 import { limitOf, overLimit } from '../base/limits.js';
 import { Quota } from '../base/quota.js';
@@ -116,6 +117,8 @@ export class Router {
     this.isClosing = true;
     for (const observation of this.observations) observation.abort();
     for (const deadline = Date.now() + waitMs; this.inFlight > 0 && Date.now() < deadline;) await sleep(POLL_MS);
+    // A reply that is ready is written then.
+    await endOfTurn();
   }
 
   /** A bearer token of the bridge's is none of the CSE's business, and what passes unread cannot be held to rules. */

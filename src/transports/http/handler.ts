@@ -1,6 +1,5 @@
 import { once } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { endOfTurn } from '../../base/concurrency.js';
 import { BridgeError } from '../../base/error.js';
 import type { Outcome, Router } from '../../services/router.js';
 import { isSafe, type Reply, type Request } from '../../services/service.js';
@@ -10,7 +9,7 @@ import { acceptsEvents, eventDataType, streamEvents } from './event-stream.js';
 import type { NotificationOptions } from './notifications.js';
 import { proxy, type ProxyTarget } from './proxy.js';
 import { isForgedByPage, requestOf } from './request.js';
-import { respond } from './respond.js';
+import { respond, respondAtEndOfTurn } from './respond.js';
 
 /** A request listener for `node:http`, and with `next`, Express middleware. */
 export type HttpHandler = (request: IncomingMessage, response: ServerResponse, next?: () => void) => void;
@@ -76,8 +75,7 @@ class HttpFront {
     } catch (error) {
       reply = this.router.refuse(error, request);
     }
-    await endOfTurn();
-    respond(response, reply, request.id);
+    await respondAtEndOfTurn(response, reply, request.id);
     answered(reply.status.http, reply.reason);
   }
 
