@@ -52,6 +52,16 @@ export function someLeaf(value: Value | undefined, test: (leaf: Value | undefine
   return isMap(value) ? Object.values(value).some((item) => someLeaf(item, test)) : test(value);
 }
 
+/** A copy that shares no list, map or bytes with the original. */
+export function copyOf<T extends Value | undefined>(value: T): T {
+  if (Array.isArray(value)) return value.map(copyOf) as T;
+  if (isBytes(value)) return Buffer.from(value) as Value as T;
+  if (!isMap(value)) return value;
+  const copy: ValueMap = { ...value };
+  for (const key in copy) if (typeof copy[key] === 'object') setEntry(copy, key, copyOf(copy[key]));
+  return copy as T;
+}
+
 /** Deep equality, whatever the order of keys. */
 export function sameValue(a: Value | undefined, b: Value | undefined): boolean {
   if (a === b) return true;

@@ -1,5 +1,5 @@
 import { BridgeError } from '../base/error.js';
-import { sameValue } from '../base/value.js';
+import { copyOf, sameValue } from '../base/value.js';
 import { checkRecordCount } from '../senml/fields.js';
 import { isWithin, joinName, nameFault } from '../senml/name.js';
 import type { PackKind, PackOptions, ResolvedRecord, SenmlRecord } from '../senml/record.js';
@@ -196,7 +196,7 @@ export class Engine {
   /** The caller gets copies, as a tree may keep the Records that it gives. */
   private result(records: readonly ResolvedRecord[]): ResolvedRecord[] {
     checkRecordCount(records.length, 'the result', this.options);
-    return records.map((record) => ({ ...record }));
+    return records.map(copyOf);
   }
 }
 

@@ -133,6 +133,14 @@ test('a precondition must still hold at the moment of the update', async () => {
   ]);
 });
 
+test("changing an unknown field's content in a result does not change the tree's", async () => {
+  const record = () => ({ n: 'd/a', v: 1, notes: { tags: [{ a: 1 }], key: Buffer.from([1]) } });
+  const engine = new Engine(new MemoryTree([record()]));
+  const [{ notes }] = await engine.read('/d');
+  notes.tags[0].a = notes.key[0] = 2;
+  expect(await engine.read('/d')).toEqual([record()]);
+});
+
 test("changing a result does not change the tree's Records", async () => {
   const engine = new Engine(new MemoryTree([{ n: 'd/a', v: 1 }]));
   (await engine.read('/d'))[0].v = 2;
