@@ -1,3 +1,4 @@
+import { X509Certificate } from 'node:crypto';
 import { BridgeError, messageOf, quote } from '../base/error.js';
 import type { OscoreContext } from '../coap/index.js';
 import { decodeText } from '../formats/text.js';
@@ -88,9 +89,9 @@ export async function readCseCredentials({
 }
 
 async function readPems(files: TlsFiles, setting: string): Promise<Pems> {
-  const read = async (file: string | undefined): Promise<Buffer | undefined> =>
-    file === undefined ? undefined : readInput(file, pemOf);
-  const pems = { ca: await read(files.ca), cert: await read(files.cert), key: await read(files.key) };
+  const read = async (file: string | undefined, use = pemOf): Promise<Buffer | undefined> =>
+    file === undefined ? undefined : readInput(file, use);
+  const pems = { ca: await read(files.ca, authoritiesOf), cert: await read(files.cert), key: await read(files.key) };
   const { createSecureContext } = await import('node:tls');
   try {
     createSecureContext(pems);
@@ -100,9 +101,26 @@ async function readPems(files: TlsFiles, setting: string): Promise<Pems> {
   return pems;
 }
 
-/** OpenSSL takes a list of authorities that it cannot read for an empty one. */
+/** OpenSSL reads no indented line, and none that ends in CR alone. */
 function pemOf(bytes: Buffer): Buffer {
-  const text = decodeText(bytes);
+  const text = decodeText(bytes)
+    .replace(/\s*[\r\n]\s*/g, '\n')
+    .trimStart();
   if (text.includes('-----BEGIN ')) return Buffer.from(text);
   throw new BridgeError('malformed', 'it is not in PEM format');
+}
+
+/** OpenSSL ends a list of authorities at the first that it cannot read, and says nothing. */
+function authoritiesOf(bytes: Buffer): Buffer {
+  const pem = pemOf(bytes);
+  const certificates = pem.toString().match(/-----BEGIN [\w ]*CERTIFICATE-----[^-]*(-----END [\w ]*-----)?/g) ?? [];
+  if (certificates.length === 0) throw new BridgeError('malformed', 'it holds no certificate');
+  for (const [index, certificate] of certificates.entries()) {
+    try {
+      new X509Certificate(certificate);
+    } catch (cause) {
+      throw new BridgeError('malformed', `certificate ${index + 1} cannot be read: ${messageOf(cause)}`);
+    }
+  }
+  return pem;
 }
