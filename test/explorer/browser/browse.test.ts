@@ -273,6 +273,14 @@ test('a phone browses and translates by touch, with nothing wider than its scree
   expect(await width()).toBe(PHONE.viewport.width);
 });
 
+test('a phone cuts no label of the bar short, and splits no number', async () => {
+  const { page } = await start('#translate', [], PHONE);
+  expect(await page.locator('#identity').evaluate((button) => button.scrollWidth - button.clientWidth)).toBe(0);
+  await press(page, 'OCF batch update');
+  const number = cardOf(page, 'Matched records, before the write').getByText('20.5', { exact: true });
+  expect(await number.evaluate((span) => span.getClientRects().length)).toBe(1);
+});
+
 describe('under a prefix in Express', () => {
   async function mount() {
     const bridge = closeAfterTest(await createBridge(demoWith()));

@@ -23,16 +23,16 @@ test.each([
 });
 
 test.each([
-  ['HTTP update', 'building/kitchen/lamp/state'],
-  ['OCF batch update', 'room/light/value'],
-])('the example "%s" changes nothing until it is sent', async (example, name) => {
+  ['HTTP update', 'building/kitchen/lamp/state', '200 · RSC 2004'],
+  ['OCF batch update', 'room/light/value', '200 OK'],
+])('the example "%s" changes nothing until it is sent', async (example, name, status) => {
   const { bridge, page } = await start();
   await press(page, example);
   await shows(cardOf(page, 'Patch Pack'), '"vb":true');
   await shows(cardOf(page, 'Matched records, before the write'), '"vb":false');
   expect(await valueOf(bridge, name)).toBe(false);
   await press(page, 'Send');
-  await shows(cardOf(page, 'Reply'), '200 OK');
+  await shows(cardOf(page, 'Reply'), status);
   expect(await valueOf(bridge, name)).toBe(true);
 });
 
