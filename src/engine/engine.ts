@@ -102,7 +102,7 @@ export class Engine {
       pack ? this.fetch(target, pack, context) : this.read(target, depth, context);
     // The next result is compared with this one, so the reader gets a copy, which it may change.
     for await (const records of follow((watch) => read({ ...caller, watch }), sameValue, signal))
-      yield records.map((record) => ({ ...record }));
+      yield records.map(copyOf);
   }
 
   /** Applies a Patch Pack: all of it, or none. */
