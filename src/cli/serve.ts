@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { setFlagsFromString } from 'node:v8';
 import { createBridge } from '../bridge.js';
 import { DEFAULT_DATA, type Config } from '../config/config.js';
 import { DEMO_CONFIG, demoCommands } from './demo.js';
@@ -11,12 +12,16 @@ export interface ServeFlags extends Omit<Config, 'coapPort'>, ConfigFlag {
   readonly demo?: boolean;
 }
 
+/** Where memory is plentiful, V8 lets the heap grow to four times what is live before it collects. This makes it twice. */
+const HEAP_GROWTH = '--heap-growing-percent=100';
+
 /** Runs until it is interrupted. */
 export async function serve({ config: file, demo, coapPort, ...flags }: ServeFlags): Promise<void> {
   const config = await settingsOf(demo ? DEMO_CONFIG : file, {
     ...flags,
     coapPort: coapPort === 'off' ? null : coapPort,
   });
+  setFlagsFromString(HEAP_GROWTH);
   const bridge = await createBridge({ ...config, log: config.log ?? 'info', data: config.data ?? DEFAULT_DATA });
   try {
     const stopped = once(interruption(), 'abort');
