@@ -95,7 +95,7 @@ const TRIALS = {
     meets: ['httpConnections'],
     run: (floods) => floods.waves(LIMITS.httpConnections + 100, () => floods.raw(get('/'))),
   },
-  'slow senders': { meets: ['httpTimeoutMs'], run: (floods) => all(500, () => floods.raw('GET / HTTP/1.1\r\n')) },
+  'slow senders': { meets: ['httpTimeoutMs'], run: (floods) => all(2000, () => floods.raw('GET / HTTP/1.1\r\n')) },
   'unfinished transfers': {
     meets: ['coapPeerPercent', 'coapTransfers'],
     async run(floods) {
@@ -128,10 +128,11 @@ const TRIALS = {
     },
   },
   'one large reply, shared': {
+    meets: ['upstreamBodyBytes'],
     async run(floods, { cse, site }) {
       const reply = containerWith(2 ** 20);
       answer(cse, () => sleep(500, reply));
-      return all(50, () => floods.http('GET', `${site.ae}/heavy?lvl=1`));
+      return all(2000, () => floods.http('GET', `${site.ae}/heavy?lvl=1`));
     },
   },
 };

@@ -29,7 +29,7 @@ export interface CseClientOptions extends LimitOptions {
 /** The newest release that ACME, tinyIoT and both lines of Mobius all accept. */
 export const DEFAULT_RELEASE = '3';
 /** So much of each reply counts against no quota, as the limit on waiting requests bounds it. */
-const SMALL_REPLY_BYTES = 65_536;
+export const SMALL_REPLY_BYTES = 65_536;
 
 interface HttpResponse {
   readonly status: number;

@@ -3,6 +3,7 @@ import { TaskGroup } from '../../base/concurrency.js';
 import { BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import { FAILURE } from '../../base/status.js';
+import type { ValueMap } from '../../base/value.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { historyOf } from '../../translators/onem2m/history.js';
 import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
@@ -17,6 +18,9 @@ import { withAllChildren, type Page, type PageSource } from './paging.js';
 const UNLIMITED = 1_000_000;
 /** The Content Status of a response that has more to come. */
 const PARTIAL_CONTENT = 1;
+
+/** The readers that share a response also share its parts. */
+const parsed = new WeakMap<ValueMap, Resource | undefined>();
 
 /** With `isFresh`, the response must come from the CSE itself, and from no cache or earlier read. */
 export type Sender = (request: RequestPrimitive, isFresh: boolean) => Promise<ResponsePrimitive>;
@@ -154,7 +158,7 @@ function resourceIn(response: ResponsePrimitive, to: string): Resource | undefin
   if (response.rsc !== RSC.ok) throw errorOfResponse(response, quote(to));
   // A fan-out point answers with other resources, and has no attributes.
   if (response.pc?.['m2m:agr'] !== undefined) return undefined;
-  const resource = parseResource(response.pc);
+  const resource = response.pc && getOrAdd(parsed, response.pc, () => parseResource(response.pc));
   if (resource) return resource;
   throw new BridgeError('upstream', `the CSE answered for ${quote(to)} with no resource`);
 }

@@ -161,3 +161,16 @@ describe('concurrent reads without a cache', () => {
     expect(await shared.read(read('c'))).toEqual({ rsc: 2000 });
   });
 });
+
+test.each([
+  ['a large reply is shared by as many as its size allows', 100_000, 3],
+  ['a small reply is shared by all', 60_000, 10],
+])('%s', async (_, size, served) => {
+  const response = { rsc: 2000, pc: { 'm2m:cin': { con: 'x'.repeat(size) } } };
+  const reads = new SharedReads(async () => response, { limits: { upstreamBodyBytes: 350_000 } });
+  const outcomes = await Promise.allSettled(Array.from({ length: 10 }, () => reads.read({ op: 2, to: 'a', fr: 'C' })));
+  expect(outcomes.map(({ value, reason }) => value?.rsc ?? reason.message)).toEqual([
+    ...Array(served).fill(2000),
+    ...Array(10 - served).fill(expect.stringContaining('limits.upstreamBodyBytes')),
+  ]);
+});
