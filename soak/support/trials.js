@@ -135,6 +135,22 @@ const TRIALS = {
       return all(2000, () => floods.http('GET', `${site.ae}/heavy?lvl=1`));
     },
   },
+  'one small reply, shared': {
+    meets: ['upstreamChildren'],
+    async run(floods, { cse, site }) {
+      const reply = containerWith(58_000);
+      answer(cse, () => sleep(500, reply));
+      return all(2000, () => floods.http('GET', `${site.ae}/heavy?lvl=1`));
+    },
+  },
+  'small replies, each its own': {
+    meets: ['upstreamChildren'],
+    async run(floods, { cse, site }) {
+      const reply = containerWith(58_000);
+      answer(cse, () => sleep(500, reply));
+      return all(2000, (index) => floods.http('GET', `${site.ae}/heavy${index}?lvl=1`));
+    },
+  },
 };
 
 module.exports = { TRIALS };

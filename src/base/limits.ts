@@ -44,6 +44,8 @@ export interface Limits {
   readonly httpBufferBytes: number;
   /** Requests that wait for one CSE or device. */
   readonly upstreamQueue: number;
+  /** Child resources that the reads under way hold from the CSE, together. */
+  readonly upstreamChildren: number;
   /** For the requests in flight to finish. */
   readonly shutdownMs: number;
 }
@@ -71,6 +73,7 @@ export const DEFAULT_LIMITS: Limits = {
   httpTimeoutMs: 30_000,
   httpBufferBytes: 32 * 2 ** 20,
   upstreamQueue: 2000,
+  upstreamChildren: 200_000,
   shutdownMs: 30_000,
 };
 
@@ -100,6 +103,7 @@ const BREACHES = {
   httpTimeoutMs: ['unavailable', 'ms'],
   httpBufferBytes: ['unavailable', 'bytes'],
   upstreamQueue: ['unavailable', 'waiting requests'],
+  upstreamChildren: ['unavailable', 'child resources'],
 } as const satisfies Partial<Record<keyof Limits, readonly [ErrorKind, unit: string]>>;
 
 /** The refusal for `subject` passing a limit. It names the setting that raises it. */

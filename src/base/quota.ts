@@ -7,7 +7,8 @@ export class Quota {
 
   constructor(
     private readonly subject: string,
-    private readonly limit: 'httpBufferBytes' | 'observedNames' | 'upstreamBodyBytes' | 'upstreamQueue',
+    private readonly limit:
+      'httpBufferBytes' | 'observedNames' | 'upstreamBodyBytes' | 'upstreamChildren' | 'upstreamQueue',
     options: LimitOptions,
   ) {
     this.size = limitOf(options, limit);
@@ -18,5 +19,38 @@ export class Quota {
     if (this.held > 0 && this.held + amount > this.size) throw overLimit(this.subject, this.limit, this.size);
     this.held += amount;
     return () => void (this.held -= amount);
+  }
+}
+
+/** One holder's growing share of a quota, which is given back when the last of its tasks has ended. */
+export class Holding {
+  private amount = 0;
+  private tasks = 0;
+  private release: (() => void) | undefined;
+
+  constructor(private readonly quota: Quota) {}
+
+  async during<T>(task: () => Promise<T>): Promise<T> {
+    this.tasks++;
+    try {
+      return await task();
+    } finally {
+      if (--this.tasks === 0) this.giveBack();
+    }
+  }
+
+  /** A step that outlives its failed task holds nothing. */
+  add(amount: number): void {
+    if (this.tasks === 0) return;
+    const total = this.amount + amount;
+    this.giveBack();
+    this.release = this.quota.take(total);
+    this.amount = total;
+  }
+
+  private giveBack(): void {
+    this.release?.();
+    this.release = undefined;
+    this.amount = 0;
   }
 }

@@ -2,6 +2,7 @@ import { getOrAdd } from '../../base/collections.js';
 import { TaskGroup } from '../../base/concurrency.js';
 import { BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
+import { Holding, type Quota } from '../../base/quota.js';
 import { FAILURE } from '../../base/status.js';
 import type { ValueMap } from '../../base/value.js';
 import type { ResolvedRecord } from '../../senml/record.js';
@@ -30,14 +31,17 @@ export class CseReader {
   private readonly reads = new Map<string, Promise<Resource | undefined>>();
   private readonly addresses = new Set<string>();
   private readonly tasks: TaskGroup;
+  private readonly held: Holding;
   /** The `lvl` that gives all direct children, once a reply has shown it. */
   private childLevel: number | undefined;
 
   constructor(
     private readonly send: Sender,
+    heldChildren: Quota,
     private readonly options: LimitOptions,
   ) {
     this.tasks = new TaskGroup(limitOf(options, 'upstreamConcurrency'));
+    this.held = new Holding(heldChildren);
   }
 
   /** Refuses at once an operation that needs `count` resources, if that is too many. */
@@ -82,7 +86,7 @@ export class CseReader {
   ): Promise<Resource | undefined> {
     return getOrAdd(this.reads, `${kind} ${path}`, async () => {
       const to = toOfPath(path);
-      return to === undefined ? undefined : read(to);
+      return to === undefined ? undefined : this.held.during(() => read(to));
     });
   }
 
@@ -134,6 +138,7 @@ export class CseReader {
         response = await this.retrieve(request, isFresh);
       }
       const resource = resourceIn(response, to);
+      if (resource?.children.length) this.held.add(resource.children.length);
       return resource && { resource, isPartial: response.cnst === PARTIAL_CONTENT };
     };
   }

@@ -131,7 +131,7 @@ export class CseTree implements RemoteTree<CseStep> {
   private readerFor(context: Context): CseReader {
     const send: Sender = (request, isFresh) =>
       isFresh ? this.cse.retrieveFresh(request, context) : this.cse.retrieve(request, context);
-    return getOrAdd(this.readers, context, () => new CseReader(send, this.options));
+    return getOrAdd(this.readers, context, () => new CseReader(send, this.cse.heldChildren, this.options));
   }
 
   private subjectsFor(context: Context): Subjects {

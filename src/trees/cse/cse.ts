@@ -1,6 +1,7 @@
 import { getOrAdd } from '../../base/collections.js';
 import { BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf, type LimitOptions } from '../../base/limits.js';
+import { Quota } from '../../base/quota.js';
 import type { ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { escapeSegment, isWithin } from '../../senml/name.js';
@@ -36,6 +37,8 @@ export interface CseOptions extends LimitOptions, CacheOptions, TimingOptions {}
 export class Cse {
   /** The path of the CSEBase. */
   readonly name: string;
+  /** The child resources that its readers hold. */
+  readonly heldChildren: Quota;
   private identity: CseIdentity;
   private readonly inquiries = new WeakMap<Context, Promise<CseIdentity>>();
   private readonly shared: SharedReads;
@@ -47,6 +50,7 @@ export class Cse {
   ) {
     this.identity = client.url.identity;
     this.name = escapeSegment(this.identity.rn);
+    this.heldChildren = new Quota('what is being read from the CSE', 'upstreamChildren', options);
     this.shared = new SharedReads((read) => this.retrieveVisible(read), options);
   }
 

@@ -128,3 +128,15 @@ test('a short history costs two requests, and a long one stops at the limit', as
     detail: expect.stringContaining('limits.records'),
   });
 });
+
+test('reads under way share a limit of children, which one read alone may pass', async () => {
+  const { fill, bridge, site } = await start(cappedAt(100), { limits: { upstreamChildren: 150 } });
+  fill(400);
+  const read = () => bridge.get(`${site.ae}/empty?lvl=1`);
+  const together = await Promise.all(Array.from({ length: 8 }, read));
+  const refused = together.filter(({ status }) => status !== 200);
+  expect(refused.length).toBeGreaterThan(0);
+  for (const reply of refused)
+    expect(reply).toMatchObject({ status: 503, text: expect.stringContaining('upstreamChildren') });
+  expect((await read()).status).toBe(200);
+});

@@ -64,9 +64,8 @@ export class SharedReads {
   private async share(shared: UnderWay): Promise<ResponsePrimitive> {
     const response = await shared.response;
     shared.bytes ??= sizeOf(response);
-    if (shared.bytes <= SMALL_REPLY_BYTES) return response;
     const limit = limitOf(this.options, 'upstreamBodyBytes');
-    if (++shared.readers * shared.bytes > limit) {
+    if (shared.bytes > SMALL_REPLY_BYTES && ++shared.readers * shared.bytes > limit) {
       throw overLimit('one reply of the CSE, for all who are reading it,', 'upstreamBodyBytes', limit);
     }
     // In a turn of its own, so that the Records of the reader before can be collected.
