@@ -34,8 +34,8 @@ const read = async (bridge, ...names) =>
     const bridge = await start();
     expect(Object.keys(valuesOf(await bridge.get('/hall/lights')))).toEqual(expect.arrayContaining([STATE, COUNT]));
     expect((await bridge.send('/hall/lights?if=oic.if.b')).json).toEqual([
-      { href: '/hall/count/1', rep: { n: 'counter', count: expect.any(Number) } },
-      { href: '/hall/light/1', rep: { n: 'lightbulb', state: expect.any(Boolean) } },
+      { href: '/hall/count/1', rep: { count: expect.any(Number) } },
+      { href: '/hall/light/1', rep: { state: expect.any(Boolean) } },
     ]);
   });
 
