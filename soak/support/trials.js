@@ -45,6 +45,18 @@ function containerWith(bytes) {
   return { status: 200, headers: { 'X-M2M-RSC': 2000, 'Content-Type': 'application/json' }, body };
 }
 
+/** The trial of 2,000 reads at once, each of a container whose reply is slow and has about `bytes`. */
+function manyReaders(limit, bytes, nameOf) {
+  return {
+    meets: [limit],
+    async run(floods, { cse, site }) {
+      const reply = containerWith(bytes);
+      answer(cse, () => sleep(500, reply));
+      return all(2000, (index) => floods.http('GET', `${site.ae}/${nameOf(index)}?lvl=1`));
+    },
+  };
+}
+
 const TRIALS = {
   'one too many': {
     meets: ['httpBodyBytes', 'records', 'nesting', 'nameBytes', 'coapBodyBytes'],
@@ -127,30 +139,9 @@ const TRIALS = {
       return [await read(0), await all(20, read)];
     },
   },
-  'one large reply, shared': {
-    meets: ['upstreamBodyBytes'],
-    async run(floods, { cse, site }) {
-      const reply = containerWith(2 ** 20);
-      answer(cse, () => sleep(500, reply));
-      return all(2000, () => floods.http('GET', `${site.ae}/heavy?lvl=1`));
-    },
-  },
-  'one small reply, shared': {
-    meets: ['upstreamChildren'],
-    async run(floods, { cse, site }) {
-      const reply = containerWith(58_000);
-      answer(cse, () => sleep(500, reply));
-      return all(2000, () => floods.http('GET', `${site.ae}/heavy?lvl=1`));
-    },
-  },
-  'small replies, each its own': {
-    meets: ['upstreamChildren'],
-    async run(floods, { cse, site }) {
-      const reply = containerWith(58_000);
-      answer(cse, () => sleep(500, reply));
-      return all(2000, (index) => floods.http('GET', `${site.ae}/heavy${index}?lvl=1`));
-    },
-  },
+  'one large reply, shared': manyReaders('upstreamBodyBytes', 2 ** 20, () => 'heavy'),
+  'one small reply, shared': manyReaders('upstreamChildren', 58_000, () => 'heavy'),
+  'small replies, each its own': manyReaders('upstreamChildren', 58_000, (index) => `heavy${index}`),
 };
 
 module.exports = { TRIALS };

@@ -2,6 +2,7 @@ import { isKind } from '../base/error.js';
 import type { ValueMap } from '../base/value.js';
 import type { UpstreamCse } from '../services/resources.js';
 import { LATEST, parseAddress } from '../translators/onem2m/address.js';
+import { memberIdsOf } from '../translators/onem2m/group.js';
 import { DISCOVERY, OP, RCN, type RequestPrimitive } from '../translators/onem2m/primitive.js';
 import { TY } from '../translators/onem2m/resource-type.js';
 import { parseResource, tyOf, type Resource } from '../translators/onem2m/resource.js';
@@ -104,8 +105,8 @@ export class SampleFinder {
   }
 }
 
-async function someMember({ mid }: ValueMap, test: (to: string) => Promise<boolean>): Promise<boolean> {
-  const members = [mid].flat().filter((member) => typeof member === 'string');
+async function someMember(group: ValueMap, test: (to: string) => Promise<boolean>): Promise<boolean> {
+  const members = memberIdsOf(group);
   for (const member of members.length <= MOST_MEMBERS ? members : []) if (await test(member)) return true;
   return false;
 }

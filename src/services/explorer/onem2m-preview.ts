@@ -4,6 +4,7 @@ import type { ResolvedRecord } from '../../senml/record.js';
 import { attributesOf } from '../../senml/value.js';
 import { FAN_OUT_POINT, parseAddress, type Address } from '../../translators/onem2m/address.js';
 import { encodeContent } from '../../translators/onem2m/content.js';
+import { memberIdsOf } from '../../translators/onem2m/group.js';
 import { toHttpRequest, type HttpRequest } from '../../translators/onem2m/http-binding.js';
 import { fetchRecordsFor, patchRecordsFor } from '../../translators/onem2m/packs.js';
 import { partialRetrieveOf } from '../../translators/onem2m/partial-retrieve.js';
@@ -99,9 +100,9 @@ async function pathsAt({ prefix, segments }: Address, scope: Scope): Promise<str
   const at = segments.indexOf(FAN_OUT_POINT, 1);
   if (at < 0) return [await pathAt({ prefix, segments }, scope)];
   const group = await pathAt({ prefix, segments: segments.slice(0, at) }, scope);
-  const { mid = [] } = attributesOf(await matching(fetchRecordsFor(group, ['mid']), scope));
+  const attributes = attributesOf(await matching(fetchRecordsFor(group, ['mid']), scope));
   const paths = [];
-  for (const id of [mid].flat().filter((each) => typeof each === 'string')) {
+  for (const id of memberIdsOf(attributes)) {
     const member = parseAddress(id);
     paths.push(await pathAt({ ...member, segments: [...member.segments, ...segments.slice(at + 1)] }, scope));
   }

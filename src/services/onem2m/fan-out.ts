@@ -4,6 +4,7 @@ import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import { stringifyJson } from '../../formats/json.js';
 import { parseAddress, type Address } from '../../translators/onem2m/address.js';
 import { aggregate, aggregatedResponses } from '../../translators/onem2m/aggregate.js';
+import { memberIdsOf } from '../../translators/onem2m/group.js';
 import type { RequestPrimitive, ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import type { Resource } from '../../translators/onem2m/resource.js';
 import { RSC } from '../../translators/onem2m/status.js';
@@ -43,11 +44,12 @@ export class FanOut {
   }
 
   /** A group that is met again, through a cycle of groups, has none. */
-  private newMembers({ attributes: { ri = null, mid = [] } }: Resource): string[] {
+  private newMembers({ attributes }: Resource): string[] {
+    const { ri = null, mid = [] } = attributes;
     const identity = stringifyJson([ri, mid]);
     if (this.visited.has(identity)) return [];
     this.visited.add(identity);
-    const members = [mid].flat().filter((member) => typeof member === 'string');
+    const members = memberIdsOf(attributes);
     const limit = limitOf(this.options, 'upstreamResources');
     if ((this.members += members.length) > limit) throw overLimit('the group', 'upstreamResources', limit);
     return members;

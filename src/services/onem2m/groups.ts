@@ -1,9 +1,10 @@
 import { BridgeError, isKind } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
-import type { Value, ValueMap } from '../../base/value.js';
+import type { ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { attributeOf, isWithin, joinName } from '../../senml/name.js';
 import { FAN_OUT_POINT, isVirtual, parseAddress, pathOf, type Address } from '../../translators/onem2m/address.js';
+import { memberIdsOf } from '../../translators/onem2m/group.js';
 import { TY } from '../../translators/onem2m/resource-type.js';
 import type { CollectionKind, Member } from '../collections.js';
 import type { MountedTrees, UpstreamCse } from '../resources.js';
@@ -50,8 +51,9 @@ export class Groups implements CollectionKind {
   }
 
   /** A group's direct members by their structured paths, where `la` and `ol` stay as they are. */
-  async listedIn(group: string, { mid, mt, mtv }: ValueMap, context: Context): Promise<ListedMember[]> {
-    const addresses = [mid].flat().flatMap((id) => addressOf(id) ?? []);
+  async listedIn(group: string, attributes: ValueMap, context: Context): Promise<ListedMember[]> {
+    const { mt, mtv } = attributes;
+    const addresses = memberIdsOf(attributes).flatMap((id) => addressOf(id) ?? []);
     const limit = limitOf(this.options, 'upstreamResources');
     if (this.cse && addresses.length > limit) throw overLimit('the group', 'upstreamResources', limit);
     const hasNoGroups = this.isInCse(group) && mtv === true && mt !== MIXED && mt !== TY.group;
@@ -87,10 +89,10 @@ export class Groups implements CollectionKind {
 }
 
 /** One faulty member ID does not hide the others. */
-function addressOf(id: Value | undefined): Address | undefined {
+function addressOf(id: string): Address | undefined {
   try {
-    const address = typeof id === 'string' ? parseAddress(id) : undefined;
-    return address?.segments.length ? address : undefined;
+    const address = parseAddress(id);
+    return address.segments.length > 0 ? address : undefined;
   } catch (error) {
     if (isKind(error, 'malformed')) return undefined;
     throw error;

@@ -5,12 +5,14 @@ import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import { Holding, type Quota } from '../../base/quota.js';
 import { FAILURE } from '../../base/status.js';
 import type { ValueMap } from '../../base/value.js';
+import type { Context } from '../../engine/tree.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { historyOf } from '../../translators/onem2m/history.js';
 import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { childPath, parseResource, recordsOf, type Resource } from '../../translators/onem2m/resource.js';
 import { errorOfResponse, RSC, statusOfRsc } from '../../translators/onem2m/status.js';
 import { toOfPath } from './cse-address.js';
+import type { Cse } from './cse.js';
 import { addressBelow, isInstanceResource } from './descendants.js';
 import { withoutOwnChildren } from './live/own-subscriptions.js';
 import { withAllChildren, type Page, type PageSource } from './paging.js';
@@ -42,6 +44,11 @@ export class CseReader {
   ) {
     this.tasks = new TaskGroup(limitOf(options, 'upstreamConcurrency'));
     this.held = new Holding(heldChildren);
+  }
+
+  /** A reader whose every response comes from the CSE itself, as a patch needs. */
+  static fresh(cse: Cse, context: Context, options: LimitOptions): CseReader {
+    return new CseReader((request) => cse.retrieveFresh(request, context), cse.heldChildren, options);
   }
 
   /** Refuses at once an operation that needs `count` resources, if that is too many. */

@@ -140,7 +140,7 @@ export class CseWriter {
   }
 
   private readerFor(context: Context): CseReader {
-    return new CseReader((request) => this.cse.retrieveFresh(request, context), this.cse.heldChildren, this.options);
+    return CseReader.fresh(this.cse, context, this.options);
   }
 
   private send(request: RequestPrimitive, { originator }: Context): Promise<ResponsePrimitive> {

@@ -38,7 +38,7 @@ export class Subjects {
     private readonly context: Context,
     options: LimitOptions,
   ) {
-    this.reader = new CseReader((request) => cse.retrieveFresh(request, context), cse.heldChildren, options);
+    this.reader = CseReader.fresh(cse, context, options);
     this.tasks = new TaskGroup(limitOf(options, 'upstreamConcurrency'));
   }
 

@@ -35,13 +35,14 @@ export class Rows {
       }
     };
     const timed: NameQuery[] = [];
-    const taken = new Set<string>();
+    // Many units may be asked of one long history, which is read once.
+    const names = new Set<string>();
     for (const query of queries) {
       if (isPathQuery(query)) take(this.atAndBelow(query, bounds));
       else if (query.t !== undefined) timed.push(query);
-      // Many units may be asked of one long history.
-      else if (taken.size < taken.add(query.n).size) take(this.ofName(bareName(query.n), bounds));
+      else names.add(bareName(query.n));
     }
+    for (const name of names) take(this.ofName(name, bounds));
     if (timed.length > 0) for (const range of keys.nameRanges(timed)) take(this.inRange(range, bounds));
     return [...found.values()].sort((a, b) => a.sequence - b.sequence);
   }
