@@ -1,5 +1,7 @@
 const js = require('@eslint/js');
 const { defineConfig } = require('eslint/config');
+const { createTypeScriptImportResolver } = require('eslint-import-resolver-typescript');
+const { importX } = require('eslint-plugin-import-x');
 const globals = require('globals');
 const ts = require('typescript-eslint');
 
@@ -11,18 +13,23 @@ const LAYERS = {
   senml: ['base', 'formats'],
   engine: ['base', 'formats', 'senml'],
   translators: ['base', 'formats', 'senml'],
-  trees: ['base', 'formats', 'coap', 'senml', 'engine', 'translators'],
-  services: ['base', 'formats', 'senml', 'engine', 'translators'],
-  transports: ['base', 'formats', 'coap', 'translators', 'services'],
+  stores: ['base', 'formats', 'senml', 'engine'],
+  transactions: ['base', 'formats', 'senml', 'engine', 'stores'],
+  trees: ['base', 'formats', 'coap', 'senml', 'engine', 'translators', 'stores', 'transactions'],
+  access: ['base', 'formats', 'senml', 'engine', 'translators'],
+  services: ['base', 'formats', 'senml', 'engine', 'translators', 'access'],
+  transports: ['base', 'formats', 'coap', 'senml', 'translators', 'services'],
 };
 const WIRING = ['assembly', 'monitor', 'cli', 'config', 'bridge', 'index'];
+/** These see the trees only through the interfaces of `trees/mount.ts`. */
+const MOUNT_USERS = ['access', 'services', 'transports'];
 const PURE = ['formats', 'senml', 'engine', 'translators'];
 
 function layerRule([layer, allowed]) {
   const forbidden = [...Object.keys(LAYERS), ...WIRING].filter((other) => other !== layer && !allowed.includes(other));
   const patterns = [
     {
-      regex: `^(\\.\\./)+(${forbidden.join('|')})(/|\\.js$)`,
+      regex: `^(\\.\\./)+(?!${MOUNT_USERS.includes(layer) ? 'trees/mount\\.js' : '$'})(${forbidden.join('|')})(/|\\.js$)`,
       message: `${layer}/ may import only: ${allowed.join(', ') || 'nothing'}.`,
     },
   ];
@@ -44,7 +51,10 @@ module.exports = defineConfig(
     files: ['src/**/*.ts'],
     extends: [ts.configs.strictTypeChecked, ts.configs.stylisticTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { 'import-x': importX },
+    settings: { 'import-x/extensions': ['.ts'], 'import-x/resolver-next': [createTypeScriptImportResolver()] },
     rules: {
+      'import-x/no-cycle': ['error', { ignoreExternal: true }],
       '@typescript-eslint/explicit-module-boundary-types': 'error',
       '@typescript-eslint/no-confusing-void-expression': 'off',
       '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true }],

@@ -8,8 +8,8 @@ import type { Answered } from '../services/service.js';
 import type { HttpHandler } from '../transports/http/handler.js';
 import type { NotificationReceiver } from '../transports/http/notifications.js';
 import { HttpServer } from '../transports/http/server.js';
-import { reserveSequenceNumbers } from '../trees/sequence-numbers.js';
-import type { Store } from '../trees/store.js';
+import { reserveSequenceNumbers } from '../stores/sequence-numbers.js';
+import type { Store } from '../stores/store.js';
 
 export interface Urls {
   readonly http: string;

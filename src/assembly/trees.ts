@@ -8,13 +8,13 @@ import type { ResourceTree } from '../engine/tree.js';
 import { resourceOf, rootOf } from '../senml/name.js';
 import type { CseIdentity } from '../translators/onem2m/address.js';
 import type { CseConnection } from '../trees/cse/index.js';
-import { withCseBase } from '../trees/host-tree.js';
-import { Coordinator } from '../trees/journal/coordinator.js';
+import { withCseBase } from '../trees/local/host-tree.js';
+import { Coordinator } from '../transactions/coordinator.js';
 import { LocalTree } from '../trees/local/local-tree.js';
 import { MountTable } from '../trees/mount-table.js';
 import type { OcfDevices } from '../trees/ocf/index.js';
-import type { RemoteTree } from '../trees/remote-tree.js';
-import type { Store } from '../trees/store.js';
+import type { RemoteTree } from '../transactions/remote-tree.js';
+import type { Store } from '../stores/store.js';
 import type { Lifetime } from './lifetime.js';
 
 export interface TreeOptions {

@@ -2,11 +2,11 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import { version } from 'onem2m-senml-bridge/package.json';
 import { FORMATS } from '../formats/format.js';
 import type { ConvertFlags } from './convert.js';
-import type { DoctorFlags } from './doctor.js';
-import type { PackFlags } from './fetch-patch.js';
+import type { DoctorFlags } from './doctor/doctor.js';
+import type { PackFlags } from './packs/fetch-patch.js';
 import type { ServeFlags } from './serve.js';
-import type { StoreFlags } from './store-command.js';
-import type { TranslateFlags } from './translate.js';
+import type { StoreFlags } from './store/store-command.js';
+import type { TranslateFlags } from './translate/translate.js';
 
 // Each command loads its code when it runs, so that converting a file does not wait for a server's.
 
@@ -63,7 +63,9 @@ export function createProgram(): Command {
     .option('--headers', 'with --to http, print the whole request even for a RETRIEVE')
     .option('--load <file>', 'the resources that a batch RETRIEVE is about; may be repeated', collect)
     .addOption(configOption())
-    .action(async (input: string, flags: TranslateFlags) => (await import('./translate.js')).translate(input, flags));
+    .action(async (input: string, flags: TranslateFlags) =>
+      (await import('./translate/translate.js')).translate(input, flags),
+    );
 
   packCommand(program, 'fetch', 'print the Records that a Fetch Pack selects').option(
     '--watch',
@@ -88,7 +90,7 @@ export function createProgram(): Command {
     .description('print a store as a SenML pack; a bridge may be serving it')
     .addOption(dataOption())
     .addOption(configOption())
-    .action(async (flags: StoreFlags) => (await import('./export.js')).exportStore(flags));
+    .action(async (flags: StoreFlags) => (await import('./store/export.js')).exportStore(flags));
 
   program
     .command('import')
@@ -96,7 +98,7 @@ export function createProgram(): Command {
     .argument('<file>', 'a file, or - for standard input')
     .addOption(dataOption())
     .addOption(configOption())
-    .action(async (file: string, flags: StoreFlags) => (await import('./import.js')).importStore(file, flags));
+    .action(async (file: string, flags: StoreFlags) => (await import('./store/import.js')).importStore(file, flags));
 
   program
     .command('doctor')
@@ -104,7 +106,7 @@ export function createProgram(): Command {
     .addOption(cseOption())
     .option('--originator <id>', 'the oneM2M originator to read as')
     .addOption(configOption())
-    .action(async (flags: DoctorFlags) => (await import('./doctor.js')).doctor(flags));
+    .action(async (flags: DoctorFlags) => (await import('./doctor/doctor.js')).doctor(flags));
 
   return program;
 }
@@ -120,7 +122,7 @@ function packCommand(program: Command, kind: 'fetch' | 'patch', description: str
     .addOption(dialectOption())
     .addOption(configOption())
     .action(async (target: string, pack: string, flags: PackFlags) =>
-      (await import('./fetch-patch.js')).runPack(kind, target, pack, flags),
+      (await import('./packs/fetch-patch.js')).runPack(kind, target, pack, flags),
     );
 }
 

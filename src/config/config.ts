@@ -5,7 +5,7 @@ import { parseJson } from '../formats/json.js';
 import { schemaCheck } from '../formats/schema.js';
 import { decodeText } from '../formats/text.js';
 import type { Dialect } from '../senml/record.js';
-import type { Grant } from '../services/access/rules.js';
+import type { Grant } from '../access/rules.js';
 import type { ModuleClassTable } from '../translators/ocf/module-classes.js';
 import { readInput } from './files.js';
 import type { Secret } from './secret.js';

@@ -1,5 +1,5 @@
 import { BridgeError } from '../base/error.js';
-import { MemoryStore, type DurableStore, type Store, type StoreOptions } from '../trees/store.js';
+import { MemoryStore, type DurableStore, type Store, type StoreOptions } from '../stores/store.js';
 import { IN_MEMORY, isUrl, type Config } from './config.js';
 
 export async function openStore({ data = IN_MEMORY, limits }: Config): Promise<Store> {
@@ -9,11 +9,11 @@ export async function openStore({ data = IN_MEMORY, limits }: Config): Promise<S
 /** Loads only the driver that `data` calls for. */
 export async function openDurableStore(data: string, options: StoreOptions): Promise<DurableStore> {
   if (/^postgres(ql)?:\/\//i.test(data)) {
-    return (await import('../trees/postgres/postgres-store.js')).PostgresStore.open(data, options);
+    return (await import('../stores/postgres/postgres-store.js')).PostgresStore.open(data, options);
   }
   // A mistyped URL may hold a password, which must become neither a directory's name nor part of a message.
   if (isUrl(data) || /^postgres(ql)?:/i.test(data)) {
     throw new BridgeError('malformed', 'the URL of a store must start with postgres:// or postgresql://');
   }
-  return (await import('../trees/lmdb/lmdb-store.js')).LmdbStore.open(data, options);
+  return (await import('../stores/lmdb/lmdb-store.js')).LmdbStore.open(data, options);
 }

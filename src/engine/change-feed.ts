@@ -3,15 +3,15 @@ import { bareName, resourceOf } from '../senml/name.js';
 import { isPathQuery, subjectOf, type Change, type Context, type Query } from './tree.js';
 import type { Listener, Subscription } from './watch.js';
 
-interface Entry {
+interface Watcher {
   readonly listener: Listener;
   readonly depth: number;
 }
 
 /** Tells a tree's watchers of the changes that concern them, at a cost that does not grow with the others' number. */
 export class ChangeFeed {
-  private readonly byName = new Map<string, Set<Entry>>();
-  private readonly byPath = new Map<string, Set<Entry>>();
+  private readonly byName = new Map<string, Set<Watcher>>();
+  private readonly byPath = new Map<string, Set<Watcher>>();
 
   /** Call it before selecting, so that no change falls between the read and the subscription. */
   track(queries: readonly Query[], { watch }: Context): void {
@@ -43,17 +43,17 @@ export class ChangeFeed {
 
   /** For when changes may have been missed. */
   publishAll(): void {
-    for (const entries of [...this.byName.values(), ...this.byPath.values()]) {
-      for (const { listener } of entries) listener.changed();
+    for (const watchers of [...this.byName.values(), ...this.byPath.values()]) {
+      for (const { listener } of watchers) listener.changed();
     }
   }
 }
 
-function subscribe(index: Map<string, Set<Entry>>, key: string, entry: Entry): Subscription {
-  const entries = getOrAdd(index, key, () => new Set<Entry>()).add(entry);
+function subscribe(index: Map<string, Set<Watcher>>, key: string, watcher: Watcher): Subscription {
+  const watchers = getOrAdd(index, key, () => new Set<Watcher>()).add(watcher);
   return {
     cancel() {
-      if (entries.delete(entry) && entries.size === 0) index.delete(key);
+      if (watchers.delete(watcher) && watchers.size === 0) index.delete(key);
     },
   };
 }

@@ -14,20 +14,20 @@ import {
   type ResourceTree,
 } from './tree.js';
 
-interface Entry {
+interface StoredRecord {
   readonly record: ResolvedRecord;
   /** The Record's place in the tree's order. */
   readonly sequence: number;
 }
 
 interface Resource {
-  readonly entries: Set<Entry>;
+  readonly entries: Set<StoredRecord>;
   readonly children: Set<string>;
 }
 
 /** A tree in memory. Its order is that in which Records were added. */
 export class MemoryTree implements ResourceTree {
-  private readonly index = new RecordIndex<Entry>();
+  private readonly index = new RecordIndex<StoredRecord>();
   /** Every path with Records at or below it. */
   private readonly resources = new Map<string, Resource>();
   private readonly feed = new ChangeFeed();
@@ -66,12 +66,12 @@ export class MemoryTree implements ResourceTree {
     return [...(this.resources.get(path)?.children ?? [])].filter((child) => path !== '' || !isPrivate(child));
   }
 
-  private find(queries: readonly Query[]): Entry[] {
+  private find(queries: readonly Query[]): StoredRecord[] {
     const found = queries.flatMap((query) => (isPathQuery(query) ? this.below(query) : this.index.matching(query)));
     return [...new Set(found)].sort((a, b) => a.sequence - b.sequence);
   }
 
-  private below({ path, depth }: PathQuery): Entry[] {
+  private below({ path, depth }: PathQuery): StoredRecord[] {
     const children = depth > 0 ? this.childrenOf(path) : [];
     return [
       ...(this.resources.get(path)?.entries ?? []),
@@ -92,7 +92,7 @@ export class MemoryTree implements ResourceTree {
     });
   }
 
-  private remove(entry: Entry): void {
+  private remove(entry: StoredRecord): void {
     this.index.delete(entry);
     let path = resourceOf(entry.record.n);
     let resource = this.resourceAt(path);

@@ -16,7 +16,7 @@ interface Slot {
   after?: ResolvedRecord;
 }
 
-interface Entry {
+interface TargetRecord {
   readonly record: ResolvedRecord;
   readonly slot: Slot;
 }
@@ -31,7 +31,7 @@ export function alwaysWritten(record: ResolvedRecord): ResolvedRecord {
 
 /** Applies Patch Records in sequence (RFC 8790, section 3.2), and returns what differs at the end. */
 export function planPatch(steps: readonly PatchStep[], current: readonly ResolvedRecord[]): Change[] {
-  const entries = current.map((record): Entry => ({ record, slot: { before: record, after: record } }));
+  const entries = current.map((record): TargetRecord => ({ record, slot: { before: record, after: record } }));
   const slots = entries.map(({ slot }) => slot);
   const index = new RecordIndex(entries);
 

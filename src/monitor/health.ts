@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { asBridgeError } from '../base/error.js';
 import type { Health, PartHealth } from '../services/status-service.js';
-import type { Coordinator } from '../trees/journal/coordinator.js';
-import type { Store } from '../trees/store.js';
+import type { Coordinator } from '../transactions/coordinator.js';
+import type { Store } from '../stores/store.js';
 
 /** A load balancer does not wait as long as a request would. */
 const PATIENCE_MS = 2000;

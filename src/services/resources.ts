@@ -6,7 +6,7 @@ import { isWithin, joinName, nameFault, rootOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import { parseAddress, pathOf, toOfUrlPath, type Address, type CsePlace } from '../translators/onem2m/address.js';
 import type { RequestPrimitive, ResponsePrimitive } from '../translators/onem2m/primitive.js';
-import type { Policy } from './access/policy.js';
+import type { Policy } from '../access/policy.js';
 
 export interface MountedTrees extends ResourceTree {
   /** The own path of a resource, if its address shows where it belongs without asking a peer. */

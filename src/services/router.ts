@@ -8,7 +8,7 @@ import { sameValue } from '../base/value.js';
 import { preconditionFailed } from '../engine/snapshot.js';
 import type { Context } from '../engine/tree.js';
 import { follow } from '../engine/watch.js';
-import { Gatekeeper, type GatekeeperOptions } from './access/gatekeeper.js';
+import { Gatekeeper, type GatekeeperOptions } from './gatekeeper.js';
 import type { Resources } from './resources.js';
 import { ANY_TAG, isSafe, type Answered, type Owner, type Reply, type Request, type Service } from './service.js';
 import { HEALTH_PATH } from './status-service.js';

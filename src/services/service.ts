@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import type { Credentials } from '../access/principals.js';
 import type { BridgeError } from '../base/error.js';
 import type { Status } from '../base/status.js';
 import type { ValueMap } from '../base/value.js';
@@ -7,7 +8,7 @@ import type { Context } from '../engine/tree.js';
 import type { MediaType } from '../formats/media-type.js';
 import type { RequestTarget } from '../formats/request-target.js';
 
-export type { Context };
+export type { Context, Credentials };
 
 /** A request, whatever transport brought it. */
 export interface Request {
@@ -39,15 +40,6 @@ export interface Request {
   };
   /** Whether the transport can hand the request, untouched, to a CSE or to the application that hosts the bridge. */
   readonly canPass: boolean;
-}
-
-/** What a transport has seen of who is calling. */
-export interface Credentials {
-  readonly token?: string;
-  /** The common name of a client certificate, or the empty string for one that is not trusted. */
-  readonly certificate?: string;
-  /** The name of the OSCORE context that the request was verified with. */
-  readonly oscore?: string;
 }
 
 /** One line of the log. It has no query, header or content, as those may hold secrets. */

@@ -3,8 +3,8 @@ import { unlessAllDenied } from '../engine/access.js';
 import { isPathQuery, type Context, type PathQuery, type Plan, type Query, type ResourceTree } from '../engine/tree.js';
 import { resourceOf, rootOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
-import type { Coordinator, HomeTree } from './journal/coordinator.js';
-import type { RemoteTree } from './remote-tree.js';
+import type { Coordinator, HomeTree } from '../transactions/coordinator.js';
+import type { RemoteTree } from '../transactions/remote-tree.js';
 
 /** One tree made of several. A path whose first segment is a mount's name belongs to it, and every other is local. */
 export class MountTable implements ResourceTree {

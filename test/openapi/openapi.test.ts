@@ -7,7 +7,7 @@ import { formatOf } from '../../src/formats/media-type.js';
 import { BridgeError, createBridge } from '../../src/index.js';
 import { encodePack } from '../../src/senml/index.js';
 import { encodeContent } from '../../src/translators/onem2m/index.js';
-import { MemoryStore } from '../../src/trees/store.js';
+import { MemoryStore } from '../../src/stores/store.js';
 import { DEMO_FILES, startBridge } from '../support/bridge.js';
 import { closeAfterTest } from '../support/cleanup.js';
 import { MANIFEST, ROOT } from '../support/package.js';

@@ -1,6 +1,6 @@
 import { MemoryTree } from '../../src/engine/index.js';
 import { resourcesOf } from '../../src/engine/tree.js';
-import { PHASE } from '../../src/trees/remote-tree.js';
+import { PHASE } from '../../src/transactions/remote-tree.js';
 
 /** The least that a remote tree can be: one step for each Record. `hooks.apply` and `hooks.undo` wrap its requests. */
 export class Peer extends MemoryTree {

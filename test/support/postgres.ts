@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { Client } from 'pg';
-import { PostgresStore } from '../../src/trees/postgres/postgres-store.js';
+import { PostgresStore } from '../../src/stores/postgres/postgres-store.js';
 import { closeAfterTest } from './cleanup.js';
 
 /** A database in which the tests may create schemas. `node .ci/with-postgres.js npm test` provides one. */

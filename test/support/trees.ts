@@ -1,10 +1,10 @@
 import { Engine, MemoryTree, simpleTree } from '../../src/engine/index.js';
 import { depthOf, isWithin, resourceOf } from '../../src/senml/name.js';
-import { Coordinator } from '../../src/trees/journal/coordinator.js';
-import { LmdbStore } from '../../src/trees/lmdb/lmdb-store.js';
+import { Coordinator } from '../../src/transactions/coordinator.js';
+import { LmdbStore } from '../../src/stores/lmdb/lmdb-store.js';
 import { LocalTree } from '../../src/trees/local/local-tree.js';
 import { MountTable } from '../../src/trees/mount-table.js';
-import { MemoryStore } from '../../src/trees/store.js';
+import { MemoryStore } from '../../src/stores/store.js';
 import { closeAfterTest, tempDirectory } from './cleanup.js';
 import { Peer } from './peer.js';
 import { emptyPostgres, POSTGRES_URL } from './postgres.js';

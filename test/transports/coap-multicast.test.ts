@@ -3,16 +3,16 @@ import { once } from 'node:events';
 import { generate, parse } from 'coap-packet';
 import { decodeCbor } from '../../src/formats/cbor.js';
 import { createBridge } from '../../src/index.js';
-import { Policy } from '../../src/services/access/policy.js';
+import { Policy } from '../../src/access/policy.js';
 import { createRouter } from '../../src/services/index.js';
 import { Resources } from '../../src/services/resources.js';
 import { endpointsFor } from '../../src/transports/coap/endpoints.js';
 import { listenForCoap } from '../../src/transports/coap/listener.js';
-import { Coordinator } from '../../src/trees/journal/coordinator.js';
+import { Coordinator } from '../../src/transactions/coordinator.js';
 import { LocalTree } from '../../src/trees/local/local-tree.js';
 import { OcfDirectory } from '../../src/trees/local/ocf-directory.js';
 import { MountTable } from '../../src/trees/mount-table.js';
-import { MemoryStore } from '../../src/trees/store.js';
+import { MemoryStore } from '../../src/stores/store.js';
 import { closeAfterTest } from '../support/cleanup.js';
 
 async function openSocket() {

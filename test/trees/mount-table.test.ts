@@ -1,5 +1,5 @@
 import { BridgeError } from '../../src/engine/index.js';
-import { MemoryStore } from '../../src/trees/store.js';
+import { MemoryStore } from '../../src/stores/store.js';
 import { Peer } from '../support/peer.js';
 import { mountTable } from '../support/trees.js';
 

@@ -15,7 +15,7 @@ export interface Transfer {
   readonly bytes: number;
 }
 
-interface Entry<T> {
+interface HeldTransfer<T> {
   readonly transfer: T;
   readonly keptAt: number;
 }
@@ -35,7 +35,7 @@ const OVER_SHARE = overShare('unfinished block-wise transfers', 'coapTransfers')
  * under one key. They take turns, and where a block could still belong to two it is given to neither.
  */
 export class Transfers<T extends Transfer> {
-  readonly #store: ExpiringMap<readonly Entry<T>[]>;
+  readonly #store: ExpiringMap<readonly HeldTransfer<T>[]>;
   readonly #shares: PeerShares;
   #lastKeptAt = -Infinity;
 
@@ -99,12 +99,12 @@ export class Transfers<T extends Transfer> {
     this.#store.clear();
   }
 
-  #entries(key: string): Entry<T>[] {
+  #entries(key: string): HeldTransfer<T>[] {
     const since = performance.now() - this.context.timing.transferLifetimeMs;
     return (this.#store.get(key) ?? []).filter(({ keptAt }) => keptAt > since);
   }
 
-  #count(key: string, entries: readonly Entry<T>[], sign: 1 | -1): void {
+  #count(key: string, entries: readonly HeldTransfer<T>[], sign: 1 | -1): void {
     for (const { transfer } of entries) this.#shares.add(transfer.owner, sign, sign * (key.length + transfer.bytes));
   }
 

@@ -19,7 +19,7 @@ import type { Source, View } from './view.js';
 const COMMON = ['ty', 'ri', 'pi', 'rn', 'ct', 'lt', 'et', 'st', 'acpi', 'daci', 'at', 'aa', 'cr', 'cnd', 'cs'];
 
 /** What one sort of oneM2M resource adds to its attributes. */
-interface Face {
+interface Mapping {
   readonly shape: Shape;
   /** The Properties that are no attribute of that name, as far as the caller may read them. */
   readonly derived?: ValueMap;
@@ -38,8 +38,8 @@ interface Face {
 export function oneM2mView(source: Source, stored: ValueMap, classes: ModuleClasses): View {
   const { path, records, readable } = source;
   const visible = readable === records ? stored : attributesOf(readable);
-  const face = faceOf(source, stored, visible, classes);
-  const { shape, derived = {}, consumed = [] } = face;
+  const mapping = mappingOf(source, stored, visible, classes);
+  const { shape, derived = {}, consumed = [] } = mapping;
   const attributes = entriesOf(visible).filter(([name]) => ![...consumed, ...STRUCTURE].includes(name));
   const kind = visible.ty === undefined ? {} : { rt: [...shape.types], if: [...shape.interfaces] };
   const properties: ValueMap = Object.fromEntries(
@@ -47,7 +47,7 @@ export function oneM2mView(source: Source, stored: ValueMap, classes: ModuleClas
   );
 
   function patchFor(property: string, value: Value): ResolvedRecord[] {
-    const own = face.patchFor?.(property, value);
+    const own = mapping.patchFor?.(property, value);
     if (own) return own;
     // A client may send back what it retrieved.
     if (Object.hasOwn(properties, property) && sameValue(properties[property], value)) return [];
@@ -58,7 +58,7 @@ export function oneM2mView(source: Source, stored: ValueMap, classes: ModuleClas
       Object.hasOwn(derived, property)
     )
       throw new BridgeError('not-allowed', 'is read-only', { name: nameOfProperty(path, property) });
-    if (face.isClosed && !Object.hasOwn(stored, property) && !isShortName(property))
+    if (mapping.isClosed && !Object.hasOwn(stored, property) && !isShortName(property))
       throw new BridgeError('malformed', `is no property of ${shape.types.join()}`, {
         name: nameOfProperty(path, property),
       });
@@ -71,27 +71,27 @@ export function oneM2mView(source: Source, stored: ValueMap, classes: ModuleClas
     properties: readable.length > 0 || Object.hasOwn(derived, CONTENT) ? properties : undefined,
     baselineOnly: [
       'n',
-      ...attributes.flatMap(([name]) => (face.isOrdinary(name) || Object.hasOwn(derived, name) ? [] : name)),
+      ...attributes.flatMap(([name]) => (mapping.isOrdinary(name) || Object.hasOwn(derived, name) ? [] : name)),
     ],
-    numbers: face.numbers,
+    numbers: mapping.numbers,
     group: stored.ty === TY.group ? stored : undefined,
     patchFor: (rep) => entriesOf(rep).flatMap(([property, value]) => patchFor(property, value)),
   };
 }
 
-function faceOf(source: Source, stored: ValueMap, visible: ValueMap, classes: ModuleClasses): Face {
+function mappingOf(source: Source, stored: ValueMap, visible: ValueMap, classes: ModuleClasses): Mapping {
   const root = rootOfRecords(source.records);
   const moduleClass = stored.ty === TY.flexContainer ? classes.of(root, stored) : undefined;
-  if (moduleClass) return moduleFace(moduleClass, source.path, stored, visible);
-  if (stored.ty === TY.group) return groupFace(visible);
+  if (moduleClass) return moduleMapping(moduleClass, source.path, stored, visible);
+  if (stored.ty === TY.group) return groupMapping(visible);
 
   const types = [`x.org.onem2m.${root.slice(root.indexOf(':') + 1).toLowerCase()}`];
-  if (hasHistory(stored.ty)) return containerFace(types, source);
-  if (isInstance(stored.ty) && stored.ty !== TY.flexContainerInstance) return instanceFace(types, source);
+  if (hasHistory(stored.ty)) return containerMapping(types, source);
+  if (isInstance(stored.ty) && stored.ty !== TY.flexContainerInstance) return instanceMapping(types, source);
   return { shape: { types, interfaces: [IF.readWrite, IF.baseline] }, isOrdinary: (name) => !COMMON.includes(name) };
 }
 
-function moduleFace({ rt, properties }: ModuleClass, path: string, stored: ValueMap, visible: ValueMap): Face {
+function moduleMapping({ rt, properties }: ModuleClass, path: string, stored: ValueMap, visible: ValueMap): Mapping {
   const all = [...properties];
   const present = all.filter(([, property]) => property.dataPointsIn(stored).length > 0);
   // A default must not stand in for a data point that the caller may not read.
@@ -120,7 +120,7 @@ function moduleFace({ rt, properties }: ModuleClass, path: string, stored: Value
 }
 
 /** Batch is its default interface, so that a request goes on through sub-groups as a fan-out does. */
-function groupFace({ mid }: ValueMap): Face {
+function groupMapping({ mid }: ValueMap): Mapping {
   return {
     shape: { types: ['oic.wk.col'], interfaces: [IF.batch, IF.linksList, IF.baseline], links: [] },
     // `LinkTargets` makes the Links of the member IDs, which no UPDATE may therefore change (7.6.3.4.4).
@@ -131,17 +131,17 @@ function groupFace({ mid }: ValueMap): Face {
 }
 
 /** A container is its latest value. Only a CSE can add an instance. */
-function containerFace(types: string[], { path, latest, isInCse }: Source): Face {
-  const face = contentFace(types, isInCse ? joinName(path, LATEST) : undefined);
-  return { ...face, derived: latest === undefined ? {} : { [CONTENT]: latest } };
+function containerMapping(types: string[], { path, latest, isInCse }: Source): Mapping {
+  const mapping = contentMapping(types, isInCse ? joinName(path, LATEST) : undefined);
+  return { ...mapping, derived: latest === undefined ? {} : { [CONTENT]: latest } };
 }
 
-function instanceFace(types: string[], { path, isInCse }: Source): Face {
-  return contentFace(types, isInCse && attributeOf(path) === LATEST ? path : undefined);
+function instanceMapping(types: string[], { path, isInCse }: Source): Mapping {
+  return contentMapping(types, isInCse && attributeOf(path) === LATEST ? path : undefined);
 }
 
 /** A Resource that is one value. It is a sensor unless a new value can be written to some `latest`. */
-function contentFace(types: string[], latest: string | undefined): Face {
+function contentMapping(types: string[], latest: string | undefined): Mapping {
   return {
     shape: { types, interfaces: [latest === undefined ? IF.sensor : IF.actuator, IF.baseline] },
     isOrdinary: (name) => name === CONTENT,

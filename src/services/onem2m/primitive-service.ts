@@ -8,7 +8,7 @@ import { decodeContent } from '../../translators/onem2m/content.js';
 import { decodeOptionsFor } from '../../translators/onem2m/message.js';
 import { requestOf, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { statusOfError, statusOfRsc } from '../../translators/onem2m/status.js';
-import { originatorFor } from '../access/principals.js';
+import { originatorFor } from '../../access/principals.js';
 import type { Resources } from '../resources.js';
 import type { Reply, Request, Service } from '../service.js';
 import type { Operations } from './operations.js';

@@ -18,7 +18,7 @@ import { isVirtual, segmentsOf, SHORTCUT } from '../../translators/onem2m/addres
 import { CONTENT, historyOf } from '../../translators/onem2m/history.js';
 import { hasHistory } from '../../translators/onem2m/resource-type.js';
 import { childPath, recordsOf, tyOf } from '../../translators/onem2m/resource.js';
-import type { RemoteTree } from '../remote-tree.js';
+import type { RemoteTree } from '../../transactions/remote-tree.js';
 import { extentOfRead } from './cse-extent.js';
 import { CseReader, type Sender } from './cse-reader.js';
 import { CseWriter } from './cse-writer.js';

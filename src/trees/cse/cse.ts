@@ -20,7 +20,7 @@ import { lineageOf } from '../../translators/onem2m/lineage.js';
 import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { formatResource, parseResource } from '../../translators/onem2m/resource.js';
 import { errorOfResponse, isSuccess, RSC } from '../../translators/onem2m/status.js';
-import type { Store } from '../store.js';
+import type { Store } from '../../stores/store.js';
 import { SharedReads, type CacheOptions } from './cache/shared-reads.js';
 import { hasMarker, needsIdentity, placeOf, toOfPath } from './cse-address.js';
 import type { CseClient } from './cse-client.js';

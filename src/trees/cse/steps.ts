@@ -13,8 +13,8 @@ import { CONTENT, historyOf } from '../../translators/onem2m/history.js';
 import { hasHistory, TY } from '../../translators/onem2m/resource-type.js';
 import { recordsOf, tyOf } from '../../translators/onem2m/resource.js';
 import { formatTimestamp } from '../../translators/onem2m/timestamp.js';
-import { storedExtent } from '../journal/extent.js';
-import { PHASE, type Step } from '../remote-tree.js';
+import { storedExtent } from '../../transactions/extent.js';
+import { PHASE, type Step } from '../../transactions/remote-tree.js';
 import { agree, valueIn } from './shown-value.js';
 import { naming, type Subject, type Subjects } from './subjects.js';
 

@@ -4,7 +4,7 @@ import { resourcesOf, type Change, type Context, type PathQuery, type Query } fr
 import { untyped } from '../../formats/cbor.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { repToRecords } from '../../translators/ocf/representation.js';
-import type { RemoteTree } from '../remote-tree.js';
+import type { RemoteTree } from '../../transactions/remote-tree.js';
 import { DeviceReader, type Reading } from './device-reader.js';
 import { DeviceWriter } from './device-writer.js';
 import type { Device } from './device.js';

@@ -4,7 +4,7 @@ import type { LimitOptions } from '../../base/limits.js';
 import { escapeSegment, nameFault, rootOf } from '../../senml/name.js';
 import type { Traits } from '../../translators/ocf/interfaces.js';
 import { deviceIdOf, endpointsOf, type Link } from '../../translators/ocf/links.js';
-import type { RemoteTree } from '../remote-tree.js';
+import type { RemoteTree } from '../../transactions/remote-tree.js';
 import { DeviceTree } from './device-tree.js';
 import { originOf, parseDeviceUrl } from './device-url.js';
 import { Device } from './device.js';

@@ -10,7 +10,7 @@ import { attributeOf, resourceOf, unescapeSegment } from '../../senml/name.js';
 import { recordToValue } from '../../senml/value.js';
 import { STRUCTURE } from '../../translators/ocf/interfaces.js';
 import { hasFractionForInteger, isModelledAsDouble, withNumberTypes } from '../../translators/ocf/numbers.js';
-import { PHASE, type Step } from '../remote-tree.js';
+import { PHASE, type Step } from '../../transactions/remote-tree.js';
 import type { Reading } from './device-reader.js';
 
 /** One UPDATE of one Resource. The representations are CBOR, as nothing else keeps their number types. */

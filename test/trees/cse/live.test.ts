@@ -1,7 +1,7 @@
 import { createBridge } from '../../../src/index.js';
 import { isReachableFrom } from '../../../src/trees/cse/live/reachable-url.js';
 import { SubscriptionNotes } from '../../../src/trees/cse/live/subscription-notes.js';
-import { MemoryStore } from '../../../src/trees/store.js';
+import { MemoryStore } from '../../../src/stores/store.js';
 import { closeAfterTest } from '../../support/cleanup.js';
 import { describeLiveValues, holdNext, instance, labelled, startLive, until } from '../../support/cse-live.js';
 import { coapClientOf, eventually, openEvents } from '../../support/live.js';

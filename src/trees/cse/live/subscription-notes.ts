@@ -1,6 +1,6 @@
 import type { ResolvedRecord } from '../../../senml/record.js';
 import { recordToValue, valueToRecord } from '../../../senml/value.js';
-import type { Store } from '../../store.js';
+import type { Store } from '../../../stores/store.js';
 import type { SubscriptionPlace } from './subscription-requests.js';
 
 const NOTES = '.bridge/subscriptions';

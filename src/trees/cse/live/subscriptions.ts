@@ -3,7 +3,7 @@ import { TaskGroup } from '../../../base/concurrency.js';
 import { BridgeError } from '../../../base/error.js';
 import { limitOf, type LimitOptions } from '../../../base/limits.js';
 import { isMap, type Value, type ValueMap } from '../../../base/value.js';
-import type { Store } from '../../store.js';
+import type { Store } from '../../../stores/store.js';
 import { isOwnSubscription } from './own-subscriptions.js';
 import { SubscriptionNotes } from './subscription-notes.js';
 import type { SubscriptionRequests } from './subscription-requests.js';

@@ -1,0 +1,84 @@
+import { hash } from 'node:crypto';
+import { BridgeError, quote } from '../base/error.js';
+import type { Context } from '../engine/tree.js';
+
+/** The principal of callers who show no credentials, if there is one of this name. */
+export const ANONYMOUS = 'anonymous';
+
+/** What a transport has seen of who is calling. */
+export interface Credentials {
+  readonly token?: string;
+  /** The common name of a client certificate, or the empty string for one that is not trusted. */
+  readonly certificate?: string;
+  /** The name of the OSCORE context that the request was verified with. */
+  readonly oscore?: string;
+}
+
+export interface Principal {
+  readonly name: string;
+  readonly originator?: string;
+  readonly token?: string;
+  /** The common name of its client certificate. */
+  readonly certificate?: string;
+}
+
+/** Tells who is calling. An OSCORE context has its principal's name. */
+export class Principals {
+  private readonly byName: ReadonlyMap<string, Principal>;
+  /** By hash, so that the time of a look-up says nothing of a token. */
+  private readonly byToken: ReadonlyMap<string, Principal>;
+  private readonly byCertificate: ReadonlyMap<string, Principal>;
+
+  constructor(principals: readonly Principal[]) {
+    this.byName = index(principals, 'name', ({ name }) => name);
+    this.byToken = index(principals, 'token', ({ token }) => token && digest(token));
+    this.byCertificate = index(principals, 'certificate', ({ certificate }) => certificate);
+  }
+
+  /** Credentials that are wrong are refused, even where a caller without any would be let in. */
+  identify({ token, certificate, oscore }: Credentials = {}): Principal {
+    if (token !== undefined) return known(this.byToken.get(digest(token)), 'the bearer token is not known');
+    if (certificate !== undefined)
+      return known(this.byCertificate.get(certificate), 'the client certificate is not trusted, or names no principal');
+    return known(
+      this.byName.get(oscore ?? ANONYMOUS),
+      'this bridge needs a bearer token or a client certificate, or over CoAP, OSCORE',
+    );
+  }
+}
+
+/** The originator of a request that names `claimed`. A principal has only its own. */
+export function originatorFor(claimed: unknown, { principal, originator }: Context): string | undefined {
+  if (typeof claimed !== 'string' || claimed === '') return originator;
+  if (principal === undefined || claimed === originator) return claimed;
+  throw new BridgeError('denied', `${quote(principal)} cannot act as the originator ${quote(claimed)}`);
+}
+
+function known(principal: Principal | undefined, reason: string): Principal {
+  if (principal) return principal;
+  throw new BridgeError('unauthenticated', reason);
+}
+
+function digest(token: string): string {
+  return hash('sha256', token, 'base64');
+}
+
+function index(
+  principals: readonly Principal[],
+  what: string,
+  keyOf: (principal: Principal) => string | undefined,
+): Map<string, Principal> {
+  const found = new Map<string, Principal>();
+  for (const principal of principals) {
+    const key = keyOf(principal);
+    if (key === undefined) continue;
+    const other = found.get(key);
+    if (other)
+      throw new BridgeError(
+        'malformed',
+        `the principals ${quote(other.name)} and ${quote(principal.name)} have the same ${what}`,
+      );
+    found.set(key, principal);
+  }
+  return found;
+}

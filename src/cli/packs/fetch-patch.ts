@@ -1,0 +1,89 @@
+import { InvalidArgumentError } from 'commander';
+import { BridgeError } from '../../base/error.js';
+import type { Config } from '../../config/config.js';
+import { readInput, STANDARD_INPUT } from '../../config/files.js';
+import { decodeResources } from '../../config/resource-file.js';
+import { Engine } from '../../engine/engine.js';
+import { MemoryTree } from '../../engine/memory-tree.js';
+import type { Format } from '../../formats/format.js';
+import { encodePack } from '../../senml/codecs/index.js';
+import { compactPack } from '../../senml/compact.js';
+import { selectFragment } from '../../senml/fragment.js';
+import type { Dialect, ResolvedRecord, SenmlRecord } from '../../senml/record.js';
+import { resolvePack } from '../../senml/resolve.js';
+import { printLine, printPack } from '../output.js';
+import { readPack, splitFragment } from '../pack-file.js';
+import { isUrl, openRemote } from './remote.js';
+import { settingsOf, type ConfigFlag } from '../settings.js';
+import { interruption } from '../signals.js';
+
+export interface PackFlags extends ConfigFlag {
+  readonly to: Format;
+  readonly watch?: boolean;
+  readonly originator?: string;
+  readonly dialect?: Dialect;
+}
+
+export async function runPack(
+  kind: 'fetch' | 'patch',
+  target: string,
+  packFile: string,
+  flags: PackFlags,
+): Promise<void> {
+  if (target === STANDARD_INPUT && packFile === STANDARD_INPUT) {
+    throw new InvalidArgumentError('the target and the pack cannot both come from standard input');
+  }
+  const config = await settingsOf(flags.config, { dialect: flags.dialect, originator: flags.originator });
+  const pack = await readPack(packFile, { ...config, kind });
+  if (isUrl(target)) return runOnServer(kind, target, pack, config, flags);
+  if (flags.watch) throw new InvalidArgumentError('--watch follows a URL, and not a file');
+  printPack(compactPack(await runOnFile(kind, target, pack, config)), flags.to);
+}
+
+async function runOnServer(
+  kind: 'fetch' | 'patch',
+  target: string,
+  pack: SenmlRecord[],
+  config: Config,
+  flags: PackFlags,
+): Promise<void> {
+  const [url, fragment] = splitFragment(target);
+  if (kind === 'patch' && fragment !== undefined)
+    throw new InvalidArgumentError('a patch has no result for #rec= to select from');
+  const selected = (result: SenmlRecord[]): SenmlRecord[] =>
+    fragment === undefined ? result : compactPack(selectFragment(result, fragment, config));
+  const remote = await openRemote(url, config);
+  try {
+    if (kind === 'patch') await remote.patch(pack);
+    else if (!flags.watch) printPack(selected(await remote.fetch(pack)), flags.to);
+    else {
+      const signal = interruption();
+      for await (const result of remote.watch(pack, signal)) printUpdate(selected(result), flags.to);
+      if (!signal.aborted) throw new BridgeError('upstream', `${url} ended the observation`);
+    }
+  } finally {
+    await remote.close();
+  }
+}
+
+/** In JSON each state is one line, so that a reader can take them as they come. */
+function printUpdate(pack: SenmlRecord[], format: Format): void {
+  if (format === 'json') printLine(encodePack(pack).toString());
+  else printPack(pack, format);
+}
+
+async function runOnFile(
+  kind: 'fetch' | 'patch',
+  target: string,
+  pack: SenmlRecord[],
+  config: Config,
+): Promise<ResolvedRecord[]> {
+  const records =
+    splitFragment(target)[1] === undefined
+      ? await readInput(target, (bytes) => decodeResources(bytes, config))
+      : resolvePack(await readPack(target, config), config);
+  const engine = new Engine(new MemoryTree(records), config);
+  if (kind === 'fetch') return engine.fetch('/', pack);
+  await engine.patch('/', pack);
+  return engine.read('/', Infinity);
+}

@@ -1,0 +1,89 @@
+import { createInterface } from 'node:readline';
+import { Agent, type Dispatcher } from 'undici';
+import { BridgeError } from '../../base/error.js';
+import { upstreamFailure } from '../../base/upstream.js';
+import { isMap } from '../../base/value.js';
+import type { Config } from '../../config/config.js';
+import { parseJson } from '../../formats/json.js';
+import { originForm } from '../../formats/request-target.js';
+import { decodePack, encodePack } from '../../senml/codecs/index.js';
+import type { SenmlRecord } from '../../senml/record.js';
+import type { Remote } from './remote.js';
+
+/** A Fetch goes as a POST. QUERY would say it better, but not every proxy passes it. */
+export class HttpRemote implements Remote {
+  private readonly agent: Agent;
+
+  constructor(
+    private readonly url: string,
+    private readonly config: Config,
+  ) {
+    // A bridge may need several upstream time-outs to answer, so only a limit that is given applies.
+    this.agent = new Agent({ headersTimeout: config.limits?.upstreamTimeoutMs });
+  }
+
+  async fetch(pack: SenmlRecord[]): Promise<SenmlRecord[]> {
+    const body = await this.send('POST', pack, 'application/senml+json');
+    return decodePack(await body.bytes(), this.config);
+  }
+
+  async patch(pack: SenmlRecord[]): Promise<void> {
+    await (await this.send('PATCH', pack, 'application/senml+json')).dump();
+  }
+
+  async *watch(pack: SenmlRecord[], signal: AbortSignal): AsyncIterable<SenmlRecord[]> {
+    let isError = false;
+    try {
+      for await (const line of createInterface(await this.send('POST', pack, 'text/event-stream', signal))) {
+        const data = /^data: ?(.*)/s.exec(line)?.[1];
+        if (data === undefined) isError ||= /^event: ?error$/.test(line);
+        else if (isError) throw new BridgeError('upstream', `${this.url} ended the observation${detailOf(data)}`);
+        else yield decodePack(data, this.config);
+      }
+    } catch (cause) {
+      if (!signal.aborted) throw upstreamFailure(this.url, cause, this.config);
+    }
+  }
+
+  close(): Promise<void> {
+    return this.agent.destroy();
+  }
+
+  private async send(
+    method: string,
+    pack: SenmlRecord[],
+    accept: string,
+    signal?: AbortSignal,
+  ): Promise<Dispatcher.ResponseData['body']> {
+    const headers = {
+      'Content-Type': 'application/senml-etch+json',
+      Accept: accept,
+      Authorization: process.env.SENML_BRIDGE_TOKEN && `Bearer ${process.env.SENML_BRIDGE_TOKEN}`,
+      'X-M2M-Origin': this.config.originator,
+    };
+    const request = {
+      origin: new URL(this.url).origin,
+      path: originForm(this.url),
+      method,
+      headers,
+      body: encodePack(pack),
+      signal,
+    };
+    try {
+      const { statusCode, body } = await this.agent.request(request);
+      if (statusCode < 300) return body;
+      throw new BridgeError('upstream', `${this.url} answered ${statusCode}${detailOf(await body.text())}`);
+    } catch (cause) {
+      throw upstreamFailure(this.url, cause, this.config);
+    }
+  }
+}
+
+function detailOf(body: string): string {
+  try {
+    const problem = parseJson(body);
+    return isMap(problem) && typeof problem.detail === 'string' ? `: ${problem.detail}` : '';
+  } catch {
+    return '';
+  }
+}

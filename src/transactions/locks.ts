@@ -1,0 +1,30 @@
+import type { Extent } from './extent.js';
+
+interface Lock {
+  readonly extent: Extent;
+  readonly over: Promise<unknown>;
+}
+
+/** Read and write locks on extents. Operations that overlap run in the order in which they came, unless both only read. */
+export class Locks {
+  private readonly readers = new Set<Lock>();
+  private readonly writers = new Set<Lock>();
+
+  read<T>(extent: Extent, operation: () => Promise<T>): Promise<T> {
+    return take(this.readers, [...this.writers], extent, operation);
+  }
+
+  write<T>(extent: Extent, operation: () => Promise<T>): Promise<T> {
+    return take(this.writers, [...this.writers, ...this.readers], extent, operation);
+  }
+}
+
+function take<T>(held: Set<Lock>, earlier: Lock[], extent: Extent, operation: () => Promise<T>): Promise<T> {
+  const result = Promise.all(earlier.filter((lock) => lock.extent.overlaps(extent)).map(({ over }) => over)).then(
+    operation,
+  );
+  const leave = (): boolean => held.delete(lock);
+  const lock: Lock = { extent, over: result.then(leave, leave) };
+  held.add(lock);
+  return result;
+}
