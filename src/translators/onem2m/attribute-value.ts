@@ -39,6 +39,12 @@ const TYPES = new Map<string, SimpleType>(
         isInteger(value) || isTimestamp(value) || (typeof value === 'string' && /^-?P/.test(value)),
       parse: (text: string) => parseInteger(text) ?? text,
     },
+    // TS-0004 and ACME disagree on the type of a few attributes, and a CSE may follow either.
+    integerOrString: {
+      description: 'an integer or a string',
+      fits: (value: Value) => isInteger(value) || typeof value === 'string',
+      parse: parseInteger,
+    },
     base64: { description: 'base64', fits: (value: Value) => typeof value === 'string' || isBytes(value) },
     'm2m:ipAddress': TEXT,
     adict: COMPLEX,

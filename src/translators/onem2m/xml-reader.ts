@@ -4,6 +4,7 @@ import type { Value, ValueMap } from '../../base/value.js';
 import { localName, prefixOf, type XmlElement } from '../../formats/xml.js';
 import { memberType, type AttributeType } from './attribute-table.js';
 import { isComplex, parseTyped } from './attribute-value.js';
+import { CONTENT } from './history.js';
 import { typeByRoot } from './resource-type.js';
 import { attributeType, canonicalPrefix, CHILD_REFERENCES, CONTENT_HOLDERS, isResourceRoot } from './xml-names.js';
 
@@ -46,10 +47,14 @@ function readValue(element: XmlElement, name: string, type: AttributeType | unde
 
 function readMembers(element: XmlElement, parent: string, scope: Scope): ValueMap {
   if (element.text.trim() !== '') throw new BridgeError('malformed', 'holds both text and elements', { field: parent });
+  // TS-0004, clause 8.3.1: null is an empty element, whatever the type. Only an UPDATE removes attributes, and it never
+  // names its resource, so in a resource with a name an empty list, string or object stays what it is.
+  const mayRemove = isResourceRoot(parent) && !element.attributes.has('rn');
   const members = [...groupBy(element.children, (child) => memberName(child, parent, scope))].map(
     ([name, elements]) => {
       const isRoot = name.includes(':');
       const type = isRoot ? COMPLEX : isResourceRoot(parent) ? attributeType(name, parent) : memberType(name, parent);
+      if (mayRemove && !isRoot && name !== CONTENT && elements.every(isEmpty)) return [name, null] as const;
       const values = elements.map((child) => readValue(child, name, type, scope));
       const [first = null] = values;
       const isMany = isRoot || type?.repeated === true || values.length > 1 || (type?.list === true && first !== null);
@@ -57,6 +62,10 @@ function readMembers(element: XmlElement, parent: string, scope: Scope): ValueMa
     },
   );
   return { ...readXmlAttributes(element, parent), ...Object.fromEntries(members) };
+}
+
+function isEmpty({ attributes, children, text }: XmlElement): boolean {
+  return text === '' && children.length === 0 && [...attributes.keys()].every((name) => name.startsWith('xmlns'));
 }
 
 /** Attributes and members go by their local names, however a writer qualified them. Child resources keep a prefix. */

@@ -19,7 +19,7 @@ export function toXml(content: ValueMap): XmlElement {
 }
 
 function elementsOf(name: string, value: Value, type: AttributeType | undefined): XmlElement[] {
-  if (value === null) return [xmlElement(name, { attributes: new Map([['xsi:nil', 'true']]) })];
+  if (value === null) return [xmlElement(name)];
   // The keys of an application's own content need not be XML names, so it goes as the JSON text that it is.
   if (type?.type === 'jsonLike') return [xmlElement(name, { text: textOf(value) })];
   if (isMap(value)) return [complexElement(name, value)];

@@ -79,10 +79,19 @@ describe('XML', () => {
       '<pv><acr><acor>C1</acor><acop>63</acop></acr></pv>',
     ],
     [{ 'm2m:sub': { nu: ['http://a'], enc: { net: [1, 3] } } }, '<nu>http://a</nu><enc><net>1</net><net>3</net></enc>'],
-    [{ 'm2m:grp': { mid: ['1', '2'], mtv: true, lbl: [] } }, '<mid>1 2</mid><mtv>true</mtv><lbl/>'],
+    [{ 'm2m:grp': { rn: 'g', mid: ['1', '2'], mtv: true, lbl: [] } }, '<mid>1 2</mid><mtv>true</mtv><lbl/>'],
     [{ 'm2m:cnt': { rn: '7', 'm2m:cin': [{ rn: '8', con: ' 1 ' }] } }, 'rn="7"><m2m:cin rn="8"><con> 1 </con>'],
     [{ 'm2m:cnt': { ch: [{ nm: '1', typ: 4, val: 'a/1' }] } }, '<ch nm="1" typ="4">a/1</ch>'],
-    [{ 'm2m:cnt': { lbl: null } }, '<lbl xsi:nil="true"/>'],
+    [{ 'm2m:cnt': { lbl: null, mni: null } }, '<lbl/><mni/>'],
+    [{ 'm2m:ae': { apn: null } }, '<apn/>'],
+    [{ 'm2m:sub': { enc: null } }, '<enc/>'],
+    [{ 'm2m:cin': { con: '' } }, '<con/>'],
+    [{ 'm2m:sub': { enc: { atr: ['lbl', 'mni'] } } }, '<enc><atr>lbl mni</atr></enc>'],
+    [{ 'm2m:sub': { enc: { atr: ['lbl'] } } }, '<enc><atr>lbl</atr></enc>'],
+    [{ 'm2m:crs': { encs: { encn: [{ atr: ['lbl'] }] } } }, '<encs><encn><atr>lbl</atr></encn></encs>'],
+    [{ 'm2m:acp': { pv: { acr: [{ aca: ['lbl'] }] } } }, '<aca>lbl</aca>'],
+    [{ 'm2m:rqp': { fr: '', fc: { atr: [{ nm: 'rn', val: 'a' }] } } }, '<fr/><fc><atr><nm>rn</nm>'],
+    [{ 'm2m:asar': { aai: ['a', 'b'] } }, '<aai>a b</aai>'],
     [{ 'm2m:agr': { 'm2m:rsp': [{ rsc: 2000, pc: { 'm2m:cnt': { st: 1 } } }] } }, '<rsc>2000</rsc><pc><m2m:cnt><st>1'],
     [{ 'm2m:sgn': { nev: { rep: { 'm2m:cnt': { st: 1 } }, net: 1 } } }, '<net>1</net>'],
     [{ 'm2m:rqp': { rqet: 5000, ec: 2, rqi: '1' } }, '<rqet>5000</rqet>'],
@@ -104,6 +113,10 @@ describe('XML', () => {
   test("a specialization's own attribute is text unless xsi:type says otherwise", () => {
     const xml = `<c:binSh xmlns:c="${M2M}/commondomain"><a>1</a><b xsi:type="xs:boolean">1</b><st>1</st></c:binSh>`;
     expect(decodeContent(xml)).toEqual({ 'cod:binSh': { a: '1', b: true, st: 1 } });
+  });
+
+  test('xsi:nil is null too', () => {
+    expect(decodeContent('<cnt rn="a"><lbl xsi:nil="true"/></cnt>')).toEqual({ 'm2m:cnt': { rn: 'a', lbl: null } });
   });
 
   test('text beside elements is refused', () => {

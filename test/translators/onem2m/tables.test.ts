@@ -1,8 +1,44 @@
 import attributes from '../../../schemas/onem2m-attributes.json';
 import { AttributeRules } from '../../../src/translators/onem2m/attribute-rules.js';
+import { attributeUse } from '../../../src/translators/onem2m/attribute-table.js';
+import { checkAttributeNames } from '../../../src/translators/onem2m/partial-retrieve.js';
+import { typeByRoot } from '../../../src/translators/onem2m/resource-type.js';
 import { errorOfResponse, statusOfRsc } from '../../../src/translators/onem2m/status.js';
 import { refusal } from '../../support/codecs.js';
 import { describeShared } from '../../support/shared.js';
+import specification from './ts-0004.json';
+
+const wordsOf = (text) => text.split(' ').filter(Boolean);
+
+// The fixture has the short names of clause 8.2.3, and each type's attributes from clause 7.4 and annex D.
+describe('TS-0004 3.32', () => {
+  test('a partial retrieve may name each attribute', () => {
+    const names = specification.shortNames.flatMap(wordsOf);
+    expect(names).toEqual(expect.arrayContaining(['aai', 'ari', 'tiae', 'mei']));
+    expect(() => checkAttributeNames(names, [])).not.toThrow();
+  });
+
+  test.each(Object.entries(specification.types))('a %s has its attributes', (root, { update, other, lists }) => {
+    const { key } = typeByRoot(root);
+    const useOf = (name) => attributeUse(name, key);
+    expect(wordsOf(`${update} ${other}`).filter((name) => !useOf(name))).toEqual([]);
+    expect(wordsOf(lists).filter((name) => !useOf(name).list)).toEqual([]);
+    // The two statuses of [software] are the device's to set, as in ACME.
+    const closed = wordsOf(update).filter((name) => useOf(name).access !== 'read-write');
+    expect(closed).toEqual(root === 'm2m:swr' ? ['ins', 'acts'] : []);
+  });
+
+  test.each([
+    { n: 'a/mei', vs: '1@example.com' },
+    { n: 'a/tri', v: 3010 },
+    { n: 'a/regs', v: 1 },
+  ])('an AE takes %j', (record) => {
+    const rules = new AttributeRules(2, 'm2m:ae');
+    rules.checkAddition(record.n);
+    rules.checkUpdate(record.n);
+    expect(rules.checkValue(record)).toEqual(record);
+  });
+});
 
 const rowsOf = (source) =>
   source
@@ -16,11 +52,12 @@ describeShared('the attribute table', 'data/onem2m-attributes.tsv', (source) => 
   const rows = rowsOf(source).filter(([short]) => !short.includes(':'));
 
   test('has every short name, with a long name of its source', () => {
-    expect(Object.keys(attributes).sort()).toEqual([...new Set(rows.map(([short]) => short))].sort());
+    const lacking = ['aai', 'ari', 'tiae'];
+    expect(Object.keys(attributes).sort()).toEqual([...new Set([...rows.map(([short]) => short), ...lacking])].sort());
     const pairs = new Set(rows.map(([short, long]) => `${short} ${long}`));
     const differing = Object.keys(attributes).filter((short) => !pairs.has(`${short} ${attributes[short].long}`));
     // The source misspells three long names, and calls `lvl` labelsQuery.
-    expect(differing).toEqual(['evs', 'lvl', 'npi', 'sttrs']);
+    expect(differing.filter((short) => !lacking.includes(short))).toEqual(['evs', 'lvl', 'npi', 'sttrs']);
   });
 
   test('has the type and access of every typed row', () => {
@@ -35,7 +72,10 @@ describeShared('the attribute table', 'data/onem2m-attributes.tsv', (source) => 
         type !== '' && !(uses.length > 0 && types.every((key) => uses.some((use) => use.on.split(' ').includes(key))))
       );
     });
-    expect(missing).toEqual([]);
+    // TS-0004 gives these another type than the source does, and the table takes both.
+    expect(missing.map(([short]) => `${short} ${attributes[short].uses[0].type}`)).toEqual(
+      ['regs', 'spty', 'spty', 'tri'].map((short) => `${short} integerOrString`),
+    );
   });
 });
 
