@@ -1,17 +1,18 @@
 import { groupBy } from '../base/collections.js';
 import { BridgeError, quote } from '../base/error.js';
-import { entriesOf, isMap } from '../base/value.js';
+import { entriesOf, isMap, type Value, type ValueMap } from '../base/value.js';
 import type { TypedMap } from '../formats/cbor-double.js';
 import { decodePack } from '../senml/codecs/index.js';
 import { joinName } from '../senml/name.js';
 import type { PackOptions, ResolvedRecord } from '../senml/record.js';
 import { resolvePack } from '../senml/resolve.js';
-import { isBatch, isList } from '../translators/document-kind.js';
+import { documentKind } from '../translators/document-kind.js';
 import { decodeBaselines } from '../translators/ocf/baselines.js';
 import { repToRecords } from '../translators/ocf/representation.js';
 import { typeFault } from '../translators/onem2m/attribute-value.js';
 import { decodeContent } from '../translators/onem2m/content.js';
 import { childPath, mustBeResource, recordsOf, tyOf, type Resource } from '../translators/onem2m/resource.js';
+import { formatTimestamp, parseOffsetTime, parseTimestamp } from '../translators/onem2m/timestamp.js';
 import { attributeType } from '../translators/onem2m/xml-names.js';
 
 export interface ResourceFile {
@@ -22,10 +23,9 @@ export interface ResourceFile {
 
 /** A SenML pack, OCF baseline representations, or a oneM2M tree as Result Content 4 returns it. */
 export function decodeResourceFile(bytes: Buffer, options: PackOptions): ResourceFile {
-  if (!isBatch(bytes, options))
-    return {
-      records: isList(bytes, options) ? resolvePack(decodePack(bytes, options), options) : decodeTree(bytes, options),
-    };
+  const kind = documentKind(bytes, options);
+  if (kind === 'senml') return { records: resolvePack(decodePack(bytes, { ...options, kind: 'pack' }), options) };
+  if (kind === 'other') return { records: decodeTree(bytes, options) };
   const baselines = decodeBaselines(bytes, options);
   const records = baselines.flatMap(({ path, rep }) => repToRecords(path, rep));
   const typed = baselines.filter(({ numbers }) => Object.keys(numbers).length > 0);
@@ -40,12 +40,7 @@ export function decodeResources(bytes: Buffer, options: PackOptions): ResolvedRe
 }
 
 function decodeTree(bytes: Buffer, options: PackOptions): ResolvedRecord[] {
-  const content = decodeContent(bytes, options);
-  if (content['m2m:rsp'] !== undefined) {
-    // Mobius 2 answers Result Content 4 with a flat list that leaves the resource itself out.
-    throw new BridgeError('invalid', 'an "m2m:rsp" is not a tree: put the children under their parent\'s root element');
-  }
-  const root = mustBeResource(content);
+  const root = rootIn(decodeContent(bytes, options));
   checkPaths(root);
   const path = childPath('', root);
   const tree = normalized(root);
@@ -53,6 +48,21 @@ function decodeTree(bytes: Buffer, options: PackOptions): ResolvedRecord[] {
   const records = resolvePack(recordsOf(path, tree), options);
   checkValues(path, tree);
   return records;
+}
+
+/** The resource in a saved reply, which may be a whole response primitive. */
+function rootIn(content: ValueMap): Resource {
+  const response = content['m2m:rsp'] ?? content;
+  if (isMap(response) && isMap(response.pc)) return rootIn(response.pc);
+  if (content['m2m:dbg'] !== undefined)
+    throw new BridgeError('invalid', 'this is a CSE\'s refusal, "m2m:dbg", and not a tree');
+  if (content['m2m:rsp'] === undefined && !Object.values(content).some(Array.isArray)) return mustBeResource(content);
+  // Mobius 2 answers Result Content 4 with a flat list that leaves the resource itself out.
+  throw new BridgeError(
+    'invalid',
+    'this reply is not a tree, as it lacks the parent resource: retrieve the parent with no "rcn", and put the ' +
+      'children inside it, as in {"m2m:cnt":{"rn":"a","m2m:cin":[…]}}',
+  );
 }
 
 /** Makes sure that each resource has an `rn`, and that no sibling has the same. */
@@ -75,9 +85,18 @@ function nameless(root: string): BridgeError {
 
 /** Leaves out null attributes, which have no value, and adds the `ty` that a root element implies. */
 function normalized(resource: Resource): Resource {
-  const present = entriesOf(resource.attributes).filter(([, value]) => value !== null);
+  const present = entriesOf(resource.attributes)
+    .filter(([, value]) => value !== null)
+    .map(([name, value]) => [name, inBasicForm(name, value, resource.root)] as const);
   const attributes = { ...Object.fromEntries(present), ty: tyOf(resource) };
   return { root: resource.root, attributes, children: resource.children.map(normalized) };
+}
+
+/** Some CSEs write a time in ISO 8601's extended form. With an offset, that has one meaning. */
+function inBasicForm(name: string, value: Value, root: string): Value {
+  if (typeof value !== 'string' || !/timestamp$/i.test(attributeType(name, root)?.type ?? '')) return value;
+  const seconds = parseTimestamp(value) === undefined ? parseOffsetTime(value) : undefined;
+  return seconds === undefined ? value : formatTimestamp(seconds);
 }
 
 /** Refuses a value that is not of its attribute's type, such as `<rr>yes</rr>`. */

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { BridgeError, messageOf } from '../base/error.js';
+import { BridgeError } from '../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../base/limits.js';
 import { asBuffer, exactInteger, isBytes, type Value, type ValueMap } from '../base/value.js';
+import { syntaxError } from './json-syntax.js';
 
 // Node 20's JSON has no access to a number's digits. The rare integer that a double cannot hold travels through it as
 // a string behind this mark, so every other text keeps the speed and the exact rules of the built-in parser.
@@ -11,11 +12,46 @@ const ESCAPE_QUOTE_OR_NUMBER = /\\.|"|-?\d[\d.eE+-]*/g;
 
 /** Parses JSON, keeping 64-bit integers exact. */
 export function parseJson(text: string, options: LimitOptions = {}): Value {
+  const value = tryParse(text, options);
+  if (value === undefined) throw syntaxError(text);
+  return value;
+}
+
+/** Parses one document, or several lists or objects in a row, such as one on each line. */
+export function parseJsonSequence(text: string, options: LimitOptions = {}): Value[] {
+  const whole = tryParse(text, options);
+  if (whole !== undefined) return [whole];
+  const limit = limitOf(options, 'records');
+  const documents = [];
+  let start = 0;
+  for (const end of documentEnds(text)) {
+    const document = tryParse(text.slice(start, end), options);
+    if (document === undefined) throw syntaxError(text, start, end);
+    if (documents.push(document) > limit) throw overLimit('the input', 'records', limit);
+    start = end;
+  }
+  if (documents.length === 0 || text.slice(start).trim() !== '') throw syntaxError(text, start);
+  return documents;
+}
+
+/** The offset after each bracket that closes the outermost one. */
+function* documentEnds(text: string): Generator<number> {
+  let inString = false;
+  let depth = 0;
+  for (const { 0: token, index } of text.matchAll(/\\.|["[\]{}]/g)) {
+    if (token === '"') inString = !inString;
+    else if (inString) continue;
+    else if (token === '[' || token === '{') depth++;
+    else if (--depth <= 0) yield index + token.length;
+  }
+}
+
+function tryParse(text: string, options: LimitOptions): Value | undefined {
   let value: Value;
   try {
     value = JSON.parse(text) as Value;
-  } catch (cause) {
-    throw new BridgeError('malformed', `not valid JSON: ${explain(text, messageOf(cause))}`, { cause });
+  } catch {
+    return undefined;
   }
   return inspect(value, 0, limitOf(options, 'nesting')) ? parseExactly(text) : value;
 }
@@ -48,14 +84,6 @@ function parseExactly(text: string): Value {
     }
     return typeof value === 'string' && value.startsWith(MARK) ? exactInteger(BigInt(value.slice(MARK.length))) : value;
   }) as Value;
-}
-
-function explain(text: string, message: string): string {
-  if (text.trim() === '') return 'the text is empty';
-  return message.replace(/\s+/g, ' ').replace(/(?: in JSON)? at position (\d+).*/, (_, position: string) => {
-    const before = text.slice(0, Number(position));
-    return ` at line ${before.split('\n').length}, column ${before.length - before.lastIndexOf('\n')}`;
-  });
 }
 
 /** Writes JSON, with 64-bit integers exact and bytes as base64. */

@@ -1,4 +1,4 @@
-import { BridgeError } from '../base/error.js';
+import { BridgeError, quote } from '../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../base/limits.js';
 import { describeType, isMap, isNumeric, type Value } from '../base/value.js';
 import { canonicalBase64url } from './base64.js';
@@ -32,6 +32,12 @@ export function checkFields(item: unknown, position: number): SenmlRecord {
     if (normal !== value) record = { ...record, [field]: normal };
   }
   return record;
+}
+
+/** A Record that lacks a name or a value may have it under a label of another dialect, which is then the real cause. */
+export function unknownFieldsHint(record: SenmlRecord): string {
+  const unknown = Object.keys(record).filter((field) => !FIELDS.has(field));
+  return unknown.length === 0 ? '' : `; RFC 8428 has no field ${unknown.slice(0, 3).map(quote).join(' or ')}`;
 }
 
 function normalField(field: string, value: Value, record: number): Value {

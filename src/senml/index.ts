@@ -3,6 +3,7 @@ export type { LimitOptions, Limits } from '../base/limits.js';
 export type { ErrorKind } from '../base/status.js';
 export type { Value, ValueMap } from '../base/value.js';
 export type { DecodeOptions, Format } from '../formats/format.js';
+export type { PackDecodeOptions } from './codecs/codec.js';
 export { decodePack, encodePack } from './codecs/index.js';
 export { compactPack } from './compact.js';
 export { selectFragment } from './fragment.js';

@@ -1,7 +1,7 @@
 import { BridgeError, quote } from '../base/error.js';
 import { limitOf, overLimit } from '../base/limits.js';
 import { exactInteger, isInteger, setEntry } from '../base/value.js';
-import { checkFields, checkPackShape } from './fields.js';
+import { checkFields, checkPackShape, unknownFieldsHint } from './fields.js';
 import { continuesName, nameFault } from './name.js';
 import {
   BASE_FIELDS,
@@ -132,7 +132,8 @@ class Resolver {
     // A base name is checked once, however many Records share it.
     if (this.isBaseNameValid && continuesName(record.n ?? '')) return name;
     const fault = nameFault(name, this.dialect);
-    if (fault) throw this.fault(fault);
+    if (name === '') this.checkUnderstood(record);
+    if (fault) throw this.fault(fault + (name === '' ? unknownFieldsHint(record) : ''));
     if (name === '/' && this.kind !== 'fetch') throw this.fault('only a Fetch Record can name the root');
     return name;
   }
@@ -156,7 +157,9 @@ class Resolver {
     else if (record.s === undefined) {
       // RFC 8428, section 4.5.4 reads a missing value as zero beside a base; RFC 8790, section 3.2 demands the field.
       if (this.kind === 'patch' || (bv ?? bs) === undefined) {
-        throw this.fault(`has no value (${VALUE_FIELDS[this.dialect].join(', ')}) and no sum`);
+        throw this.fault(
+          `has no value (${VALUE_FIELDS[this.dialect].join(', ')}) and no sum${unknownFieldsHint(record)}`,
+        );
       }
       if (bv !== undefined) resolved.v = bv;
     }
@@ -189,10 +192,16 @@ class Resolver {
   private keepUnknownFields(record: SenmlRecord, resolved: ResolvedRecord): void {
     for (const field in record) {
       if (FIELDS.has(field) || record[field] === undefined) continue;
-      // RFC 8428, section 4.4, which RFC 8790, section 5 lifts for Patch Packs.
-      if (this.kind === 'pack' && field.endsWith('_')) throw this.fault('must be understood, and is not', field);
+      // RFC 8790, section 5 lets a Patch Pack carry any field.
+      if (field.endsWith('_') && this.kind === 'pack') this.checkUnderstood(record);
       setEntry(resolved, field, record[field]);
     }
+  }
+
+  /** RFC 8428, section 4.4. */
+  private checkUnderstood(record: SenmlRecord): void {
+    const field = Object.keys(record).find((each) => each.endsWith('_') && record[each] !== undefined);
+    if (field !== undefined) throw this.fault('must be understood, and is not', field);
   }
 
   private add(base: number | bigint | undefined, value: number | bigint, field: string): number | bigint {

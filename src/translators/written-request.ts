@@ -4,7 +4,7 @@ import { decodeDocument } from '../formats/document.js';
 import { detectFormat } from '../formats/format.js';
 import { splitTarget } from '../formats/request-target.js';
 import { decodeText } from '../formats/text.js';
-import { isBatch } from './document-kind.js';
+import { documentKind } from './document-kind.js';
 import { parseHttpText } from './http-text.js';
 import { checkBatch, type BatchItem } from './ocf/batch.js';
 import { IF } from './ocf/interfaces.js';
@@ -27,7 +27,9 @@ export function parseWrittenRequest(bytes: Buffer, options: Options): WrittenReq
   // What is neither XML nor CBOR counts as JSON, and HTTP is among that.
   const asHttp = detectFormat(bytes) === 'json' ? parseWrittenHttp(bytes, options) : undefined;
   if (asHttp) return asHttp;
-  return isBatch(bytes, options) ? batchUpdateOf(bytes, options) : { primitive: decodeRequest(bytes, options) };
+  const kind = documentKind(bytes, options);
+  if (kind === 'senml') throw new BridgeError('malformed', 'this is a SenML pack, and not a oneM2M or OCF request');
+  return kind === 'batch' ? batchUpdateOf(bytes, options) : { primitive: decodeRequest(bytes, options) };
 }
 
 /** The same for an HTTP request or a lone request target, if the bytes are one. */

@@ -63,6 +63,19 @@ describe('a file of resources', () => {
     expect(read({ 'm2m:cb': { rn: 'a', pi: null } }).map(({ n }) => n)).toEqual(['a/rn', 'a/ty']);
   });
 
+  test.each(['2016-05-09T16:16:56+09:00', '2016-05-09T07:16:56.000Z', '20160509T034656-0330'])('may say %s', (ct) => {
+    expect(read({ 'm2m:cb': { rn: 'a', ct } })).toContainEqual({ n: 'a/ct', vs: '20160509T071656' });
+  });
+
+  test('may be in a response primitive', () => {
+    expect(read({ 'm2m:rsp': { rsc: 2000, pc: tree } })).toEqual(records);
+  });
+
+  test.each(['{"bn":"d/","e":[{"n":"a","v":1}]}', '[]\n[{"n":"d/a","v":1}]', '<senml><e n="d/a" v="1"/></senml>'])(
+    'is not taken for the pack %s',
+    (text) => expect(decodeResources(Buffer.from(text), {})).toEqual([{ n: 'd/a', v: 1 }]),
+  );
+
   test('in XML is told by its root element alone', () => {
     const xml = `<!-- no <sensml> --><cnt rn="a">${'<lbl>x</lbl>'.repeat(50_000)}</cnt>`;
     expect(decodeResources(Buffer.from(xml), {}).map(({ n }) => n)).toEqual(['a/rn', 'a/lbl', 'a/ty']);
@@ -75,6 +88,11 @@ describe('a file of resources', () => {
     [{ 'm2m:ae': { rn: 'a', rr: 'TRUE' } }, '"a/rr": must be true or false'],
     [{ 'm2m:ae': { rn: 'a', 'm2m:cnt': { rn: 'b', mni: '5' } } }, '"a/b/mni": must be an integer'],
     [{ 'm2m:rsp': { 'm2m:cnt': [{ rn: 'b' }] } }, 'is not a tree'],
+    [{ 'm2m:rsp': { 'm2m:cin': [{ rn: 'i1', ty: 4, con: '7' }] } }, 'lacks the parent resource: retrieve the parent'],
+    [{ 'm2m:cin': [{ rn: 'i1' }] }, 'lacks the parent resource'],
+    [{ 'm2m:dbg': 'no' }, "a CSE's refusal"],
+    [{ 'm2m:ae': { rn: 'a', ct: '2016-05-09T16:16:56' } }, 'such as 20261220T093000, not "2016-05-09T16:16:56"'],
+    [{ n: 'a', v: 1 }, 'put [ ] around the record'],
   ])('with %j is refused', (content, words) => {
     expect(() => read(content)).toThrow(refusal('invalid', words));
   });

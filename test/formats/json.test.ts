@@ -30,3 +30,20 @@ test('nesting ends at 64 levels, however deep the input', () => {
   for (const depth of [65, 200_000])
     expect(() => parseJson(nested(depth))).toThrow(refusal('malformed', 'limits.nesting'));
 });
+
+test.each([
+  ['[{"n":"a","v":1},]', 'a comma before the closing bracket at line 1, column 18'],
+  ['{\r\n "token": hunter2\r\n}', 'expected a value, or a key in double quotes at line 2, column 11'],
+  ["{'hunter2':1}", 'expected a value, or a key in double quotes at line 1, column 2'],
+  ['{"a":1 "hunter2":2}', 'expected a comma at line 1, column 8'],
+  ['// hunter2\n{}', 'a comment, which JSON does not allow, at line 1, column 1'],
+  ['{"a":"C:\\hunter2"}', 'a backslash that is not doubled in the string at line 1, column 6'],
+  ['["hunter2",', 'the text breaks off at line 1, column 12'],
+  ['{}\n"hunter2"', 'more text after the end of the document at line 2, column 1'],
+  ['['.repeat(100_000), 'nesting that is too deep at line 1, column 1001'],
+])('a syntax error gives its cause and its place, and none of the text (%#)', (text, reason) => {
+  expect(() => parseJson(text)).toThrow(
+    expect.objectContaining({ kind: 'malformed', message: `not valid JSON: ${reason}` }),
+  );
+  expect(() => parseJson(text)).not.toThrow(expect.objectContaining({ cause: expect.anything() }));
+});

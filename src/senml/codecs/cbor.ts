@@ -9,6 +9,8 @@ import type { Codec } from './codec.js';
 
 /** Keyed by digits, as a label that was written in eight bytes arrives as a bigint. */
 const FIELD_BY_LABEL = new Map([...FIELDS].map(([field, { label }]) => [label?.toString(), field]));
+// No field has this label, and some writers give it to the base sum. Ignoring it would make every sum wrong.
+FIELD_BY_LABEL.set('-16', 'bs');
 
 /** RFC 8428, section 6. */
 export const cbor: Codec = {
@@ -31,6 +33,7 @@ function decodeRecord(item: CborItem, position: number): SenmlRecord {
     const fault = (reason: string): BridgeError => new BridgeError('invalid', reason, { record: position, field });
     const label = FIELDS.get(field)?.label;
     if (key === field && label !== undefined) throw fault(`CBOR labels this field with the integer ${label}`);
+    if (field === 'bs' && record.bs !== undefined) throw fault('occurs twice, under the labels -6 and -16');
 
     const value = cborToValue(content);
     if (field !== 'vd') setEntry<Value | undefined>(record, field, value);

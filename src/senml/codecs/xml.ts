@@ -8,6 +8,7 @@ import { toBase64url } from '../base64.js';
 import { checkPackShape } from '../fields.js';
 import { FIELDS, type FieldType, type SenmlRecord } from '../record.js';
 import type { Codec } from './codec.js';
+import { fromDraft } from './draft.js';
 
 const NAMESPACE = 'urn:ietf:params:xml:ns:senml';
 
@@ -15,6 +16,11 @@ const NAMESPACE = 'urn:ietf:params:xml:ns:senml';
 export const xml: Codec = {
   decode(input, options) {
     const root = parseXml(decodeText(input, options.charset), options);
+    const entries = root.children.filter(({ name }) => localName(name) === 'e');
+    if (localName(root.name) === 'senml' && entries.length > 0) {
+      checkPackShape(entries, options);
+      return fromDraft({ ...fieldsOf(root), e: entries.map(fieldsOf) });
+    }
     if (localName(root.name) !== 'sensml') {
       throw new BridgeError('invalid', `the root element must be "sensml", not ${quote(root.name)}`);
     }
@@ -30,16 +36,14 @@ export const xml: Codec = {
   },
 };
 
-function decodeRecord({ name, attributes, children, text }: XmlElement, position: number): SenmlRecord {
+function decodeRecord(element: XmlElement, position: number): SenmlRecord {
+  const { children, text } = element;
   if (text.trim() !== '' || children.some((child) => FIELDS.has(localName(child.name)))) {
     throw new BridgeError('invalid', 'must be a "senml" element with attributes only', { record: position });
   }
   for (const child of children) ignore(child, position);
   const record: SenmlRecord = {};
-  for (const [attribute, content] of attributes) {
-    // Declarations and other namespaces' attributes, such as xsi:type, are no fields.
-    if (attribute === 'xmlns' || !['', prefixOf(name)].includes(prefixOf(attribute))) continue;
-    const field = localName(attribute);
+  for (const [field, content] of Object.entries(fieldsOf(element))) {
     const type = FIELDS.get(field)?.type ?? 'string';
     const value = parseField(content, type);
     if (value === undefined) {
@@ -49,6 +53,15 @@ function decodeRecord({ name, attributes, children, text }: XmlElement, position
     setEntry<Value | undefined>(record, field, value);
   }
   return record;
+}
+
+/** Declarations and other namespaces' attributes, such as xsi:type, are no fields. */
+function fieldsOf({ name, attributes }: XmlElement): Record<string, string> {
+  const fields: Record<string, string> = {};
+  for (const [key, content] of attributes) {
+    if (key !== 'xmlns' && ['', prefixOf(name)].includes(prefixOf(key))) setEntry(fields, localName(key), content);
+  }
+  return fields;
 }
 
 /** Section 12.3.5: unknown tags and attributes are ignored, unless an attribute's name ends in `_`. */

@@ -1,3 +1,4 @@
+import { quote } from '../../base/error.js';
 import { describeType, isBytes, isInteger, isMap, isNumeric, type Value } from '../../base/value.js';
 import { parseBoolean, parseInteger, parseList, parseNumber } from '../../formats/lexical.js';
 import type { AttributeType } from './attribute-table.js';
@@ -72,7 +73,10 @@ export function parseTyped(text: string, type: AttributeType): Value {
 /** Why a value is not of a type, if it is not. */
 export function typeFault(value: Value, type: AttributeType): string | undefined {
   const { fits, description } = simpleType(type);
-  const show = (found: Value): string => (isNumeric(found) ? String(found) : describeType(found));
+  // A timestamp is a string itself, so "not a string" would be no reason.
+  const isText = /timestamp$/i.test(type.type);
+  const show = (found: Value): string =>
+    isNumeric(found) ? String(found) : isText && typeof found === 'string' ? quote(found) : describeType(found);
   if (!type.list) return fits(value) ? undefined : `must be ${description}, not ${show(value)}`;
   if (!Array.isArray(value)) return `must be a list, not ${show(value)}`;
   const misfit = value.find((item) => !fits(item));

@@ -1,7 +1,10 @@
 import requestSchema from '#schemas/onem2m-request.json';
-import { isMap, type Value, type ValueMap } from '../../base/value.js';
+import { BridgeError, quote } from '../../base/error.js';
+import { entriesOf, isMap, type Value, type ValueMap } from '../../base/value.js';
 import type { DecodeOptions } from '../../formats/format.js';
+import { parseInteger } from '../../formats/lexical.js';
 import { schemaCheck } from '../../formats/schema.js';
+import { memberType } from './attribute-table.js';
 import { decodeContent } from './content.js';
 
 export const OP = { create: 1, retrieve: 2, update: 3, delete: 4, notify: 5, discover: 6 } as const;
@@ -59,7 +62,24 @@ const checkRequest = schemaCheck<RequestPrimitive>(requestSchema, 'the request p
 
 /** The request primitive in a decoded document, which may or may not wrap it in `m2m:rqp`. */
 export function requestOf(document: Value): RequestPrimitive {
-  return checkRequest(isMap(document) ? (document['m2m:rqp'] ?? document.rqp ?? document) : document);
+  const request = isMap(document) ? (document['m2m:rqp'] ?? document.rqp ?? document) : document;
+  if (!isMap(request)) return checkRequest(request);
+  const [root, ...others] = Object.keys(request);
+  if (root?.includes(':') && others.length === 0) {
+    throw new BridgeError('malformed', `the root of a request primitive is "m2m:rqp", not ${quote(root)}`);
+  }
+  return checkRequest(withNumbers(request, 'm2m:rqp'));
+}
+
+/** Many clients put numbers in quotes, as in `"op":"2"`. The content is left as it is. */
+function withNumbers(parameters: ValueMap, parent: string): ValueMap {
+  const typed = entriesOf(parameters).map(([name, value]) => {
+    if (isMap(value)) return [name, name === 'fc' || name === 'rt' ? withNumbers(value, name) : value] as const;
+    const isInteger = /^enum$|integer$/i.test(memberType(name, parent)?.type ?? '');
+    const parse = (item: Value): Value => (isInteger && typeof item === 'string' ? (parseInteger(item) ?? item) : item);
+    return [name, Array.isArray(value) ? value.map(parse) : parse(value)] as const;
+  });
+  return Object.fromEntries(typed);
 }
 
 /** Reads a request primitive in JSON, XML or CBOR. */

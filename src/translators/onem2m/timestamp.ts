@@ -12,6 +12,14 @@ export function parseTimestamp(text: string): number | undefined {
   return milliseconds / 1000 + Number(text.replace(TIMESTAMP, '0.$7'));
 }
 
+/** The same for ISO 8601 in either form with its offset from UTC, such as 2016-05-09T16:16:56+09:00. */
+export function parseOffsetTime(text: string): number | undefined {
+  const [, local, sign, hours = 0, minutes = 0] = /^(.{15,29}?)(?:Z|([+-])([01]\d):?([0-5]\d)?)$/.exec(text) ?? [];
+  const seconds = local === undefined ? undefined : parseTimestamp(local.replace(/[-:]/g, '').replace(' ', 'T'));
+  const offset = (sign === '-' ? -60 : 60) * (Number(hours) * 60 + Number(minutes));
+  return seconds === undefined ? undefined : seconds - offset;
+}
+
 /** Whether the time of an m2m:absRelTimestamp, which may be milliseconds from now, has come. */
 export function hasPassed(time: unknown): boolean {
   const seconds = typeof time === 'string' ? parseTimestamp(time) : undefined;

@@ -96,7 +96,7 @@ test.each([
 
 test.each([
   ['{"to":"a"}', '"op" is missing'],
-  ['{"op":"2","to":"a"}', '"op" must be one of'],
+  ['{"op":"GET","to":"a"}', '"op" must be one of'],
   ['{"op":2,"to":"a","fc":{"atr":[{"nm":"cr"}]}}', '"fc.atr.0.val" is missing'],
   ['[]', 'must be an object'],
 ])('%s is no primitive', (source, words) => {
@@ -136,3 +136,17 @@ describe('an UPDATE', () => {
     expect(() => toPatchPack({ to, ...primitive })).toThrow(refusal(kind, words));
   });
 });
+
+test("a primitive's numbers may be in quotes, and its strings and content stay as they are", () => {
+  const rest = { to: '1', fr: '2', rqi: '3', rvi: '3', pc: { 'm2m:cnt': { mni: '1' } } };
+  const quoted = { op: '2', ty: '3', rcn: '4', rt: { rtv: '3' }, fc: { lvl: '1', ty: ['3'], lbl: ['7'] } };
+  expect(decodeRequest(JSON.stringify({ ...quoted, ...rest }))).toEqual({
+    ...{ op: 2, ty: 3, rcn: 4, rt: { rtv: 3 }, fc: { lvl: 1, ty: [3], lbl: ['7'] } },
+    ...rest,
+  });
+});
+
+test.each(['<m2m:req><op>2</op><to>a</to></m2m:req>', '{"m2m:req":{"op":2,"to":"a"}}'])(
+  'a primitive under another root is refused for that: %s',
+  (text) => expect(() => decodeRequest(text)).toThrow(refusal('malformed', 'is "m2m:rqp", not "m2m:req"')),
+);

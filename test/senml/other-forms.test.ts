@@ -1,0 +1,66 @@
+import { decodePack, resolvePack } from '../../src/senml/index.js';
+import { hex, refusal, SAVED_AS } from '../support/codecs.js';
+
+const read = (input, options = {}) => resolvePack(decodePack(input), { now: 1700000000, ...options });
+
+describe("the drafts' form", () => {
+  test.each([
+    '{"bn":"d/","ver":1,"e":[{"n":"a","sv":"x"},{"n":"b","bv":false},{"n":"c","v":1.5}]}',
+    '{"e":[{"n":"a","sv":"x"},{"n":"b","bv":"false"},{"n":"c","v":"1.5"}],"bn":"d/"}',
+    '<senml xmlns="urn:x" bn="d/"><e n="a" sv="x"/><e n="b" bv="false"/><e n="c" v="1.5"/></senml>',
+  ])('is read: %s', (input) => {
+    expect(read(input)).toEqual([
+      { n: 'd/a', vs: 'x' },
+      { n: 'd/b', vb: false },
+      { n: 'd/c', v: 1.5 },
+    ]);
+  });
+
+  test("has LwM2M's object links and base time", () => {
+    expect(read('{"bn":"/3/","bt":1600000000,"e":[{"n":"0","ov":"4:0","t":-5}]}', { dialect: 'lwm2m' })).toEqual([
+      { n: '/3/0', t: 1599999995, vlo: '4:0' },
+    ]);
+  });
+});
+
+describe('packs on lines', () => {
+  test.each(SAVED_AS)('keep their base fields to themselves, saved with %s', (_, save) => {
+    const lines = '[{"bn":"d/","bt":-5,"bu":"W","bv":1,"bs":2,"n":"a","v":1}]\n\n{"e":[{"n":"b","sv":"]\\""}]}\n';
+    expect(read(save(`${lines}[\n{"n":"c","v":9223372036854775807}\n]\n`))).toEqual([
+      { n: 'd/a', t: 1699999995, u: 'W', v: 2, s: 2 },
+      { n: 'b', vs: ']"' },
+      { n: 'c', v: 9223372036854775807n },
+    ]);
+  });
+
+  test('may be Fetch or Patch Packs', () => {
+    expect(read('[{"bn":"d/","n":"a"}]\n[{"n":"b"}]', { kind: 'fetch' })).toEqual([{ n: 'd/a' }, { n: 'b' }]);
+    expect(read('[{"bn":"d/","n":"a","v":null}]\n[]', { kind: 'patch' })).toEqual([{ n: 'd/a', v: null }]);
+    expect(() => decodePack('[{"bv":1,"n":"a"}]\n[]', { kind: 'patch' })).toThrow(refusal('invalid', 'has no value'));
+  });
+
+  test('share the limit of records', () => {
+    expect(() => decodePack('[{},{}]\n[{}]', { limits: { records: 2 } })).toThrow('limits.records');
+  });
+});
+
+test('the label -16 is the base sum', () => {
+  expect(read(hex('81a421626d2f2f183200636b77680507'))).toEqual([{ n: 'm/kwh', s: 57 }]);
+});
+
+test.each([
+  ['[{"i_":-24,"v":24}]', 'invalid', 'record 1, field "i_": must be understood'],
+  ['[{"name":"a","v":24}]', 'invalid', 'RFC 8428 has no field "name"'],
+  ['[{"n":"a","sv":"x"}]', 'invalid', 'RFC 8428 has no field "sv"'],
+  ['{"e":[{"n":"a","bv":5}]}', 'invalid', 'field "bv": beside "e" it must be a boolean'],
+  ['{"e":[{"n":"a","sv":"x","vs":"y"}]}', 'invalid', 'a record has one value'],
+  ['{"x_":1,"e":[{"n":"a","v":1}]}', 'invalid', 'field "x_": must be understood'],
+  [hex('81 a3 006161 2501 2f02'), 'invalid', 'the labels -6 and -16'],
+  ['{"n":"a","v":1}\n{"n":"b","v":2}', 'invalid', 'put [ ] around the record'],
+  ['[]\n[{"bn":"d/","n":"a","v":"x"}]', 'invalid', 'pack 2: record 1, field "v"'],
+  ['[]\n[]\n[{"n":"a",', 'malformed', 'breaks off at line 3, column 11'],
+  ['[]\n[{"n":"a"]\n[]', 'malformed', 'at line 2, column 10'],
+  ['[],\n[]', 'malformed', 'at line 1, column 3'],
+])('a refusal names the real cause (%#)', (input, kind, words) => {
+  expect(() => read(input)).toThrow(refusal(kind, words));
+});
