@@ -1,6 +1,7 @@
 import { parameters } from 'coap';
 
 export const DEFAULT_PORT: number = parameters.coapPort;
+export const DEFAULT_DTLS_PORT = 5684;
 
 export interface CoapTiming {
   /** ACK_TIMEOUT (RFC 7252, 4.8). */
@@ -25,6 +26,10 @@ export interface CoapTiming {
   readonly echoLifetimeMs: number;
   /** How long an address stays verified after it has returned an Echo value. */
   readonly verifiedLifetimeMs: number;
+  /** How long a server waits for a client to finish its DTLS handshake. */
+  readonly handshakeLifetimeMs: number;
+  /** How long a server keeps a DTLS session whose client sends nothing. It must exceed `observerCheckMs`. */
+  readonly sessionLifetimeMs: number;
 }
 
 export const DEFAULT_TIMING: CoapTiming = {
@@ -40,6 +45,8 @@ export const DEFAULT_TIMING: CoapTiming = {
   reregisterMs: 5000,
   echoLifetimeMs: parameters.maxTransmitWait * 1000,
   verifiedLifetimeMs: 600_000,
+  handshakeLifetimeMs: 60_000,
+  sessionLifetimeMs: 3_600_000,
 };
 
 /** `defaults` with those of `overrides` that are set. */

@@ -1,6 +1,7 @@
 import { download, upload } from '../../src/coap/client/blocks.js';
 import { Conversations } from '../../src/coap/client/conversation.js';
 import { Observation } from '../../src/coap/client/observation.js';
+import { UdpConnector } from '../../src/coap/client/udp-connector.js';
 import { decodeBare, encodeBare } from '../../src/coap/datagram/packet.js';
 import { getOption, METHOD, OPTION, withoutOptions } from '../../src/coap/index.js';
 import { isChallenge, NO_BYTES, withEchoOf } from '../../src/coap/message.js';
@@ -62,13 +63,16 @@ export function protectorFor(server, sequence = 0) {
  */
 export function openOscoreClient(server, sequence = 0) {
   const protect = protectorFor(server, sequence);
-  const conversations = new Conversations(DEFAULT_TIMING);
+  const conversations = new Conversations(DEFAULT_TIMING, (receive) => new UdpConnector(receive));
   const closed = new AbortController();
   closeAfterTest({ close: () => (closed.abort(), conversations.close()) });
 
-  function begin({ host, port }, onUnasked = undefined) {
+  function begin({ host, port }, bystander = undefined) {
     let sent;
-    const outer = conversations.begin({ address: host, port }, (reply) => onUnasked?.(sent.open(reply)));
+    const outer = conversations.begin(
+      { host, address: host, port },
+      { ...bystander, unasked: (reply) => bystander?.unasked(sent.open(reply)) },
+    );
     const askOnce = async (request, signal) => {
       const asked = protect(request);
       const reply = asked.open(await outer.ask(asked, signal));
@@ -98,7 +102,7 @@ export function openOscoreClient(server, sequence = 0) {
         request: messageOf(request),
         timing: DEFAULT_TIMING,
         signal: closed.signal,
-        begin: (onUnasked) => begin(request, onUnasked),
+        begin: (bystander) => begin(request, bystander),
         timed: (work) => work(closed.signal),
         complete: (head) => transfer(request, head),
       });

@@ -1,8 +1,11 @@
+import os from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { BridgeError } from '../../src/base/error.js';
 import { encode } from '../../src/coap/datagram/packet.js';
 import { CoapServer, getUint, METHOD, OPTION, stringOption, uintOption } from '../../src/coap/index.js';
 import {
+  afterTest,
   bytes,
   content,
   echo,
@@ -154,10 +157,30 @@ describe('sockets', () => {
     const { port, requests } = await serve(echo, {}, '::');
     for (const host of ['[::1]', LOOPBACK]) await openClient().request({ host, port });
     expect(requests.map(({ peer, local }) => [peer.address, local])).toEqual([
-      ['::1', { port }],
-      [LOOPBACK, { port }],
+      ['::1', { address: '::1', port }],
+      [LOOPBACK, { address: LOOPBACK, port }],
     ]);
   });
+
+  // Linux gives loopback all of 127.0.0.0/8, and by itself answers from 127.0.0.1.
+  (process.platform === 'linux' ? test : test.skip).each(['0.0.0.0', '::'])(
+    'on %s a response leaves from the address that was asked, also from one that is added later',
+    async (host) => {
+      const lo = [LOOPBACK, '127.0.0.2'].map((address) => ({ address, family: 'IPv4' }));
+      const interfaces = jest.spyOn(os, 'networkInterfaces').mockReturnValue({ lo } as never);
+      afterTest(() => interfaces.mockRestore());
+      const { port, peer, requests } = await serve(echo, {}, host);
+      const answererOf = async (address) => {
+        peer.socket.send(encode({ type: 'CON', id: 1, token: '', message: get() }), port, address);
+        return (await peer.next()).from.address;
+      };
+      expect(await answererOf('127.0.0.2')).toBe('127.0.0.2');
+      expect(requests[0].local).toEqual({ address: '127.0.0.2', port });
+      lo.push({ address: '127.0.0.3', family: 'IPv4' });
+      while ((await answererOf('127.0.0.3')) !== '127.0.0.3') await sleep(50);
+      await expect(new CoapServer(echo).listen(host, port)).rejects.toThrow('EADDRINUSE');
+    },
+  );
 
   test('close waits for a request in flight, refuses new ones, and frees the port', async () => {
     const { opened, open } = gate();

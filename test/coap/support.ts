@@ -15,6 +15,7 @@ import {
   type CoapServerOptions,
   METHOD,
   OPTION,
+  type Refusal,
   uintOption,
 } from '../../src/coap/index.js';
 
@@ -78,12 +79,18 @@ export function openClient(options?: CoapClientOptions): CoapClient {
 export async function serve(handler: CoapHandler, options: CoapServerOptions = {}, host = LOOPBACK) {
   const requests: CoapRequest[] = [];
   const errors: unknown[] = [];
+  const refusals: Refusal[] = [];
   const recording: CoapHandler = (request) => (requests.push(request), handler(request));
   const timing = { transferTurnMs: 20, ...options.timing };
-  const server = new CoapServer(recording, { onError: (error) => errors.push(error), ...options, timing });
+  const server = new CoapServer(recording, {
+    onError: (error) => errors.push(error),
+    onRefusal: (refusal) => refusals.push(refusal),
+    ...options,
+    timing,
+  });
   const { port } = await server.listen(host, 0);
   afterTest(() => server.close());
-  return { server, port, requests, errors, target: { host: LOOPBACK, port }, peer: await RawPeer.open(port) };
+  return { server, port, requests, errors, refusals, target: { host: LOOPBACK, port }, peer: await RawPeer.open(port) };
 }
 
 /** A server whose observers get what is pushed to it. */

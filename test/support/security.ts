@@ -16,14 +16,14 @@ const KEYS = { keyType: 'ec', algorithm: 'sha256' };
 const pemsOf = ({ cert, private: key }) => ({ cert, key });
 
 /** A certificate authority. `issue` makes a certificate for a name, which is also good for a server on loopback. */
-export async function newAuthority(name = 'authority') {
+export async function newAuthority(name = 'authority', keys = {}) {
   const extensions = [{ name: 'basicConstraints', cA: true }];
-  const ca = pemsOf(await generate([{ name: 'commonName', value: name }], { ...KEYS, extensions }));
+  const ca = pemsOf(await generate([{ name: 'commonName', value: name }], { ...KEYS, ...keys, extensions }));
   const forLoopback = [{ name: 'subjectAltName', altNames: [{ type: 7, ip: '127.0.0.1' }] }];
   return {
     cert: ca.cert,
-    issue: async (value) =>
-      pemsOf(await generate([{ name: 'commonName', value }], { ...KEYS, ca, extensions: forLoopback })),
+    issue: async (value, options = {}) =>
+      pemsOf(await generate([{ name: 'commonName', value }], { ...KEYS, ca, extensions: forLoopback, ...options })),
   };
 }
 

@@ -2,18 +2,24 @@ import { randomBytes } from 'node:crypto';
 import { BridgeError, quote } from '../../base/error.js';
 import { limitOf, type LimitOptions, overLimit } from '../../base/limits.js';
 import { operationKey } from '../block.js';
+import type { Server } from '../datagram/channel.js';
 import { resolveHost } from '../datagram/resolve.js';
-import { type Address, type CoapMessage, formatAddress, METHOD, NO_BYTES, withOptions } from '../message.js';
+import type { DtlsClientSettings, DtlsSession } from '../dtls/settings.js';
+import { type CoapMessage, formatAddress, METHOD, NO_BYTES, withOptions } from '../message.js';
 import { type CoapOption, getOption, OPTION } from '../options.js';
-import { type CoapTiming, DEFAULT_PORT, DEFAULT_TIMING, withDefaults } from '../settings.js';
+import { type CoapTiming, DEFAULT_DTLS_PORT, DEFAULT_PORT, DEFAULT_TIMING, withDefaults } from '../settings.js';
 import { type Ask, download, isOneBlock, upload } from './blocks.js';
 import { type CoapReply, Conversations } from './conversation.js';
+import { DtlsConnector } from './dtls-connector.js';
 import { type CoapNotification, Observation } from './observation.js';
 import { abortable, Scopes } from './scopes.js';
+import { UdpConnector } from './udp-connector.js';
 
 /** Of the limits, `upstreamTimeoutMs` and `upstreamBodyBytes` apply. */
 export interface CoapClientOptions extends LimitOptions {
   readonly timing?: Partial<CoapTiming>;
+  /** Sends every request over DTLS, by default to port 5684, in one session for each server. */
+  readonly dtls?: DtlsClientSettings;
 }
 
 export interface CoapClientRequest {
@@ -37,7 +43,8 @@ const REQUEST_TAG_BYTES = 4;
  */
 export class CoapClient {
   readonly #timing: CoapTiming;
-  readonly #conversations: Conversations;
+  readonly #conversations: Conversations<UdpConnector | DtlsConnector>;
+  readonly #defaultPort: number;
   readonly #scopes = new Scopes();
   readonly #observations = new Set<Observation>();
   /** The end of the queue for each operation key. */
@@ -45,12 +52,16 @@ export class CoapClient {
 
   constructor(private readonly options: CoapClientOptions = {}) {
     this.#timing = withDefaults(DEFAULT_TIMING, options.timing);
-    this.#conversations = new Conversations(this.#timing);
+    const { dtls } = options;
+    this.#defaultPort = dtls ? DEFAULT_DTLS_PORT : DEFAULT_PORT;
+    this.#conversations = new Conversations(this.#timing, (receive) =>
+      dtls ? new DtlsConnector(dtls, this.#timing, receive) : new UdpConnector(receive),
+    );
   }
 
   request(request: CoapClientRequest): Promise<CoapReply> {
     return this.#timed(request, async (signal) => {
-      return this.#transfer(await locate(request, signal), messageOf(request), signal);
+      return this.#transfer(await this.#locate(request, signal), messageOf(request), signal);
     });
   }
 
@@ -63,16 +74,16 @@ export class CoapClient {
     const scoped = { ...request, signal: scope.signal };
     let observation: Observation | undefined;
     try {
-      const server = await this.#timed(scoped, (signal) => locate(request, signal));
+      const server = await this.#timed(scoped, (signal) => this.#locate(request, signal));
       const message = messageOf(request);
       observation = new Observation({
         request: message,
         timing: this.#timing,
         signal: scope.signal,
-        begin: (onUnasked) => this.#conversations.begin(server, onUnasked),
+        begin: (bystander) => this.#conversations.begin(server, bystander),
         timed: (work) => this.#timed(scoped, work),
         complete: (head) => {
-          const peer = head.peer.address === server.address ? head.peer : server;
+          const peer = head.peer.address === server.address ? { ...server, port: head.peer.port } : server;
           return this.#timed(scoped, (signal) => this.#transfer(peer, message, signal, head));
         },
       });
@@ -86,6 +97,15 @@ export class CoapClient {
       scope.end();
       await this.#cancel(observation);
     }
+  }
+
+  /** The DTLS session with a server, which is made if there is none. Requests use it until it is `closed`. */
+  session(server: Pick<CoapClientRequest, 'host' | 'port' | 'timeoutMs' | 'signal'>): Promise<DtlsSession> {
+    return this.#timed(server, async (signal) => {
+      const { connector } = this.#conversations;
+      if (!(connector instanceof DtlsConnector)) throw new BridgeError('invalid', 'this client does not use DTLS');
+      return (await connector.channelTo(await this.#locate(server, signal), signal)).session;
+    });
   }
 
   /** Fails the requests under way and ends the observations. */
@@ -102,7 +122,7 @@ export class CoapClient {
   }
 
   async #timed<T>(request: CoapClientRequest, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    const { host, port = DEFAULT_PORT, timeoutMs = limitOf(this.options, 'upstreamTimeoutMs') } = request;
+    const { host, port = this.#defaultPort, timeoutMs = limitOf(this.options, 'upstreamTimeoutMs') } = request;
     const scope = this.#scopes.open(request.signal);
     const timer = setTimeout(() => {
       scope.abort(overLimit(`the wait for ${quote(host)} on port ${port}`, 'upstreamTimeoutMs', timeoutMs));
@@ -116,8 +136,16 @@ export class CoapClient {
     }
   }
 
+  async #locate({ host, port = this.#defaultPort }: CoapClientRequest, signal: AbortSignal): Promise<Server> {
+    if (!Number.isInteger(port) || port < 1 || port > 65_535) throw new BridgeError('invalid', `${port} is not a port`);
+    const resolving = resolveHost(host).catch((cause: unknown) => {
+      throw new BridgeError('upstream', `the host ${quote(host)} cannot be resolved`, { cause });
+    });
+    return { host, address: await abortable(resolving, signal), port };
+  }
+
   /** One operation, or the rest of the one that `head` began. Those that a server could mix up take turns. */
-  async #transfer(server: Address, request: CoapMessage, signal: AbortSignal, head?: CoapReply): Promise<CoapReply> {
+  async #transfer(server: Server, request: CoapMessage, signal: AbortSignal, head?: CoapReply): Promise<CoapReply> {
     const key = operationKey(formatAddress(server), request);
     const before = this.#turns.get(key);
     const run = async (): Promise<CoapReply> => {
@@ -138,14 +166,6 @@ export class CoapClient {
     this.#turns.set(key, turn);
     return reply;
   }
-}
-
-async function locate({ host, port = DEFAULT_PORT }: CoapClientRequest, signal: AbortSignal): Promise<Address> {
-  if (!Number.isInteger(port) || port < 1 || port > 65_535) throw new BridgeError('invalid', `${port} is not a port`);
-  const resolving = resolveHost(host).catch((cause: unknown) => {
-    throw new BridgeError('upstream', `the host ${quote(host)} cannot be resolved`, { cause });
-  });
-  return { address: await abortable(resolving, signal), port };
 }
 
 /** A large body gets a Request-Tag, so that its blocks cannot join those of an abandoned one (RFC 9175, 3.4). */

@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { isIPv6 } from 'node:net';
-import { getOrAdd } from '../../base/collections.js';
-import { BridgeError } from '../../base/error.js';
+import { BridgeError, isKind } from '../../base/error.js';
+import type { Connector, Receiver, Server } from '../datagram/channel.js';
 import { type Arrival, Endpoint } from '../datagram/endpoint.js';
 import { type Address, type CoapMessage, formatAddress, isChallenge, withEchoOf } from '../message.js';
 import type { CoapTiming } from '../settings.js';
@@ -26,30 +25,46 @@ type Listener = (reply: CoapReply) => void;
 
 const TOKEN_BYTES = 8;
 
-/** Matches responses to requests by a random token (RFC 7252, 5.3), over one socket for each address family. */
-export class Conversations {
-  readonly #endpoints = new Map<string, Promise<Endpoint>>();
+/** What a conversation hears while no request waits. */
+export interface Bystander {
+  unasked(reply: CoapReply): void;
+  /** The DTLS session of its latest request has ended, and with it what the server knew of the token. */
+  disconnected(): void;
+}
+
+/** Matches responses to requests by a random token (RFC 7252, 5.3). */
+export class Conversations<C extends Connector = Connector> {
+  readonly connector: C;
+  readonly #endpoint: Endpoint;
   readonly #listeners = new Map<string, Listener>();
 
-  constructor(private readonly timing: CoapTiming) {}
+  constructor(timing: CoapTiming, connect: (receive: Receiver) => C) {
+    this.#endpoint = new Endpoint({ timing, receive: (arrival) => this.#receive(arrival), roamingPeers: true });
+    this.connector = connect((datagram, channel) => this.#endpoint.receive(datagram, channel, false));
+  }
 
-  /** `onUnasked` gets the responses that come while no request waits. */
-  begin(server: Address, onUnasked?: Listener): Conversation {
+  begin(server: Server, bystander?: Bystander): Conversation {
     const token = randomBytes(TOKEN_BYTES).toString('hex');
     let peer = server;
-    let waiting: Listener | undefined;
+    let waiting: ((outcome: CoapReply | Error) => void) | undefined;
+    let closed: AbortSignal | undefined;
+    const onClosed = (): void => (waiting ? waiting(closed?.reason as Error) : bystander?.disconnected());
     this.#listeners.set(token, (reply) => {
       // IoTivity-lite answers from its unicast port, and keeps quiet about errors on any other.
-      if (reply.peer.address === server.address) peer = reply.peer;
-      const listener = waiting ?? onUnasked;
-      waiting = undefined;
-      listener?.(reply);
+      if (reply.peer.address === server.address) peer = { ...server, port: reply.peer.port };
+      if (waiting) waiting(reply);
+      else bystander?.unasked(reply);
     });
     const askOnce: Conversation['ask'] = async (request, signal) => {
       signal.throwIfAborted();
-      const endpoint = await this.#endpointFor(peer);
+      const channel = await this.connector.channelTo(peer, signal);
       signal.throwIfAborted();
-      const transmission = endpoint.sendReliably(peer, token, request);
+      closed?.removeEventListener('abort', onClosed);
+      closed = channel.closed;
+      closed?.throwIfAborted();
+      closed?.addEventListener('abort', onClosed);
+      const sentAt = performance.now();
+      const transmission = this.#endpoint.sendReliably(channel, token, request);
       return new Promise((resolve, reject) => {
         const finish = (outcome: CoapReply | Error): void => {
           if (waiting === finish) waiting = undefined;
@@ -57,6 +72,7 @@ export class Conversations {
           transmission.withdraw();
           if ('payload' in outcome) resolve(outcome);
           else reject(outcome);
+          if (isKind(outcome, 'timeout')) this.connector.noteSilence?.(channel, sentAt);
         };
         const abort = (): void => finish(signal.reason as Error);
         waiting = finish;
@@ -68,33 +84,21 @@ export class Conversations {
         });
       });
     };
-    const ask: Conversation['ask'] = async (request, signal) => {
-      const reply = await askOnce(request, signal);
-      return isChallenge(reply) ? askOnce(withEchoOf(reply, request), signal) : reply;
+    return {
+      ask: async (request, signal) => {
+        const reply = await askOnce(request, signal);
+        return isChallenge(reply) ? askOnce(withEchoOf(reply, request), signal) : reply;
+      },
+      end: () => {
+        closed?.removeEventListener('abort', onClosed);
+        this.#listeners.delete(token);
+      },
     };
-    return { ask, end: () => this.#listeners.delete(token) };
   }
 
   async close(): Promise<void> {
-    const endpoints = [...this.#endpoints.values()];
-    this.#endpoints.clear();
-    await Promise.allSettled(endpoints.map(async (endpoint) => (await endpoint).close()));
-  }
-
-  #endpointFor(peer: Address): Promise<Endpoint> {
-    const address = isIPv6(peer.address) ? '::' : '0.0.0.0';
-    return getOrAdd(this.#endpoints, address, async () => {
-      const receive = (arrival: Arrival): void => this.#receive(arrival);
-      const endpoint = new Endpoint({ timing: this.timing, receive, roamingPeers: true });
-      try {
-        // An idle client does not keep the process alive. A request or an observation does, by its timer.
-        (await endpoint.bind({ address, port: 0 })).udp.unref();
-      } catch (cause) {
-        this.#endpoints.delete(address);
-        throw new BridgeError('upstream', `no socket can be opened to reach ${formatAddress(peer)}`, { cause });
-      }
-      return endpoint;
-    });
+    this.#endpoint.close();
+    await this.connector.close();
   }
 
   #receive(arrival: Arrival): void {
@@ -102,7 +106,7 @@ export class Conversations {
     const listener = /^[245]/.test(message.code) ? this.#listeners.get(token) : undefined;
     if (listener) {
       arrival.acknowledge();
-      listener({ ...message, peer: arrival.peer });
+      listener({ ...message, peer: arrival.channel.peer });
     } else arrival.reject();
   }
 }

@@ -3,7 +3,7 @@ import { type CoapMessage, isSuccess, withOptions } from '../message.js';
 import { getUint, OBSERVE, OPTION, uintOption } from '../options.js';
 import type { CoapTiming } from '../settings.js';
 import { type Ask, upload } from './blocks.js';
-import type { CoapReply, Conversation } from './conversation.js';
+import type { Bystander, CoapReply, Conversation } from './conversation.js';
 
 export interface CoapNotification extends CoapReply {
   /** False on the last item: the server refused the registration if it is also the first, or else ended it. */
@@ -16,7 +16,7 @@ export interface ObservationContext {
   readonly timing: CoapTiming;
   /** Cancels the observation. */
   readonly signal: AbortSignal;
-  begin(onUnasked: (reply: CoapReply) => void): Conversation;
+  begin(bystander: Bystander): Conversation;
   /** Runs `work` under the request's deadline. */
   timed<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T>;
   /** Fetches the rest of a notification, under another token. */
@@ -31,7 +31,7 @@ const SEQUENCE_VALID_MS = 128_000;
 /** One observation, as its client sees it (RFC 7641, 3). */
 export class Observation {
   readonly #conversation: Conversation;
-  readonly #mailbox: Mailbox<CoapReply>;
+  readonly #mailbox: Mailbox<CoapReply | 'disconnected'>;
   #latest: { sequence: number; at: number } | undefined;
   #isRegistered = false;
   #isEndedByServer = false;
@@ -39,11 +39,17 @@ export class Observation {
 
   constructor(private readonly context: ObservationContext) {
     this.#mailbox = new Mailbox(context.signal);
-    this.#conversation = context.begin((reply) => this.#offer(reply));
+    this.#conversation = context.begin({
+      unasked: (reply) => this.#offer(reply),
+      disconnected: () => {
+        this.#isRegistered = false;
+        if (!this.#isEndedByServer) this.#mailbox.put('disconnected');
+      },
+    });
   }
 
   async *notifications(): AsyncGenerator<CoapNotification, void> {
-    const { signal, timing } = this.context;
+    const { signal } = this.context;
     let previous: CoapReply | undefined;
     let head = await this.#register();
     while (!signal.aborted) {
@@ -53,15 +59,23 @@ export class Observation {
       if (!observing || !previous?.payload.equals(reply.payload)) yield { ...reply, observing };
       if (!observing) return;
       previous = reply;
-      const maxAge = Math.min(getUint(head, OPTION.maxAge) ?? DEFAULT_MAX_AGE_SECONDS, LONGEST_MAX_AGE_SECONDS);
-      // Silence past Max-Age may mean that the server has forgotten us, or is gone (3.3.1).
-      head = (await this.#mailbox.take(maxAge * 1000 + timing.reregisterMs)) ?? (await this.#register());
+      head = await this.#after(head);
     }
   }
 
   /** Deregisters (3.6). Should that be lost, the next notification is rejected, which has the same effect. */
   cancel(): Promise<void> {
     return (this.#cancelled ??= this.#deregister().finally(() => this.#conversation.end()));
+  }
+
+  async #after(head: CoapReply): Promise<CoapReply> {
+    const { ackTimeoutMs, reregisterMs } = this.context.timing;
+    const maxAge = Math.min(getUint(head, OPTION.maxAge) ?? DEFAULT_MAX_AGE_SECONDS, LONGEST_MAX_AGE_SECONDS);
+    // Silence past Max-Age may mean that the server has forgotten us, or is gone (3.3.1).
+    let next = await this.#mailbox.take(maxAge * 1000 + reregisterMs);
+    // The pause keeps the clients of a full server from pushing each other out as fast as they can shake hands.
+    if (next === 'disconnected') next = await this.#mailbox.take(ackTimeoutMs);
+    return typeof next === 'object' ? next : this.#register();
   }
 
   async #deregister(): Promise<void> {
@@ -77,7 +91,9 @@ export class Observation {
     const reply = await this.context.timed((signal) => this.#send(OBSERVE.register, signal));
     this.#isRegistered = true;
     this.#offer(reply);
-    return (await this.#mailbox.take(0)) ?? reply;
+    const latest = await this.#mailbox.take(0);
+    if (latest === 'disconnected') this.#mailbox.put(latest);
+    return typeof latest === 'object' ? latest : reply;
   }
 
   #send(observe: number, signal: AbortSignal): Promise<CoapReply> {

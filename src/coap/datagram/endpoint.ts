@@ -1,15 +1,15 @@
 import { randomInt } from 'node:crypto';
 import { parameters } from 'coap';
-import { type Address, type CoapMessage, formatAddress, isSafe } from '../message.js';
+import { type CoapMessage, isSafe } from '../message.js';
 import type { CoapTiming } from '../settings.js';
 import { ExpiringMap } from '../expiring-map.js';
+import type { Channel } from './channel.js';
 import { decode, decodeHeader, EMPTY, encode, encodeEmpty, type Packet } from './packet.js';
-import { CoapSocket } from './socket.js';
 
 /** A message that is not a duplicate. */
 export interface Arrival {
   readonly packet: Packet;
-  readonly peer: Address;
+  readonly channel: Channel;
   readonly multicast: boolean;
   /** The length of the datagram. */
   readonly size: number;
@@ -53,7 +53,7 @@ export class Endpoint {
   readonly #answersToSafe: ExpiringMap<string>;
   /** For each peer, since one counter would wrap within EXCHANGE_LIFETIME when many are notified. */
   readonly #lastIds: ExpiringMap<number>;
-  #socket: CoapSocket | undefined;
+  #isClosed = false;
 
   constructor(private readonly options: EndpointOptions) {
     const lifetimeMs = options.timing.exchangeLifetimeMs;
@@ -62,34 +62,26 @@ export class Endpoint {
     this.#lastIds = new ExpiringMap(HISTORY, lifetimeMs);
   }
 
-  /** Where the socket itself joins a group, any non-confirmable message may have come by multicast. */
-  async bind(address: Address, joinsGroups = false): Promise<CoapSocket> {
-    this.#socket = await CoapSocket.open(address, (datagram, peer) => {
-      this.receive(datagram, peer, joinsGroups && decodeHeader(datagram)?.type === 'NON');
-    });
-    return this.#socket;
-  }
-
-  receive(datagram: Buffer, peer: Address, multicast: boolean): void {
+  receive(datagram: Buffer, channel: Channel, multicast: boolean): void {
     const header = decodeHeader(datagram);
-    if (!header || (multicast && header.type !== 'NON')) return;
+    if (this.#isClosed || !header || (multicast && header.type !== 'NON')) return;
     const packet = decode(datagram, header);
     if (!packet || (packet.message === EMPTY && packet.type === 'CON')) {
       // A format error, or a ping (4.2, 4.3).
-      if (header.type === 'CON') this.#socket?.send(encodeEmpty('RST', header.id), peer);
-    } else if (packet.type === 'ACK' || packet.type === 'RST') this.#settle(packet, peer, datagram.length);
-    else if (packet.message !== EMPTY) this.#admit(packet, peer, multicast, datagram.length);
+      if (header.type === 'CON') channel.send(encodeEmpty('RST', header.id));
+    } else if (packet.type === 'ACK' || packet.type === 'RST') this.#settle(packet, channel, datagram.length);
+    else if (packet.message !== EMPTY) this.#admit(packet, channel, multicast, datagram.length);
   }
 
-  sendOnce(peer: Address, token: string, message: CoapMessage): void {
-    this.#socket?.send(encode({ type: 'NON', id: this.#nextId(peer), token, message }), peer);
+  sendOnce(channel: Channel, token: string, message: CoapMessage): void {
+    if (!this.#isClosed) channel.send(encode({ type: 'NON', id: this.#nextId(channel), token, message }));
   }
 
   /** Sends a confirmable message, with exponential back-off (4.2). */
-  sendReliably(peer: Address, token: string, message: CoapMessage): Transmission {
+  sendReliably(channel: Channel, token: string, message: CoapMessage): Transmission {
     const { ackTimeoutMs, maxRetransmit } = this.options.timing;
-    const id = this.#nextId(peer);
-    const key = `${this.#scope(peer)} ${id}`;
+    const id = this.#nextId(channel);
+    const key = `${this.#scope(channel)} ${id}`;
     const datagram = encode({ type: 'CON', id, token, message });
     let timer: NodeJS.Timeout | undefined;
     let resolve: (delivery: Delivery) => void;
@@ -100,46 +92,43 @@ export class Endpoint {
       resolve(outcome);
     };
     const transmit = (left: number, waitMs: number): void => {
-      this.#socket?.send(datagram, peer);
+      channel.send(datagram);
       timer = setTimeout(() => (left > 0 ? transmit(left - 1, waitMs * 2) : settle('unanswered')), waitMs);
     };
-    if (this.#socket) {
+    if (!this.#isClosed) {
       transmit(maxRetransmit, ackTimeoutMs * (1 + Math.random() * (parameters.ackRandomFactor - 1)));
       this.#unacknowledged.get(key)?.settle('unanswered');
-      this.#unacknowledged.set(key, { address: peer.address, token, settle });
+      this.#unacknowledged.set(key, { address: channel.peer.address, token, settle });
     } else settle('withdrawn');
     return { delivery, withdraw: () => settle('withdrawn') };
   }
 
-  async close(): Promise<void> {
-    const socket = this.#socket;
-    this.#socket = undefined;
+  close(): void {
+    this.#isClosed = true;
     for (const message of this.#unacknowledged.values()) message.settle('withdrawn');
-    await socket?.shut();
     for (const store of [this.#answers, this.#answersToSafe, this.#lastIds]) store.clear();
   }
 
-  #admit(packet: Packet, peer: Address, multicast: boolean, size: number): void {
-    if (!this.#socket) return;
+  #admit(packet: Packet, channel: Channel, multicast: boolean, size: number): void {
     const { type, id, token, message } = packet;
     let answers = isSafe(message.code) || !message.code.startsWith('0.') ? this.#answersToSafe : this.#answers;
     // The token tells a duplicate from a fast client's reuse of a Message ID. The size keeps a short datagram from
     // drawing the answer that a long one has earned.
-    const key = [peer.address, peer.port, id, token, size].join(' ');
+    const key = [channel.id, id, token, size].join(' ');
     const earlier = this.#answers.get(key) ?? this.#answersToSafe.get(key);
     if (earlier !== undefined) {
-      if (earlier !== '') this.#socket.send(Buffer.from(earlier, 'latin1'), peer);
+      if (earlier !== '') channel.send(Buffer.from(earlier, 'latin1'));
       return;
     }
     answers.set(key, '');
     const answer = (datagram: Buffer): void => {
-      if (!this.#socket) return;
+      if (this.#isClosed) return;
       answers.set(key, datagram.toString('latin1'), key.length + datagram.length);
-      this.#socket.send(datagram, peer);
+      channel.send(datagram);
     };
     this.options.receive({
       packet,
-      peer,
+      channel,
       multicast,
       size,
       markHarmless: () => {
@@ -158,18 +147,18 @@ export class Endpoint {
     });
   }
 
-  #settle(packet: Packet, peer: Address, size: number): void {
-    const sent = this.#unacknowledged.get(`${this.#scope(peer)} ${packet.id}`);
+  #settle(packet: Packet, channel: Channel, size: number): void {
+    const sent = this.#unacknowledged.get(`${this.#scope(channel)} ${packet.id}`);
     if (!sent) return;
     if (packet.message === EMPTY) {
-      if (sent.address === peer.address) sent.settle(packet.type === 'ACK' ? 'acknowledged' : 'reset');
+      if (sent.address === channel.peer.address) sent.settle(packet.type === 'ACK' ? 'acknowledged' : 'reset');
     } else if (packet.type === 'ACK' && packet.token === sent.token) {
       sent.settle('acknowledged');
       // An acknowledgement is never answered, not even with a reset.
       const ignore = (): void => undefined;
       this.options.receive({
         packet,
-        peer,
+        channel,
         multicast: false,
         size,
         acknowledge: ignore,
@@ -180,12 +169,12 @@ export class Endpoint {
   }
 
   /** The peers among which a Message ID is unique. */
-  #scope(peer: Address): string {
-    return this.options.roamingPeers ? 'all' : formatAddress(peer);
+  #scope(channel: Channel): string {
+    return this.options.roamingPeers ? 'all' : channel.id;
   }
 
-  #nextId(peer: Address): number {
-    const scope = this.#scope(peer);
+  #nextId(channel: Channel): number {
+    const scope = this.#scope(channel);
     const id = ((this.#lastIds.get(scope) ?? randomInt(MESSAGE_IDS)) + 1) % MESSAGE_IDS;
     this.#lastIds.set(scope, id);
     return id;

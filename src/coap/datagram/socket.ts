@@ -1,60 +1,76 @@
-import type { Socket } from 'node:dgram';
+import { createSocket, type Socket } from 'node:dgram';
 import { isIPv4, isIPv6 } from 'node:net';
 import { setImmediate } from 'node:timers/promises';
-import { Server } from 'coap';
-import type { Address } from '../message.js';
+import { type Address, formatAddress } from '../message.js';
+import type { Channel, LocalAddress, Receiver } from './channel.js';
 
 const IPV4_MAPPED = '::ffff:';
 /** Room for the burst of acknowledgements that follows a notification to many observers. */
 const RECEIVE_BUFFER_BYTES = 2 ** 21;
 
-export type Receiver = (datagram: Buffer, peer: Address) => void;
+export function isWildcard(address: string): boolean {
+  return address === '::' || address === '0.0.0.0';
+}
 
-/** The `coap` package's server, with its datagrams handed to a receiver in place of its own request handling. */
-export class CoapSocket extends Server {
+/** A bound UDP socket, whose peers are channels. On `::` it serves IPv4 too, and gives such peers their own address. */
+export class UdpSocket {
+  readonly local: LocalAddress;
+  readonly #isIPv6: boolean;
+  #isOpen = true;
+
   private constructor(
-    private readonly receive: Receiver,
-    reuseAddr: boolean,
+    readonly udp: Socket,
+    /** As it was given, with its zone. */
+    readonly address: string,
+    receive: Receiver,
   ) {
-    super({ reuseAddr });
+    const { port } = udp.address();
+    this.local = isWildcard(address) ? { port } : { address, port };
+    this.#isIPv6 = isIPv6(address);
+    udp.on('message', (datagram, from) => {
+      // Port 0 cannot be answered.
+      if (from.port !== 0) receive(datagram, this.channelTo({ address: unmapped(from.address), port: from.port }));
+    });
   }
 
-  /** The package's default lets two servers bind one port in silence. Here that takes `shared`. */
-  static async open({ address, port }: Address, receive: Receiver, shared = false): Promise<CoapSocket> {
-    const socket = new CoapSocket(receive, shared);
+  /** It fails as `dgram` does, such as with EADDRINUSE. Only `shared` sockets can hold one port together. */
+  static async open({ address, port }: Address, receive: Receiver, shared = false): Promise<UdpSocket> {
+    const udp = createSocket({ type: isIPv6(address) ? 'udp6' : 'udp4', reuseAddr: shared });
     try {
       await new Promise<void>((resolve, reject) => {
         // The listener stays: a later socket error is a lost datagram, which retransmission deals with.
-        socket.on('error', reject).listen(port, address, () => resolve());
+        udp.on('error', reject).bind(port, address, resolve);
       });
-      socket.udp.setRecvBufferSize(RECEIVE_BUFFER_BYTES);
+      udp.setRecvBufferSize(RECEIVE_BUFFER_BYTES);
     } catch (error) {
-      socket.close();
+      udp.close();
       throw error;
     }
-    return socket;
+    return new UdpSocket(udp, address, receive);
   }
 
-  get udp(): Socket {
-    return this._sock as Socket;
-  }
-
-  override handleRequest(): Receiver {
-    return (datagram, { address, port }) => {
-      const mapped = address.startsWith(IPV4_MAPPED) && isIPv4(address.slice(IPV4_MAPPED.length));
-      // Port 0 cannot be answered.
-      if (port !== 0) this.receive(datagram, { address: mapped ? address.slice(IPV4_MAPPED.length) : address, port });
+  channelTo(peer: Address): Channel {
+    const address = this.#isIPv6 && !peer.address.includes(':') ? IPV4_MAPPED + peer.address : peer.address;
+    return {
+      id: formatAddress(peer),
+      peer,
+      local: this.local,
+      send: (datagram) => {
+        if (this.#isOpen) this.udp.send(datagram, peer.port, address);
+      },
     };
   }
 
-  send(datagram: Buffer, { address, port }: Address): void {
-    if (this._sock === null) return;
-    this.udp.send(datagram, port, this._options.type === 'udp6' && !isIPv6(address) ? IPV4_MAPPED + address : address);
-  }
-
   /** Closes once the datagrams just sent have left. */
-  async shut(): Promise<void> {
+  async close(): Promise<void> {
+    if (!this.#isOpen) return;
+    this.#isOpen = false;
     await setImmediate();
-    await new Promise((resolve) => this.close(resolve));
+    await new Promise<void>((resolve) => this.udp.close(resolve));
   }
+}
+
+function unmapped(address: string): string {
+  const rest = address.slice(IPV4_MAPPED.length);
+  return address.startsWith(IPV4_MAPPED) && isIPv4(rest) ? rest : address;
 }

@@ -27,13 +27,15 @@ export class AddressGuard {
 
   /** The exchange to serve, or `undefined` once it has been challenged. */
   async admit(exchange: Exchange): Promise<Exchange | undefined> {
-    const { peer, contextName } = exchange;
-    const source = formatAddress(peer);
+    const { channel, contextName } = exchange;
+    // A DTLS client has returned a cookie.
+    if (channel.dtls) return exchange;
+    const source = formatAddress(channel.peer);
     // Only an Echo value renews an entry: other traffic may be forged.
     if (this.echoes.isEchoed(exchange)) this.#verified.set(source, 1);
     if (this.#verified.get(source)) {
       // A host has as many ports as it likes.
-      return contextName === undefined ? wrap(exchange, { owner: peer.address }) : exchange;
+      return contextName === undefined ? wrap(exchange, { owner: channel.peer.address }) : exchange;
     }
     // A client of OSCORE knows Echo, so nothing is gained by trying without.
     if (contextName === undefined && isSimpleRead(exchange.message)) return this.#limited(exchange);

@@ -3,14 +3,7 @@ import { CODE, type CoapMessage, isSafe, isSuccess, weightOf, withOptions } from
 import { getUint, OBSERVE, OPTION, withoutOptions } from '../options.js';
 import { Downloads } from './downloads.js';
 import { type Exchange, wrap } from './exchange.js';
-import {
-  type CoapHandler,
-  type CoapRequest,
-  type CoapResponse,
-  type Context,
-  failure,
-  unavailable,
-} from './handler.js';
+import { type CoapHandler, type CoapResponse, type Context, failure, unavailable } from './handler.js';
 import { type Observer, Observers } from './observers.js';
 import { type Claim, InFlight } from './in-flight.js';
 import { screenDatagram, screenRequest, screenResponse, withoutBadElectives } from './screening.js';
@@ -21,7 +14,6 @@ export interface DispatcherOptions extends Context {
   readonly knownOptions: readonly number[];
   /** The percentage of the observers that one peer may hold. */
   readonly observerPercent: number;
-  readonly local: () => CoapRequest['local'];
 }
 
 const CONSUMED_OPTIONS = [
@@ -153,7 +145,8 @@ export class Dispatcher {
 
   async #run(exchange: Exchange, request: CoapMessage, observe?: AbortSignal): Promise<CoapResponse | undefined> {
     const { code, payload } = request;
-    const { peer, multicast, contextName } = exchange;
+    const { channel, multicast, contextName } = exchange;
+    const { peer, local, dtls } = channel;
     const options = withoutOptions(request, ...CONSUMED_OPTIONS);
     try {
       return await this.options.handler({
@@ -161,7 +154,8 @@ export class Dispatcher {
         options,
         payload,
         peer,
-        local: this.options.local(),
+        local,
+        dtls,
         multicast,
         identity: contextName,
         observe,

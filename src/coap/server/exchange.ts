@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { type Channel, ownerOf } from '../datagram/channel.js';
 import type { Arrival, Endpoint } from '../datagram/endpoint.js';
-import { type Address, type CoapMessage, formatAddress, isChallenge, isSuccess, weightOf } from '../message.js';
+import { type CoapMessage, isChallenge, isSuccess, weightOf } from '../message.js';
 import type { CoapTiming } from '../settings.js';
 
 export interface RespondOptions {
@@ -13,7 +14,7 @@ export interface RespondOptions {
 /** One request datagram and the ways to answer it: all that block-wise transfer and Observe know of the wire. */
 export interface Exchange {
   readonly message: CoapMessage;
-  readonly peer: Address;
+  readonly channel: Channel;
   /** Whose transfers and observations this request may continue. */
   readonly identity: string;
   /** Whose share of the server it draws on. */
@@ -42,9 +43,9 @@ export interface Exchange {
 
 /** `exchange` as a layer above it presents it. */
 export function wrap(exchange: Exchange, changes: Partial<Exchange>): Exchange {
-  const { message, peer, identity, owner, contextName, size, weight, token, confirmable, multicast } = exchange;
+  const { message, channel, identity, owner, contextName, size, weight, token, confirmable, multicast } = exchange;
   return {
-    ...{ message, peer, identity, owner, contextName, size, weight, token, confirmable, multicast },
+    ...{ message, channel, identity, owner, contextName, size, weight, token, confirmable, multicast },
     substitute: (response) => exchange.substitute?.(response),
     respond: (response, options) => exchange.respond(response, options),
     defer: () => exchange.defer(),
@@ -58,7 +59,7 @@ export function wrap(exchange: Exchange, changes: Partial<Exchange>): Exchange {
 /** Chooses between a piggybacked, a separate and a non-confirmable response (RFC 7252, 5.2). */
 export class DatagramExchange implements Exchange {
   readonly message: CoapMessage;
-  readonly peer: Address;
+  readonly channel: Channel;
   readonly identity: string;
   readonly owner: string;
   readonly size: number;
@@ -75,9 +76,9 @@ export class DatagramExchange implements Exchange {
     private readonly timing: CoapTiming,
   ) {
     this.message = arrival.packet.message;
-    this.peer = arrival.peer;
-    this.identity = formatAddress(arrival.peer);
-    this.owner = this.identity;
+    this.channel = arrival.channel;
+    this.identity = arrival.channel.id;
+    this.owner = ownerOf(arrival.channel);
     this.size = arrival.size;
     this.weight = weightOf(this.message);
     this.token = arrival.packet.token;
@@ -111,7 +112,7 @@ export class DatagramExchange implements Exchange {
 
   async notify(response: CoapMessage, signal?: AbortSignal): Promise<boolean> {
     if (signal?.aborted) return false;
-    const transmission = this.endpoint.sendReliably(this.peer, this.token, response);
+    const transmission = this.endpoint.sendReliably(this.channel, this.token, response);
     const withdraw = (): void => transmission.withdraw();
     signal?.addEventListener('abort', withdraw);
     const delivery = await transmission.delivery;
@@ -120,7 +121,7 @@ export class DatagramExchange implements Exchange {
   }
 
   notifyOnce(response: CoapMessage): void {
-    this.endpoint.sendOnce(this.peer, this.token, response);
+    this.endpoint.sendOnce(this.channel, this.token, response);
   }
 
   #acknowledge(response?: CoapMessage): void {

@@ -1,6 +1,7 @@
 import { asBridgeError } from '../../base/error.js';
 import type { Limits } from '../../base/limits.js';
 import { FAILURE } from '../../base/status.js';
+import type { DtlsPeer, LocalAddress } from '../datagram/channel.js';
 import { type Address, CODE, type CoapMessage, diagnostic } from '../message.js';
 import { OPTION, uintOption } from '../options.js';
 import type { CoapTiming } from '../settings.js';
@@ -9,8 +10,9 @@ import type { CoapTiming } from '../settings.js';
 export interface CoapRequest extends CoapMessage {
   /** An IPv4 peer has its IPv4 address, on a dual-stack socket too. */
   readonly peer: Address;
-  /** Node does not tell where a datagram went, so the address is unknown on a wildcard socket. */
-  readonly local: { readonly address?: string; readonly port: number };
+  readonly local: LocalAddress;
+  /** Present if the request came over DTLS. */
+  readonly dtls?: DtlsPeer;
   readonly multicast: boolean;
   /** The name of the OSCORE context that the request was verified with. A plain request has none. */
   readonly identity?: string;
@@ -26,6 +28,12 @@ export interface CoapResponse extends CoapMessage {
 
 /** `undefined` sends no response. A `BridgeError` that is thrown becomes its status and message. */
 export type CoapHandler = (request: CoapRequest) => Promise<CoapResponse | undefined>;
+
+/** A client that was turned away, and why. A failed DTLS handshake has no request. */
+export interface Refusal {
+  readonly peer: Address;
+  readonly reason: string;
+}
 
 /** What the parts of one server share. */
 export interface Context {

@@ -1,47 +1,39 @@
 import { isIP, isIPv6 } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { BridgeError, quote } from '../../base/error.js';
-import { CoapSocket, type Receiver } from '../datagram/socket.js';
+import type { Receiver } from '../datagram/channel.js';
+import { isWildcard, UdpSocket } from '../datagram/socket.js';
 
 export interface MulticastOptions {
   /** Group addresses. They are joined on the interface of the server's address, or on all for a wildcard. */
   readonly groups: readonly string[];
-  /**
-   * The groups' port, by default the server's own. A wildcard socket cannot tell what was sent to a group on its own
-   * port, so there every non-confirmable request counts as multicast.
-   */
+  /** The groups' port, by default the server's own. */
   readonly port?: number;
-}
-
-export function isWildcard(address: string): boolean {
-  return address === '::' || address === '0.0.0.0';
 }
 
 /**
  * Joins the groups, and returns the sockets opened for them. Each is bound to its group's address, so it receives
  * nothing else, and shares the port with the host's other members.
  */
-export async function joinGroups(
-  main: CoapSocket,
-  options: MulticastOptions,
-  receive: Receiver,
-): Promise<CoapSocket[]> {
+export async function joinGroups(main: UdpSocket, options: MulticastOptions, receive: Receiver): Promise<UdpSocket[]> {
   const local = main.udp.address();
   const port = options.port ?? local.port;
-  const opened: CoapSocket[] = [];
+  const opened: UdpSocket[] = [];
+  // A response leaves from the server's own port, where the client is to send its next request.
+  const relay: Receiver = (datagram, { peer }) => receive(datagram, main.channelTo(peer));
   try {
     for (const group of options.groups) {
       for (const { name, address } of interfacesFor(group, local.address)) {
         let socket = main;
         if (!isWildcard(local.address) || port !== local.port) {
-          socket = await CoapSocket.open({ address: isIPv6(group) ? `${group}%${name}` : group, port }, receive, true);
+          socket = await UdpSocket.open({ address: isIPv6(group) ? `${group}%${name}` : group, port }, relay, true);
           opened.push(socket);
         }
         socket.udp.addMembership(group, isIPv6(group) ? `::%${name}` : address);
       }
     }
   } catch (error) {
-    for (const socket of opened) socket.close();
+    await Promise.all(opened.map((socket) => socket.close()));
     throw error;
   }
   return opened;

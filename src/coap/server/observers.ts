@@ -55,6 +55,8 @@ export class Observers {
     const observer = { exchange, request, controller: new AbortController(), bytes, accepted: false };
     this.#observers.set(keyOf(exchange), observer);
     this.#shares.add(exchange.owner, 1, bytes);
+    const { signal } = observer.controller;
+    exchange.channel.closed?.addEventListener('abort', () => this.remove(observer), { signal });
     return observer;
   }
 

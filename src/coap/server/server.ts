@@ -1,15 +1,19 @@
 import { DEFAULT_LIMITS, type Limits } from '../../base/limits.js';
+import type { Receiver } from '../datagram/channel.js';
 import { type Arrival, Endpoint } from '../datagram/endpoint.js';
+import { decodeHeader } from '../datagram/packet.js';
 import { resolveHost } from '../datagram/resolve.js';
-import type { CoapSocket } from '../datagram/socket.js';
+import { ServerPort } from '../datagram/server-port.js';
+import { loadDtls } from '../dtls/load.js';
+import type { DtlsServerSettings } from '../dtls/settings.js';
 import type { Address } from '../message.js';
 import { type CoapTiming, DEFAULT_TIMING, withDefaults } from '../settings.js';
 import { AddressGuard } from './address-guard.js';
 import { Dispatcher } from './dispatcher.js';
 import { EchoValues } from './echo.js';
 import { DatagramExchange, type Exchange } from './exchange.js';
-import type { CoapHandler, CoapRequest, Context } from './handler.js';
-import { isWildcard, joinGroups, type MulticastOptions } from './multicast.js';
+import type { CoapHandler, Context, Refusal } from './handler.js';
+import { joinGroups, type MulticastOptions } from './multicast.js';
 import { type OscoreOptions, Protection } from './protection.js';
 import { pause } from './transfers.js';
 
@@ -25,10 +29,12 @@ export interface CoapServerOptions {
   readonly timing?: Partial<CoapTiming>;
   /** Hears of each unexpected error. The client gets a bare 5.00. */
   readonly onError?: (error: unknown) => void;
+  /** Hears of each client that is turned away before the handler is asked. */
+  readonly onRefusal?: (refusal: Refusal) => void;
 }
 
 /**
- * A CoAP server on one address. It listens once.
+ * A CoAP server. Its plain and its DTLS port share one handler and one set of limits.
  *
  * @example
  * const server = new CoapServer(async ({ payload }) => ({ code: '2.05', options: [], payload }));
@@ -41,21 +47,22 @@ export class CoapServer {
   readonly #dispatcher: Dispatcher;
   readonly #protection: Protection | undefined;
   readonly #guard: AddressGuard | undefined;
-  #groupSockets: CoapSocket[] = [];
-  #local: CoapRequest['local'] = { port: 0 };
+  /** The sockets, and the DTLS sessions over them. */
+  readonly #opened: { close(): Promise<void> | void }[] = [];
+  readonly #onRefusal: (refusal: Refusal) => void;
 
   constructor(handler: CoapHandler, options: CoapServerOptions = {}) {
     const { knownOptions = [], multicast = { groups: [] }, onError = () => undefined } = options;
     const timing = withDefaults(DEFAULT_TIMING, options.timing);
     this.#context = { limits: withDefaults(DEFAULT_LIMITS, options.limits), timing, onError };
     this.#multicast = multicast;
+    this.#onRefusal = options.onRefusal ?? (() => undefined);
     this.#endpoint = new Endpoint({ timing, receive: (arrival) => this.#receive(arrival) });
     const echoes = new EchoValues(timing.echoLifetimeMs);
     this.#protection = options.oscore && new Protection(options.oscore, echoes, this.#context);
     this.#guard = options.verifyAddresses ? new AddressGuard(echoes, timing) : undefined;
     const observerPercent = options.verifyAddresses ? this.#context.limits.coapPeerPercent : 100;
-    const local = (): CoapRequest['local'] => this.#local;
-    this.#dispatcher = new Dispatcher({ ...this.#context, handler, knownOptions, observerPercent, local });
+    this.#dispatcher = new Dispatcher({ ...this.#context, handler, knownOptions, observerPercent });
   }
 
   get observers(): number {
@@ -66,19 +73,38 @@ export class CoapServer {
   async listen(host: string, port: number): Promise<Address> {
     const address = await resolveHost(host);
     const { groups, port: groupPort = port } = this.#multicast;
-    const joinsGroups = groups.length > 0 && isWildcard(address) && groupPort === port;
-    const socket = await this.#endpoint.bind({ address, port }, joinsGroups);
-    const bound = socket.udp.address();
-    this.#local = isWildcard(address) ? { port: bound.port } : { address, port: bound.port };
+    const joinsGroups = groups.length > 0 && groupPort === port;
+    const bound = await ServerPort.open({ address, port }, (datagram, channel) => {
+      // What reaches a wildcard socket was not sent to a known address of the host, so it may have gone to a group.
+      const isMulticast = joinsGroups && channel.local.address === undefined && decodeHeader(datagram)?.type === 'NON';
+      this.#endpoint.receive(datagram, channel, isMulticast);
+    });
     try {
-      this.#groupSockets = await joinGroups(socket, this.#multicast, (datagram, peer) => {
-        this.#endpoint.receive(datagram, peer, true);
-      });
+      const receive: Receiver = (datagram, channel) => this.#endpoint.receive(datagram, channel, true);
+      this.#opened.push(bound, ...(await joinGroups(bound.main, this.#multicast, receive)));
     } catch (error) {
-      await this.close();
+      await bound.close();
       throw error;
     }
-    return { address, port: bound.port };
+    return { address, port: bound.main.local.port };
+  }
+
+  /** Like `listen`, for `coaps://`. */
+  async listenForDtls(host: string, port: number, settings: DtlsServerSettings): Promise<Address> {
+    const [address, { DtlsServer }] = await Promise.all([resolveHost(host), loadDtls()]);
+    const dtls = new DtlsServer(settings, {
+      timing: this.#context.timing,
+      receive: (datagram, channel) => this.#endpoint.receive(datagram, channel, false),
+      onFailure: (peer, reason) => this.#onRefusal({ peer, reason }),
+    });
+    try {
+      const bound = await ServerPort.open({ address, port }, (datagram, channel) => dtls.receive(datagram, channel));
+      this.#opened.push(bound, dtls);
+      return { address, port: bound.main.local.port };
+    } catch (error) {
+      dtls.close();
+      throw error;
+    }
   }
 
   /** Ends the observations, gives requests in flight up to `waitMs` while new ones get 5.03, and frees the port. */
@@ -86,7 +112,9 @@ export class CoapServer {
     const deadline = performance.now() + waitMs;
     this.#dispatcher.drain();
     while (this.#dispatcher.isBusy && performance.now() < deadline) await pause();
-    await Promise.all([this.#endpoint.close(), ...this.#groupSockets.splice(0).map((socket) => socket.shut())]);
+    this.#endpoint.close();
+    // In reverse, so that a DTLS session can say goodbye through its socket.
+    for (const each of this.#opened.splice(0).reverse()) await each.close();
     this.#dispatcher.clear();
     this.#guard?.clear();
   }
