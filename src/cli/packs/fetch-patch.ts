@@ -5,20 +5,19 @@ import { readInput, STANDARD_INPUT } from '../../config/files.js';
 import { decodeResources } from '../../config/resource-file.js';
 import { Engine } from '../../engine/engine.js';
 import { MemoryTree } from '../../engine/memory-tree.js';
-import type { Format } from '../../formats/format.js';
 import { encodePack } from '../../senml/codecs/index.js';
 import { compactPack } from '../../senml/compact.js';
 import { selectFragment } from '../../senml/fragment.js';
 import type { Dialect, ResolvedRecord, SenmlRecord } from '../../senml/record.js';
 import { resolvePack } from '../../senml/resolve.js';
-import { printLine, printPack } from '../output.js';
+import { printLine, printPack, type OutputFormat } from '../output.js';
 import { readPack, splitFragment } from '../pack-file.js';
 import { isUrl, openRemote } from './remote.js';
 import { settingsOf, type ConfigFlag } from '../settings.js';
 import { interruption } from '../signals.js';
 
 export interface PackFlags extends ConfigFlag {
-  readonly to: Format;
+  readonly to: OutputFormat;
   readonly watch?: boolean;
   readonly originator?: string;
   readonly dialect?: Dialect;
@@ -37,7 +36,7 @@ export async function runPack(
   const pack = await readPack(packFile, { ...config, kind });
   if (isUrl(target)) return runOnServer(kind, target, pack, config, flags);
   if (flags.watch) throw new InvalidArgumentError('--watch follows a URL, and not a file');
-  printPack(compactPack(await runOnFile(kind, target, pack, config)), flags.to);
+  printPack(compactPack(await runOnFile(kind, target, pack, config)), flags.to, config);
 }
 
 async function runOnServer(
@@ -55,21 +54,21 @@ async function runOnServer(
   const remote = await openRemote(url, config);
   try {
     if (kind === 'patch') await remote.patch(pack);
-    else if (!flags.watch) printPack(selected(await remote.fetch(pack)), flags.to);
+    else if (!flags.watch) printPack(selected(await remote.fetch(pack)), flags.to, config);
     else {
       const signal = interruption();
-      for await (const result of remote.watch(pack, signal)) printUpdate(selected(result), flags.to);
+      let isContinued = false;
+      for await (const result of remote.watch(pack, signal)) {
+        // In JSON each state is one line, so that a reader can take them as they come.
+        if (flags.to === 'json') printLine(encodePack(selected(result)).toString());
+        else printPack(selected(result), flags.to, { ...config, isContinued });
+        isContinued = true;
+      }
       if (!signal.aborted) throw new BridgeError('upstream', `${url} ended the observation`);
     }
   } finally {
     await remote.close();
   }
-}
-
-/** In JSON each state is one line, so that a reader can take them as they come. */
-function printUpdate(pack: SenmlRecord[], format: Format): void {
-  if (format === 'json') printLine(encodePack(pack).toString());
-  else printPack(pack, format);
 }
 
 async function runOnFile(
