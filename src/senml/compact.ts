@@ -7,6 +7,10 @@ const BASE_NAME_COST = 8;
 /**
  * Writes resolved Records as a pack, with a base name for each run of Records of one resource where that is shorter.
  * Resolving the result gives the Records back.
+ *
+ * @example
+ * compactPack([{ n: 'kitchen/light/on', vb: true }, { n: 'kitchen/light/dim', v: 5 }]);
+ * // [{ bn: 'kitchen/light/', n: 'on', vb: true }, { n: 'dim', v: 5 }]
  */
 export function compactPack(records: readonly ResolvedRecord[]): SenmlRecord[] {
   // A pack has one version, and every version that is understood includes the older ones.

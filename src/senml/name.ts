@@ -59,12 +59,23 @@ export function depthOf(path: string): number {
   return path === '' ? 0 : path.split('/').length;
 }
 
-/** An identifier as one segment of a name: what SenML forbids, `/` and `:` become `:` and two hex digits a byte. */
+/**
+ * An identifier as one segment of a name: what SenML forbids, `/` and `:` become `:` and two hex digits a byte.
+ *
+ * @example
+ * escapeSegment('living room'); // 'living:20room'
+ */
 export function escapeSegment(identifier: string): string {
   if (/^[\w.-]*$/.test(identifier)) return identifier;
   return identifier.replace(/[^\w.-]+/g, (run) => Buffer.from(run).toString('hex').toUpperCase().replace(/../g, ':$&'));
 }
 
+/**
+ * The reverse of `escapeSegment`.
+ *
+ * @example
+ * unescapeSegment('living:20room'); // 'living room'
+ */
 export function unescapeSegment(segment: string): string {
   if (!segment.includes(':')) return segment;
   return segment.replace(/(:[0-9A-Fa-f]{2})+/g, (run) => Buffer.from(run.replaceAll(':', ''), 'hex').toString());

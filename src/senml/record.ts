@@ -1,8 +1,8 @@
 import type { LimitOptions } from '../base/limits.js';
 import type { Value } from '../base/value.js';
 
-/** A Record as written in a pack (RFC 8428, section 4). Fields that this package does not know are kept. */
-export interface SenmlRecord {
+/** The registered fields of a Record (RFC 8428, section 4). */
+export interface SenmlFields {
   bn?: string;
   bt?: number;
   bu?: string;
@@ -26,8 +26,15 @@ export interface SenmlRecord {
   ut?: number;
   /** The content format of `vd` (RFC 9193). */
   ct?: string;
+}
+
+/** A Record as written in a pack. Fields that this package does not know are kept. */
+export interface SenmlRecord extends SenmlFields {
   [field: string]: Value | undefined;
 }
+
+/** A pack that a caller gives. TypeScript gives an `interface` no index signature, so none is a `SenmlRecord`. */
+export type Pack = readonly (SenmlRecord | SenmlFields)[];
 
 /** A Record with its base fields applied: a full name, and an absolute time if it has a time at all. */
 export interface ResolvedRecord extends SenmlRecord {

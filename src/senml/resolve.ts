@@ -8,6 +8,7 @@ import {
   DEFAULT_VERSION,
   FIELDS,
   type Dialect,
+  type Pack,
   type PackKind,
   type PackOptions,
   type ResolvedRecord,
@@ -35,12 +36,12 @@ export interface ResolveOptions extends PackOptions {
  * @example
  * resolvePack([{ bn: 'd/', n: 'a', v: 1 }, { n: 'b', v: 2 }]); // [{ n: 'd/a', v: 1 }, { n: 'd/b', v: 2 }]
  */
-export function resolvePack(pack: readonly SenmlRecord[], options: ResolveOptions = {}): ResolvedRecord[] {
+export function resolvePack(pack: Pack, options: ResolveOptions = {}): ResolvedRecord[] {
   return resolveInPlace(pack, options).filter((record) => record !== undefined);
 }
 
 /** Like `resolvePack`, but a Record that yields none leaves a gap, so positions stay those of the pack. */
-export function resolveInPlace(pack: readonly SenmlRecord[], options: ResolveOptions): (ResolvedRecord | undefined)[] {
+export function resolveInPlace(pack: Pack, options: ResolveOptions): (ResolvedRecord | undefined)[] {
   checkPackShape(pack, options);
   const resolver = new Resolver(options);
   const records = pack.map((item) => resolver.next(item));

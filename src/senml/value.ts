@@ -15,8 +15,13 @@ const CBOR_FORMAT = '60';
 /**
  * An attribute or property as a Record. Types are never guessed. A list, an object or null is JSON in `vd`
  * (RFC 9193), or CBOR if there are bytes inside it.
+ *
+ * @example
+ * valueToRecord('d/mni', 10); // { n: 'd/mni', v: 10 }
+ * valueToRecord('d/lbl', ['a']); // { n: 'd/lbl', vd: 'WyJhIl0', ct: '50' }
  */
-export function valueToRecord(n: string, value: Value): ResolvedRecord {
+export function valueToRecord(n: string, given: Value | object): ResolvedRecord {
+  const value = given as Value;
   if (isNumeric(value)) return { n, v: value };
   if (typeof value === 'string') return { n, vs: value };
   if (typeof value === 'boolean') return { n, vb: value };
@@ -25,7 +30,12 @@ export function valueToRecord(n: string, value: Value): ResolvedRecord {
   return { n, vd: toBase64url(Buffer.from(stringifyJson(value))), ct: JSON_FORMAT };
 }
 
-/** The reverse of `valueToRecord`. Data that is not what its `ct` says stays bytes, and a lone sum is the value. */
+/**
+ * The reverse of `valueToRecord`. Data that is not what its `ct` says stays bytes, and a lone sum is the value.
+ *
+ * @example
+ * recordToValue({ n: 'd/lbl', vd: 'WyJhIl0', ct: '50' }); // ['a']
+ */
 export function recordToValue(record: SenmlRecord, options?: LimitOptions): Value {
   if (record.vd === undefined) return record.v ?? record.vs ?? record.vb ?? record.vlo ?? record.s ?? null;
   const bytes = fromBase64url(record.vd);

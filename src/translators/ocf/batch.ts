@@ -20,6 +20,9 @@ export interface BatchItem extends ValueMap {
   rep: ValueMap | BatchItem[] | Link[];
 }
 
+/** A batch that a caller gives. TypeScript gives an `interface` no index signature, so none is a `BatchItem`. */
+export type Batch = readonly (BatchItem | { readonly href: string; readonly rep: object })[];
+
 const checkSchema = schemaCheck<BatchItem[]>(schema, 'the batch');
 
 /** Returns its argument if that is a batch payload, and otherwise throws an error that names the item. */
@@ -31,16 +34,26 @@ export function checkBatch(payload: unknown): BatchItem[] {
   return batch;
 }
 
-/** The Records of every Resource in a batch, those of nested batches included. */
-export function batchToRecords(batch: readonly BatchItem[]): ResolvedRecord[] {
+/**
+ * The Records of every Resource in a batch, those of nested batches included.
+ *
+ * @example
+ * batchToRecords([{ href: '/light/1', rep: { value: true } }]); // [{ n: 'light/1/value', vb: true }]
+ */
+export function batchToRecords(batch: Batch): ResolvedRecord[] {
   return checkBatch(batch).flatMap(({ href, rep }) => {
     if (!Array.isArray(rep)) return repToRecords(pathOfHref(href), rep);
     const isBatch = rep.every((item) => item.rep !== undefined);
-    return isBatch ? batchToRecords(rep as BatchItem[]) : repToRecords(pathOfHref(href), { links: rep });
+    return isBatch ? batchToRecords(rep as Batch) : repToRecords(pathOfHref(href), { links: rep });
   });
 }
 
-/** An item for each Resource that has Records, in their order. */
+/**
+ * An item for each Resource that has Records, in their order.
+ *
+ * @example
+ * recordsToBatch([{ n: 'light/1/value', vb: true }]); // [{ href: '/light/1', rep: { value: true } }]
+ */
 export function recordsToBatch(records: readonly ResolvedRecord[]): { href: string; rep: ValueMap }[] {
   const resources = groupBy(records, ({ n }) => resourceOf(n));
   return [...resources].map(([path, own]) => ({ href: hrefOfPath(path), rep: recordsToRep(path, own) }));
@@ -52,7 +65,7 @@ export function recordsToBatch(records: readonly ResolvedRecord[]): { href: stri
  * @example
  * toPatchPack([{ href: '/light/1', rep: { value: true } }]); // [{ n: 'light/1/value', vb: true }]
  */
-export function toPatchPack(batch: readonly BatchItem[], { limits }: LimitOptions = {}): SenmlRecord[] {
+export function toPatchPack(batch: Batch, { limits }: LimitOptions = {}): SenmlRecord[] {
   const records = batchToRecords(batch);
   if (records.length > 0) return compactPack(resolvePack(records, { kind: 'patch', limits }));
   throw new BridgeError('invalid', 'the batch names no Property, and a Patch Pack cannot be empty');
@@ -61,12 +74,13 @@ export function toPatchPack(batch: readonly BatchItem[], { limits }: LimitOption
 /**
  * The Fetch Pack for a batch RETRIEVE such as `/room?if=oic.if.b&rt=oic.r.light`. A Fetch Record names one Property,
  * so this needs the baseline representations of the Collection and of what it links.
+ *
+ * @example
+ * const room = { href: '/room', rep: { rt: ['oic.wk.col'], links: [{ href: '/light' }] } };
+ * const light = { href: '/light', rep: { if: ['oic.if.a', 'oic.if.baseline'], value: true } };
+ * toFetchPack('/room?if=oic.if.b', [room, light]); // [{ n: 'light/value' }]
  */
-export function toFetchPack(
-  target: string,
-  baselines: readonly BatchItem[],
-  options: LimitOptions = {},
-): SenmlRecord[] {
+export function toFetchPack(target: string, baselines: Batch, options: LimitOptions = {}): SenmlRecord[] {
   const request = splitTarget(target);
   const records = groupBy(batchToRecords(baselines), ({ n }) => resourceOf(n));
   const propertiesAt = (path: string): ValueMap => recordsToRep(path, records.get(path) ?? []);

@@ -10,12 +10,22 @@ export function nameOfProperty(path: string, property: string): string {
   return joinName(path, escapeSegment(property));
 }
 
-/** A Record for each Property of the Resource at `path`. */
-export function repToRecords(path: string, rep: ValueMap): ResolvedRecord[] {
-  return entriesOf(rep).map(([property, value]) => valueToRecord(nameOfProperty(path, property), value));
+/**
+ * A Record for each Property of the Resource at `path`.
+ *
+ * @example
+ * repToRecords('light/1', { value: true }); // [{ n: 'light/1/value', vb: true }]
+ */
+export function repToRecords(path: string, rep: object): ResolvedRecord[] {
+  return entriesOf(rep as ValueMap).map(([property, value]) => valueToRecord(nameOfProperty(path, property), value));
 }
 
-/** The reverse of `repToRecords`. Records of other resources are left out, and of several of one name the latest counts. */
+/**
+ * The reverse of `repToRecords`. Records of other resources are left out, and of several of one name the latest counts.
+ *
+ * @example
+ * recordsToRep('light/1', [{ n: 'light/1/value', vb: true }]); // { value: true }
+ */
 export function recordsToRep(path: string, records: readonly ResolvedRecord[]): ValueMap {
   return attributesOf(records.filter(({ n }) => resourceOf(n) === path));
 }
@@ -36,7 +46,12 @@ export function pathOfHref(href: string, mount = ''): string {
   throw new BridgeError('malformed', `the href ${quote(href)} must be the path of a resource, such as "/light/1"`);
 }
 
-/** The reverse of `pathOfHref`. */
+/**
+ * The reverse of `pathOfHref`.
+ *
+ * @example
+ * hrefOfPath('hall/light/a:20b', 'hall'); // '/light/a%20b'
+ */
 export function hrefOfPath(path: string, mount = ''): string {
   const segments = path.slice(mount === '' ? 0 : mount.length + 1).split('/');
   return `/${segments.map((segment) => percentEncode(identifierOf(segment))).join('/')}`;

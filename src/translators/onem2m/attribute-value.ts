@@ -75,8 +75,10 @@ export function typeFault(value: Value, type: AttributeType): string | undefined
   const { fits, description } = simpleType(type);
   // A timestamp is a string itself, so "not a string" would be no reason.
   const isText = /timestamp$/i.test(type.type);
-  const show = (found: Value): string =>
-    isNumeric(found) ? String(found) : isText && typeof found === 'string' ? quote(found) : describeType(found);
+  const show = (found: Value): string => {
+    if (typeof found === 'string') return isText ? quote(found) : `a string (${quote(found)})`;
+    return isNumeric(found) ? String(found) : describeType(found);
+  };
   if (!type.list) return fits(value) ? undefined : `must be ${description}, not ${show(value)}`;
   if (!Array.isArray(value)) return `must be a list, not ${show(value)}`;
   const misfit = value.find((item) => !fits(item));

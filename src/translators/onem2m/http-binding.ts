@@ -55,7 +55,12 @@ const METHODS = new Map<number, string>([
   [OP.discover, 'GET'],
 ]);
 
-/** Clause 6.2.2. A partial retrieve's attributes go into the query, whichever form named them. */
+/**
+ * The request target of a primitive (TS-0009, clause 6.2.2). A partial retrieve's attributes go into the query.
+ *
+ * @example
+ * toRequestTarget({ op: 2, to: 'cse-in/dev1', pc: { 'm2m:atrl': ['lbl', 'rr'] } }); // '/cse-in/dev1?atrl=lbl+rr'
+ */
 export function toRequestTarget(primitive: RequestPrimitive, { style = 'plain' }: StyleOptions = {}): string {
   const { request, attributes } = partialRetrieveOf(primitive) ?? { request: primitive };
   const query = queryOf(request.op === OP.discover ? { ...request, fc: { fu: DISCOVERY, ...request.fc } } : request);
@@ -63,7 +68,13 @@ export function toRequestTarget(primitive: RequestPrimitive, { style = 'plain' }
   return urlPathOf(parseAddress(request.to), style) + (query.length > 0 ? `?${query.join('&')}` : '');
 }
 
-/** The RETRIEVE that a request target stands for. Attributes in its query or fragment go into the Content. */
+/**
+ * The RETRIEVE that a request target stands for. Attributes in its query or fragment go into the Content.
+ *
+ * @example
+ * fromRequestTarget('/cse-in/dev1?atrl=lbl+rr', { style: 'binding' });
+ * // { op: 2, to: 'cse-in/dev1', pc: { 'm2m:atrl': ['lbl', 'rr'] } }
+ */
 export function fromRequestTarget(target: string, { style = 'plain' }: StyleOptions = {}): RequestPrimitive {
   return primitiveOfTarget(splitTarget(target), style);
 }
@@ -93,7 +104,13 @@ export function operationOf(method: string, ty: number | undefined): number {
   throw new BridgeError('not-allowed', `oneM2M has no operation for the method ${quote(method)}`);
 }
 
-/** A request with JSON content. */
+/**
+ * The HTTP request that carries a primitive, with JSON content.
+ *
+ * @example
+ * toHttpRequest({ op: 4, to: 'cse-in/dev1', fr: 'Cdev1' });
+ * // { method: 'DELETE', target: '/cse-in/dev1', headers: { 'X-M2M-Origin': 'Cdev1', Accept: 'application/json' } }
+ */
 export function toHttpRequest(primitive: RequestPrimitive, options?: StyleOptions): HttpRequest {
   const request = partialRetrieveOf(primitive)?.request ?? primitive;
   const method = METHODS.get(request.op);

@@ -59,7 +59,13 @@ export function decodeOptionsFor(contentType: MediaType | undefined, { limits }:
   return { format, charset: contentType?.parameters.charset, limits };
 }
 
-/** The request primitive that an HTTP request carries (TS-0009). */
+/**
+ * The request primitive that an HTTP request carries (TS-0009).
+ *
+ * @example
+ * const request = { method: 'DELETE', target: '/cse-in/dev1', headers: { 'X-M2M-Origin': 'Cdev1' } };
+ * fromHttpRequest(request, { style: 'binding' }); // { op: 4, to: 'cse-in/dev1', fr: 'Cdev1' }
+ */
 export function fromHttpRequest(request: HttpRequest, options: StyleOptions & LimitOptions = {}): RequestPrimitive {
   const headers = Object.fromEntries(
     Object.entries(request.headers).map(([name, value]) => [name.toLowerCase(), value]),

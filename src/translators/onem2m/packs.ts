@@ -38,7 +38,12 @@ export function toFetchPack(primitive: RequestPrimitive, { limits }: LimitOption
   return compactPack(resolvePack(records, { kind: 'fetch', limits }));
 }
 
-/** The Patch Pack for an UPDATE. */
+/**
+ * The Patch Pack for an UPDATE.
+ *
+ * @example
+ * toPatchPack({ op: 3, to: 'cse-in/c', pc: { 'm2m:cnt': { mni: null } } }); // [{ n: 'cse-in/c/mni', v: null }]
+ */
 export function toPatchPack(primitive: RequestPrimitive, { limits }: LimitOptions = {}): SenmlRecord[] {
   const { op } = partialRetrieveOf(primitive)?.request ?? primitive;
   if (op !== OP.update) throw new BridgeError('invalid', 'only an UPDATE has a Patch Pack');
@@ -58,12 +63,22 @@ function pathOfTo(to: string): string {
   throw new BridgeError('invalid', `a SenML name starts with a letter or a digit, and ${quote(to)} does not${hint}`);
 }
 
-/** The Records of a resource representation, such as `{"m2m:cnt":{…}}`, and of the child resources in it. */
-export function resourceToRecords(path: string, content: ValueMap): ResolvedRecord[] {
-  return recordsOf(bareName(path), mustBeResource(content));
+/**
+ * The Records of a resource representation, such as `{"m2m:cnt":{…}}`, and of the child resources in it.
+ *
+ * @example
+ * resourceToRecords('c', { 'm2m:cnt': { ty: 3, mni: 10 } }); // [{ n: 'c/ty', v: 3 }, { n: 'c/mni', v: 10 }]
+ */
+export function resourceToRecords(path: string, content: object): ResolvedRecord[] {
+  return recordsOf(bareName(path), mustBeResource(content as ValueMap));
 }
 
-/** The reverse of `resourceToRecords`. Give `root` where the Records are a selection that does not show it. */
+/**
+ * The reverse of `resourceToRecords`. Give `root` where the Records are a selection that does not show it.
+ *
+ * @example
+ * recordsToResource('c', [{ n: 'c/mni', v: 10 }], 'm2m:cnt'); // { 'm2m:cnt': { mni: 10 } }
+ */
 export function recordsToResource(path: string, records: readonly ResolvedRecord[], root?: string): ValueMap {
   const resource = resourceOfRecords(bareName(path), records);
   return formatResource({ ...resource, root: root ?? resource.root });

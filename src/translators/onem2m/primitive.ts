@@ -82,7 +82,12 @@ function withNumbers(parameters: ValueMap, parent: string): ValueMap {
   return Object.fromEntries(typed);
 }
 
-/** Reads a request primitive in JSON, XML or CBOR. */
+/**
+ * Reads a request primitive in JSON, XML or CBOR.
+ *
+ * @example
+ * decodeRequest('<m2m:rqp><op>2</op><to>cse-in/dev1</to></m2m:rqp>'); // { op: 2, to: 'cse-in/dev1' }
+ */
 export function decodeRequest(input: Uint8Array | string, options?: DecodeOptions): RequestPrimitive {
   return requestOf(decodeContent(input, options));
 }

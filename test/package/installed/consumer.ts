@@ -14,9 +14,22 @@ export function importingAll(statement) {
 export const CONSUMER = `
 import { BridgeError, createBridge, type Urls } from 'onem2m-senml-bridge';
 import { Engine, MemoryTree } from 'onem2m-senml-bridge/engine';
-import { toPatchPack } from 'onem2m-senml-bridge/ocf';
-import { fromRequestTarget, toFetchPack } from 'onem2m-senml-bridge/onem2m';
+import { batchToRecords, toPatchPack } from 'onem2m-senml-bridge/ocf';
+import { fromRequestTarget, resourceToRecords, toFetchPack } from 'onem2m-senml-bridge/onem2m';
 import { decodePack, resolvePack, type ResolvedRecord } from 'onem2m-senml-bridge/senml';
+
+interface Container { mni: number; lbl?: readonly string[] }
+interface Content { 'm2m:cnt': Container }
+interface Item { href: string; rep: Container }
+interface Reading { n: string; v: number; site: string }
+const content: Content = { 'm2m:cnt': { mni: 1 } };
+const batch: Item[] = [{ href: '/a', rep: content['m2m:cnt'] }];
+const readings: Reading[] = [{ n: 'a', v: 1, site: 'b' }];
+resourceToRecords('a', content);
+batchToRecords(batch);
+resolvePack(readings);
+// @ts-expect-error An item needs its href.
+void (() => batchToRecords([{ rep: {} }]));
 
 async function main(): Promise<void> {
   const engine = new Engine(new MemoryTree(resolvePack(decodePack('[{"n":"a/mni","v":0}]'))));

@@ -55,6 +55,18 @@ async function packOverStaleBuild() {
   return join(top, `${MANIFEST.name}-${MANIFEST.version}.tgz`);
 }
 
+test('npm pack works in a new clone, and prints only its result', async () => {
+  await run(top, 'git', 'clone', source, 'clone');
+  const [{ files }] = JSON.parse(await run(join(top, 'clone'), 'npm', 'pack', '--json', '--dry-run', '--silent'));
+  expect(files.map(({ path }) => path)).toContain('dist/cli/main.js');
+});
+
+test('the command installs globally from a git URL', async () => {
+  const prefix = join(top, 'global');
+  await run(top, 'npm', 'install', '--global', '--install-links', '--prefix', prefix, `git+${pathToFileURL(source)}`);
+  expect(await run(top, join(prefix, 'bin/senml-bridge'), '--version')).toBe(`${MANIFEST.version}\n`);
+});
+
 describe.each([
   ['tarball', packOverStaleBuild],
   ['git', () => `git+${pathToFileURL(source)}`],
