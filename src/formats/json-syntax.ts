@@ -51,7 +51,9 @@ function firstFault(document: string): { reason: string; offset: number } {
   const open = (offset: number): void => {
     if (++depth > DEEPEST) stop('nesting that is too deep', offset);
   };
-  const close = (): void => void depth--;
+  const close = (): void => {
+    depth--;
+  };
   try {
     visit(
       document,

@@ -29,6 +29,7 @@ export interface SenmlFields {
 }
 
 /** A Record as written in a pack. Fields that this package does not know are kept. */
+// eslint-disable-next-line @typescript-eslint/consistent-indexed-object-style -- users may augment an interface
 export interface SenmlRecord extends SenmlFields {
   [field: string]: Value | undefined;
 }
