@@ -1,0 +1,190 @@
+import { getOrAdd } from './collections.js';
+import { endOfTurn } from './concurrency.js';
+
+/**
+ * A computation that can pause, so that a large request lets small ones pass. It is a generator that yields whenever
+ * `isDue` says so, and that waits for nothing else. A small computation therefore never pauses.
+ *
+ * @example
+ * const lengths = (names: string[]): Work<number[]> => mapped(names, (name) => name.length);
+ * atOnce(lengths(['a', 'bc'])); // [1, 2]
+ * await inSlices(lengths(manyNames)); // Other requests are answered meanwhile.
+ */
+export type Work<T> = Generator<void, T, void>;
+
+/** How many items are handled between two looks at the clock. */
+export const STEP_ITEMS = 1000;
+/** How long large work keeps the event loop at a time. */
+const SLICE_MS = 2;
+
+let items = 0;
+
+/** Counts items as handled, and tells whether it is time to yield. */
+export function isDue(count = 1): boolean {
+  if ((items += count) < STEP_ITEMS) return false;
+  items = 0;
+  return true;
+}
+
+export function atOnce<T>(work: Work<T>): T {
+  for (;;) {
+    const step = work.next();
+    if (step.done) return step.value;
+  }
+}
+
+/** Runs work up to its first pause. Small work is done by then. */
+export function firstStep<T>(work: Work<T>): IteratorResult<void, T> {
+  items = 0;
+  return work.next();
+}
+
+/** Gives the result of small work at once, and runs large work with `inTurn`. */
+export function inSlices<T>(work: Work<T>): T | Promise<T> {
+  const step = firstStep(work);
+  return step.done ? step.value : inTurn(work);
+}
+
+interface LargeWork {
+  /** Takes a step, and tells whether the work has ended. */
+  readonly advance: () => boolean;
+  readonly result: Promise<unknown>;
+}
+
+const queue: LargeWork[] = [];
+/** The work whose slice is running, or whose slice has settled the promises that are running. */
+let current: LargeWork | undefined;
+let isScheduled = false;
+
+/**
+ * Runs work a slice in each turn of the event loop. Large requests go one after another, each through all its stages,
+ * as together they would all hold their memory for as long as the last one takes.
+ */
+export function inTurn<T>(work: Work<T>): Promise<T> {
+  let advance = (): boolean => true;
+  const result = new Promise<T>((resolve, reject: (error: Error) => void) => {
+    advance = () => {
+      try {
+        const step = work.next();
+        if (step.done) resolve(step.value);
+        return step.done === true;
+      } catch (error) {
+        reject(error as Error);
+        return true;
+      }
+    };
+  });
+  // Work that follows from a slice is the next stage of the same request.
+  if (current) queue.unshift({ advance, result });
+  else queue.push({ advance, result });
+  if (!isScheduled) setImmediate(runSlice);
+  isScheduled = true;
+  return result;
+}
+
+/** As `endOfTurn`, but for a caller that large work has set going, it waits until that work has ended. */
+export function endOfStage(): Promise<void> {
+  return current ? current.result.then(endOfTurn, endOfTurn) : endOfTurn();
+}
+
+function runSlice(): void {
+  const [work] = queue;
+  isScheduled = work !== undefined;
+  if (!work) return;
+  current = work;
+  const end = performance.now() + SLICE_MS;
+  let hasEnded;
+  while (!(hasEnded = work.advance()) && performance.now() < end);
+  if (hasEnded) queue.splice(queue.indexOf(work), 1);
+  // A tick that a microtask asks for comes once all promises that can settle have done so.
+  queueMicrotask(() => process.nextTick(() => (current = undefined)));
+  setImmediate(runSlice);
+}
+
+/** An ordinary function for most callers, which `workOf` can also run with pauses. */
+export function divisible<A, R>(work: (argument: A) => Work<R>): (argument: A) => R {
+  return Object.assign((argument: A) => atOnce(work(argument)), { work });
+}
+
+/** Calls a function, with pauses if it is `divisible`. */
+export function* workOf<A, R>(call: ((argument: A) => R) & { work?: (argument: A) => Work<R> }, argument: A): Work<R> {
+  return call.work ? yield* call.work(argument) : call(argument);
+}
+
+/** The weight of an item that sets off a chain of promises. Those run after the slice, and the clock misses them. */
+export const PROMISE_WEIGHT = 10;
+
+/** `Promise.all(list.map(start))`, with the calls started in slices. It starts no more after a failure. */
+export async function allInSlices<T, R>(list: readonly T[], start: (item: T) => Promise<R>): Promise<R[]> {
+  if (list.length * PROMISE_WEIGHT < STEP_ITEMS) return Promise.all(list.map(start));
+  const results = new Array<R>(list.length);
+  let left = list.length;
+  return new Promise((resolve, reject) => {
+    let hasFailed = false;
+    const fail = (error: Error): void => {
+      hasFailed = true;
+      reject(error);
+    };
+    const visit = (item: T, index: number): void => {
+      if (hasFailed) return;
+      start(item).then((result) => {
+        results[index] = result;
+        if (--left === 0) resolve(results);
+      }, fail);
+    };
+    inTurn(each(list, visit, PROMISE_WEIGHT)).catch(fail);
+  });
+}
+
+// The usual operations on lists, as work.
+
+/** `weight` is for a visit that costs as much as several items, such as one that sets off reads of a store. */
+export function* each<T>(list: Iterable<T>, visit: (item: T, index: number) => unknown, weight = 1): Work<void> {
+  let index = 0;
+  for (const item of list) {
+    visit(item, index++);
+    if (isDue(weight)) yield;
+  }
+}
+
+export function* mapped<T, R>(list: Iterable<T>, change: (item: T, index: number) => R): Work<R[]> {
+  const results: R[] = [];
+  for (const item of list) {
+    results.push(change(item, results.length));
+    if (isDue()) yield;
+  }
+  return results;
+}
+
+export function* filtered<T>(list: Iterable<T>, isKept: (item: T) => unknown): Work<T[]> {
+  const kept: T[] = [];
+  for (const item of list) {
+    if (isKept(item)) kept.push(item);
+    if (isDue()) yield;
+  }
+  return kept;
+}
+
+export function* grouped<T, K>(list: Iterable<T>, keyOf: (item: T) => K): Work<Map<K, T[]>> {
+  const groups = new Map<K, T[]>();
+  yield* each(list, (item) => getOrAdd(groups, keyOf(item), () => []).push(item));
+  return groups;
+}
+
+/** A stable merge sort. */
+export function* sorted<T>(list: readonly T[], compare: (a: T, b: T) => number): Work<T[]> {
+  if (list.length <= STEP_ITEMS) {
+    if (isDue(list.length)) yield;
+    return list.toSorted(compare);
+  }
+  const left = yield* sorted(list.slice(0, list.length >> 1), compare);
+  const right = yield* sorted(list.slice(list.length >> 1), compare);
+  if (compare(left.at(-1) as T, right[0] as T) <= 0) return left.concat(right);
+  const merged: T[] = [];
+  let [l, r] = [0, 0];
+  while (l < left.length && r < right.length) {
+    merged.push((compare(left[l] as T, right[r] as T) <= 0 ? left[l++] : right[r++]) as T);
+    if (isDue()) yield;
+  }
+  return merged.concat(left.slice(l), right.slice(r));
+}
