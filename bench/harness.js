@@ -109,4 +109,4 @@ async function rateOf(operation, clients, duration = TURN_MS) {
   return (count * 1000) / (performance.now() - start);
 }
 
-module.exports = { median, runCase };
+module.exports = { median, rateOf, runCase };

@@ -11,6 +11,7 @@ const CASES = {
   latency: require('./cases/latency.js'),
   parse: require('./cases/parse.js'),
   patches: require('./cases/patches.js'),
+  replicas: require('./cases/replicas.js'),
   start: require('./cases/start.js'),
   'coap-fetch': require('./cases/coap-fetch.js'),
   'coap-heap': require('./cases/coap-heap.js'),

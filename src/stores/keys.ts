@@ -1,7 +1,6 @@
-import { groupBy } from '../base/collections.js';
 import { BridgeError } from '../base/error.js';
-import { isPathQuery, type NameQuery, type PathQuery, type Query } from '../engine/tree.js';
-import { attributeOf, joinName, resourceOf, rootOf } from '../senml/name.js';
+import { isPathQuery, type NameQuery, type Query } from '../engine/tree.js';
+import { attributeOf, bareName, joinName, resourceOf, rootOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import { TIME_TOLERANCE } from '../senml/time.js';
 
@@ -25,10 +24,13 @@ export function fitsKey(name: string): boolean {
   return name.length <= LONGEST_NAME;
 }
 
+export function checkFitsKey(name: string): void {
+  if (!fitsKey(name))
+    throw new BridgeError('invalid', `the store cannot hold a name of over ${LONGEST_NAME} bytes`, { name });
+}
+
 export function recordKey({ n, t = 0 }: ResolvedRecord, sequence: number): Buffer {
-  if (!fitsKey(n)) {
-    throw new BridgeError('invalid', `the store cannot hold a name of over ${LONGEST_NAME} bytes`, { name: n });
-  }
+  checkFitsKey(n);
   const key = momentKey(n, t, SEQUENCE_BYTES);
   key.writeUIntBE(sequence, key.length - SEQUENCE_BYTES, SEQUENCE_BYTES);
   return key;
@@ -47,25 +49,20 @@ export function resourceOfKey(key: Buffer): string {
   return key.toString('latin1', 0, key.indexOf(0));
 }
 
-/** The ranges that the name queries ask for: a whole name if a query has no time, and else one for each time. */
-export function nameRanges(queries: readonly Query[]): (KeyRange & { readonly name: string })[] {
-  const names = queries.filter((query): query is NameQuery => !isPathQuery(query) && fitsKey(query.n));
-  return [...groupBy(names, ({ n }) => n)].flatMap(([name, group]) => {
-    const times = [...new Set(group.map(({ t }) => t))];
-    const ranges = times.every((time) => time !== undefined)
-      ? times.map((time) => momentRange(name, time))
-      : [nameRange(name)];
-    return ranges.map(({ start, end }) => ({ name, start, end }));
-  });
+/** A test that passes the queries that can find anything, and of those that have the same keys only the first. */
+export function distinctReads(): (query: Query) => boolean {
+  const seen = new Set<string>();
+  return (query) => {
+    const subject = isPathQuery(query) ? query.path : bareName(query.n);
+    // Keys hold no unit, so a long history is read once however many units are asked of it.
+    const read = isPathQuery(query) ? `\0${query.depth} ${subject}` : `${query.t ?? ''} ${subject}`;
+    return fitsKey(subject) && seen.size < seen.add(read).size;
+  };
 }
 
-/** The path queries that can find anything. */
-export function pathQueries(queries: readonly Query[]): PathQuery[] {
-  return queries.filter((query): query is PathQuery => isPathQuery(query) && fitsKey(query.path));
-}
-
-export function nameRange(name: string): KeyRange {
-  return prefixRange(`${resourceOf(name)}\0${attributeOf(name)}`, 0);
+/** A whole name, or one moment of it if the query has a time. */
+export function nameRange({ n, t }: NameQuery): KeyRange {
+  return t === undefined ? prefixRange(`${resourceOf(n)}\0${attributeOf(n)}`, 0) : momentRange(n, t);
 }
 
 function momentRange(name: string, time: number): KeyRange {

@@ -14,6 +14,8 @@ export interface Store extends ResourceTree {
   isPresent(tenant: string): Promise<boolean>;
   /** Resolves if the store answers. */
   check(): Promise<void>;
+  /** Rejects while the store has no room for updates, or cannot write for another reason. Reads may still work. */
+  checkWrites(): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -31,6 +33,9 @@ export interface StoreOptions extends LimitOptions {
 /** Records in a page of a scan. Few, as each may be as large as a request's body. */
 export const PAGE_RECORDS = 200;
 
+/** After a write has failed, a store counts as well again once it has taken a trial write of this size. */
+export const TRIAL_BYTES = 2 ** 18;
+
 export class MemoryStore extends MemoryTree implements Store {
   readonly tenant = randomUUID();
 
@@ -39,6 +44,10 @@ export class MemoryStore extends MemoryTree implements Store {
   }
 
   check(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  checkWrites(): Promise<void> {
     return Promise.resolve();
   }
 
@@ -62,7 +71,18 @@ export function noStore(): BridgeError {
   return new BridgeError('not-found', 'there is none');
 }
 
+/** The store's disk has refused a write, and nothing of the update is applied. */
+export class WriteFailure extends BridgeError {
+  constructor(why: string, cause: unknown) {
+    super('unavailable', `the store cannot write: ${why}`, { cause });
+  }
+}
+
+/** The store's server cannot be reached or is still starting, so a later attempt to open it may work. */
+export class StoreNotUp extends BridgeError {}
+
 export function cannotOpen(place: string, cause: unknown): BridgeError {
   const kind = cause instanceof BridgeError ? cause.kind : 'internal';
-  return new BridgeError(kind, `cannot open the store in ${place}: ${messageOf(cause)}`, { cause });
+  const Failure = cause instanceof StoreNotUp ? StoreNotUp : BridgeError;
+  return new Failure(kind, `cannot open the store in ${place}: ${messageOf(cause)}`, { cause });
 }

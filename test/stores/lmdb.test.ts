@@ -45,8 +45,11 @@ test('a patch that was acknowledged survives a kill, and --load leaves it alone'
   expect((await (await serveCli(args)).get('/d')).records).toEqual([{ n: 'd/a', v: 2 }]);
 });
 
-test('a second bridge on a directory is refused while the first lives, and only so long', async () => {
-  const directory = tempDirectory();
+test.each([
+  ['a directory', 'short'],
+  ['a directory whose path is too long for a socket', 'x'.repeat(200)],
+])('a second bridge on %s is refused while the first lives, and only so long', async (_kind, name) => {
+  const directory = join(tempDirectory(), name);
   const first = await serveCli(['--data', directory]);
   await expect(LmdbStore.open(directory)).rejects.toThrow(/cannot open the store in .*another bridge is using it/);
   expect((await first.patch('/', [{ n: 'd/a', v: 1 }])).status).toBe(204);
@@ -59,10 +62,6 @@ test('of bridges that start on a directory together, one runs', async () => {
   const directory = tempDirectory();
   const starts = await Promise.allSettled([1, 2, 3].map(() => serveCli(['--data', directory])));
   expect(starts.map(({ status }) => status).sort()).toEqual(['fulfilled', 'rejected', 'rejected']);
-});
-
-test('a directory whose path is too long for a socket still opens', async () => {
-  await expect((await openLmdb(join(tempDirectory(), 'x'.repeat(120)))).check()).resolves.toBeUndefined();
 });
 
 test('a store of a newer format is refused by name', async () => {
@@ -133,4 +132,14 @@ test('each transaction of one commit sees the one before it', async () => {
   const increment = ([before]) => [{ before, after: { n: before.n, v: before.v + 1 } }];
   await Promise.all(Array.from({ length: 50 }, () => store.update([{ n: 'd/a' }], increment)));
   expect(await engine.fetch('/', [{ n: 'd/a' }])).toEqual([{ n: 'd/a', v: 50 }]);
+});
+
+test('a store that is being closed finishes its updates, and refuses more', async () => {
+  const directory = tempDirectory();
+  const store = await LmdbStore.open(directory);
+  const records = Array.from({ length: 5000 }, (_, v) => ({ n: `d/${v}`, v }));
+  await Promise.all([filled(store, records), store.close()]);
+  for (const attempt of [filled(store, records), store.select([{ n: 'd/1' }], {}), store.has('d')])
+    await expect(attempt).rejects.toMatchObject({ kind: 'unavailable' });
+  expect(await (await openLmdb(directory)).select([{ path: 'd', depth: 0 }], {})).toHaveLength(5000);
 });

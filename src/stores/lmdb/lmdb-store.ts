@@ -3,16 +3,27 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { open, type Database, type RootDatabase } from 'lmdb';
 import { BridgeError, quote } from '../../base/error.js';
+import { each, firstStep, inTurn, STEP_ITEMS, workOf, type Work } from '../../base/work.js';
 import { ChangeFeed } from '../../engine/change-feed.js';
 import type { Change, Context, Plan, Query } from '../../engine/tree.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import * as keys from '../keys.js';
-import { boundsOf, UNBOUNDED } from '../result-size.js';
-import { cannotOpen, checkStoreFormat, noStore, STORE_FORMAT, type DurableStore, type StoreOptions } from '../store.js';
+import { boundsOf, UNBOUNDED, type Bounds } from '../result-size.js';
+import {
+  cannotOpen,
+  checkStoreFormat,
+  noStore,
+  STORE_FORMAT,
+  TRIAL_BYTES,
+  type DurableStore,
+  type StoreOptions,
+} from '../store.js';
 import { decodeStored, encodeStored } from '../stored-record.js';
 import { inSequence } from './in-sequence.js';
 import { Presence } from './presence.js';
-import { Rows } from './rows.js';
+import { ReadCaches } from './read-cache.js';
+import { Rows, type Row } from './rows.js';
+import { makeDirectory, Writer } from './writer.js';
 
 interface Meta {
   format: number;
@@ -20,12 +31,14 @@ interface Meta {
   sequence: number;
   /** The last to claim the directory. */
   tenant: string;
+  /** Is written and removed again to find out whether the disk has room. */
+  trial: string;
 }
 
 interface MetaDatabase {
   get<K extends keyof Meta>(key: K): Meta[K] | undefined;
-  put<K extends keyof Meta>(key: K, value: Meta[K]): Promise<unknown>;
   putSync<K extends keyof Meta>(key: K, value: Meta[K]): void;
+  removeSync(key: keyof Meta): void;
 }
 
 /** The embedded store. An update is on disk before it resolves. */
@@ -33,8 +46,12 @@ export class LmdbStore implements DurableStore {
   readonly tenant = randomUUID();
   private readonly feed = new ChangeFeed();
   private readonly records: Database<Buffer, Buffer>;
-  private readonly rows: Rows;
   private readonly meta: MetaDatabase;
+  private readonly caches = new ReadCaches<Row>();
+  private readonly writer: Writer;
+  /** Resolves when the large reads so far have ended. */
+  private largeReads: Promise<unknown> = Promise.resolve();
+  private isClosed = false;
 
   private constructor(
     private readonly root: RootDatabase,
@@ -43,7 +60,7 @@ export class LmdbStore implements DurableStore {
   ) {
     this.meta = root.openDB('meta', { encoding: 'json' }) as MetaDatabase;
     this.records = root.openDB('records', { encoding: 'binary', keyEncoding: 'binary' });
-    this.rows = new Rows(this.records);
+    this.writer = new Writer(root, () => this.caches.resume());
   }
 
   /** Opens the store in a directory. Unless it is only to be read, it is created if need be, and claimed. */
@@ -51,11 +68,16 @@ export class LmdbStore implements DurableStore {
     const { readOnly = false } = options;
     let store;
     try {
-      if (readOnly && !existsSync(join(directory, 'data.mdb'))) throw noStore();
-      // With overlappingSync, a write would resolve before it is flushed.
-      const root = open({ path: directory, noSubdir: false, overlappingSync: false, readOnly });
-      store = new LmdbStore(root, new Presence(directory), options);
-      if (!readOnly && store.meta.get('format') === undefined) await store.meta.put('format', STORE_FORMAT);
+      if (!existsSync(join(directory, 'data.mdb'))) {
+        if (readOnly) throw noStore();
+        await makeDirectory(directory);
+      }
+      // With overlappingSync, a write would resolve before it is flushed. With eventTurnBatching, a failed commit
+      // would reject a promise that the library keeps to itself, which ends the process.
+      const settings = { noSubdir: false, overlappingSync: false, eventTurnBatching: false };
+      store = new LmdbStore(open({ path: directory, readOnly, ...settings }), new Presence(directory), options);
+      if (!readOnly && store.meta.get('format') === undefined)
+        await store.writeMeta((meta) => meta.putSync('format', STORE_FORMAT));
       checkStoreFormat(store.meta.get('format'));
       if (!readOnly) await store.claim();
       return store;
@@ -65,35 +87,34 @@ export class LmdbStore implements DurableStore {
     }
   }
 
-  // eslint-disable-next-line @typescript-eslint/require-await -- it never yields, so it reads one snapshot
   async select(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
     this.feed.track(queries, context);
-    return this.rows.find(queries, boundsOf(this.options)).map(({ record }) => record);
+    const bounds = boundsOf(this.options);
+    const small = this.read((rows) => {
+      const attempt = rows.find(queries, bounds);
+      const { value } = firstStep(attempt);
+      attempt.return([]);
+      return value;
+    });
+    // A large read starts again in its turn, so that no snapshot is held while it waits.
+    return (small ?? (await this.findInTurn(queries, bounds))).map(({ record }) => record);
   }
 
   async update(queries: readonly Query[], plan: Plan): Promise<void> {
+    this.mustBeOpen();
     let changes: readonly Change[] = [];
-    let ended: (() => void) | undefined;
-    try {
-      // Unlike `transaction`, a child transaction rolls back when its callback throws.
-      await this.root.childTransaction(() => {
-        const sequences = new Map(this.rows.find(queries, UNBOUNDED).map(({ record, sequence }) => [record, sequence]));
-        changes = plan([...sequences.keys()]);
-        ended = this.rows.expect(changes);
-        this.write(changes, sequences);
-      });
-    } finally {
-      ended?.();
-    }
+    await this.writer.write(this.apply(queries, plan, (made) => (changes = made)));
     this.feed.publish(changes);
   }
 
-  has(path: string): Promise<boolean> {
-    return Promise.resolve(this.rows.has(path));
+  // eslint-disable-next-line @typescript-eslint/require-await -- a read that throws must reject
+  async has(path: string): Promise<boolean> {
+    return this.read((rows) => rows.has(path));
   }
 
-  children(path: string, limit: number): Promise<string[]> {
-    return Promise.resolve(this.rows.children(path, limit));
+  // eslint-disable-next-line @typescript-eslint/require-await -- a read that throws must reject
+  async children(path: string, limit: number): Promise<string[]> {
+    return this.read((rows) => rows.children(path, limit));
   }
 
   async isPresent(tenant: string): Promise<boolean> {
@@ -102,16 +123,60 @@ export class LmdbStore implements DurableStore {
 
   // eslint-disable-next-line @typescript-eslint/require-await -- a read that throws must reject
   async check(): Promise<void> {
+    this.mustBeOpen();
     checkStoreFormat(this.meta.get('format'));
   }
 
+  async checkWrites(): Promise<void> {
+    if (!this.writer.failure) return;
+    await this.writeMeta((meta) => meta.putSync('trial', ' '.repeat(TRIAL_BYTES)));
+    await this.writeMeta((meta) => meta.removeSync('trial'));
+    this.writer.failure = undefined;
+  }
+
   async *scan(): AsyncIterable<ResolvedRecord[]> {
-    for await (const page of inSequence(this.records.getRange({ snapshot: true }))) yield page.map(decodeStored);
+    const rows = new Rows(this.records, 'snapshot');
+    function* all(): Iterable<{ key: Buffer; value: Buffer }> {
+      try {
+        yield* rows.all();
+      } finally {
+        rows.close();
+      }
+    }
+    for await (const page of inSequence(all())) yield page.map(decodeStored);
   }
 
   async close(): Promise<void> {
+    this.isClosed = true;
+    await Promise.all([this.writer.idle(), this.largeReads]);
     await this.root.close();
     await this.presence.withdraw();
+  }
+
+  private mustBeOpen(): void {
+    if (this.isClosed) throw new BridgeError('unavailable', 'the store has been closed');
+  }
+
+  private read<T>(task: (rows: Rows) => T): T {
+    this.mustBeOpen();
+    const rows = new Rows(this.records, 'snapshot', this.caches);
+    try {
+      return task(rows);
+    } finally {
+      rows.close();
+    }
+  }
+
+  private findInTurn(queries: readonly Query[], bounds: Bounds): Promise<Row[]> {
+    const rows = new Rows(this.records, 'snapshot');
+    const found = inTurn(rows.find(queries, bounds)).finally(() => rows.close());
+    this.largeReads = Promise.allSettled([this.largeReads, found]).then(() => undefined);
+    return found;
+  }
+
+  private writeMeta(change: (meta: MetaDatabase) => void): Promise<void> {
+    this.mustBeOpen();
+    return this.writer.write(workOf(change, this.meta));
   }
 
   /** A second bridge's observers would miss the first's patches, and each would undo the other's running ones. */
@@ -119,28 +184,33 @@ export class LmdbStore implements DurableStore {
     await this.presence.announce(this.tenant);
     const last = this.meta.get('tenant');
     const isFree = last === undefined || !(await this.presence.answers(last));
-    // Of two bridges that both found it free, one finds the other's name here.
-    const take = (): boolean => {
-      if (this.meta.get('tenant') !== last) return false;
-      this.meta.putSync('tenant', this.tenant);
-      return true;
-    };
-    if (!isFree || !(await this.root.transaction(take))) {
-      throw new BridgeError('conflict', 'another bridge is using it, and only PostgreSQL can be shared');
-    }
+    await this.writeMeta((meta) => {
+      // Of two bridges that both found it free, one finds the other's name here.
+      if (!isFree || meta.get('tenant') !== last)
+        throw new BridgeError('conflict', 'another bridge is using it, and only PostgreSQL can be shared');
+      meta.putSync('tenant', this.tenant);
+    });
     if (last !== undefined) await this.presence.forget(last);
   }
 
-  private write(changes: readonly Change[], sequences: ReadonlyMap<ResolvedRecord, number>): void {
+  /** Runs inside the write transaction. */
+  private *apply(queries: readonly Query[], plan: Plan, onPlanned: (changes: readonly Change[]) => void): Work<void> {
+    const rows = new Rows(this.records, 'write transaction', queries.length > STEP_ITEMS ? undefined : this.caches);
+    const sequences = new Map<ResolvedRecord, number>();
+    yield* each(yield* rows.find(queries, UNBOUNDED), ({ record, sequence }) => sequences.set(record, sequence));
+    const changes = yield* workOf(plan, [...sequences.keys()]);
+    onPlanned(changes);
+    this.caches.suspend(changes);
+
     let next: number | undefined;
-    for (const { before, after } of changes) {
+    yield* each(changes, ({ before, after }) => {
       let sequence = before && sequences.get(before);
       if (before && sequence !== undefined && (!after || after.t !== before.t))
         this.records.removeSync(keys.recordKey(before, sequence));
-      if (!after) continue;
+      if (!after) return;
       if (sequence === undefined) next = (sequence = next ?? this.meta.get('sequence') ?? 0) + 1;
       this.records.putSync(keys.recordKey(after, sequence), encodeStored(after));
-    }
+    });
     if (next !== undefined) this.meta.putSync('sequence', next);
   }
 }

@@ -1,7 +1,9 @@
 import { once } from 'node:events';
-import { rm } from 'node:fs/promises';
+import { existsSync } from 'node:fs';
+import { mkdtemp, open, rm, symlink } from 'node:fs/promises';
 import { connect, createServer } from 'node:net';
-import { resolve } from 'node:path';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
 
 /** What every system's `sun_path` holds. Node would cut a longer path short. */
 const LONGEST_SOCKET_PATH = 103;
@@ -12,41 +14,58 @@ const LONGEST_SOCKET_PATH = 103;
  */
 export class Presence {
   private readonly server = createServer((socket) => socket.destroy()).unref();
+  private announced: string | undefined;
 
   constructor(private readonly directory: string) {}
 
   async announce(tenant: string): Promise<void> {
-    const path = this.pathOf(tenant);
     this.server.on('error', () => undefined);
-    if (path) await once(this.server.listen({ path, exclusive: true }), 'listening').catch(() => undefined);
+    const listen = (path: string): Promise<unknown> => once(this.server.listen({ path, exclusive: true }), 'listening');
+    if (await this.succeedsAt(tenant, listen)) this.announced = tenant;
   }
 
-  async answers(tenant: string): Promise<boolean> {
-    const path = this.pathOf(tenant);
-    if (!path) return false;
-    const socket = connect(path);
-    try {
-      await once(socket, 'connect');
-      return true;
-    } catch {
-      return false;
-    } finally {
-      socket.destroy();
-    }
+  answers(tenant: string): Promise<boolean> {
+    return this.succeedsAt(tenant, (path) => {
+      const socket = connect(path);
+      return once(socket, 'connect').finally(() => socket.destroy());
+    });
   }
 
-  /** Removes what a tenant that was killed has left. */
-  async forget(tenant: string): Promise<void> {
-    const path = this.pathOf(tenant);
-    if (path) await rm(path, { force: true });
+  /** Removes a tenant's socket, which stays when its process is killed. */
+  forget(tenant: string): Promise<void> {
+    return rm(join(this.directory, socketName(tenant)), { force: true });
   }
 
   async withdraw(): Promise<void> {
     if (this.server.listening) await once(this.server.close(), 'close');
+    if (this.announced !== undefined) await this.forget(this.announced);
   }
 
-  private pathOf(tenant: string): string | undefined {
-    const path = resolve(this.directory, `${tenant.slice(0, 8)}.sock`);
-    return Buffer.byteLength(path) <= LONGEST_SOCKET_PATH ? path : undefined;
+  /** Whether `use` works on a tenant's socket. It gets a path that is short enough, however long the directory's is. */
+  private async succeedsAt(tenant: string, use: (path: string) => Promise<unknown>): Promise<boolean> {
+    const [directory, name] = [resolve(this.directory), socketName(tenant)];
+    const fits = Buffer.byteLength(join(directory, name)) <= LONGEST_SOCKET_PATH;
+    const attempt = fits ? use(join(directory, name)) : withShortPath(directory, (short) => use(join(short, name)));
+    return attempt.then(
+      () => true,
+      () => false,
+    );
   }
+}
+
+function socketName(tenant: string): string {
+  return `${tenant.slice(0, 8)}.sock`;
+}
+
+/** Linux names each open directory under /proc, which needs no place to write. Elsewhere a symbolic link serves. */
+async function withShortPath(directory: string, use: (short: string) => Promise<unknown>): Promise<unknown> {
+  if (existsSync('/proc/self/fd')) {
+    const handle = await open(directory);
+    return use(`/proc/self/fd/${handle.fd}`).finally(() => handle.close());
+  }
+  const scratch = await mkdtemp(join(tmpdir(), 'senml-'));
+  const link = join(scratch, 'd');
+  return symlink(directory, link)
+    .then(() => use(link))
+    .finally(() => rm(scratch, { recursive: true }));
 }

@@ -1,7 +1,12 @@
 import { LRUCache } from 'lru-cache';
+import { STEP_ITEMS } from '../../base/work.js';
+import { subjectOf, type Change } from '../../engine/tree.js';
+import { bareName, resourceOf } from '../../senml/name.js';
 
 /** What an entry takes beside its key and its content. */
 const ENTRY_BYTES = 200;
+/** What a decoded Record takes beside its text. */
+const ROW_BYTES = 200;
 const MOST_BYTES = 4 * 2 ** 20;
 const LARGEST_ENTRY_BYTES = 16_384;
 
@@ -11,8 +16,9 @@ const LARGEST_ENTRY_BYTES = 16_384;
  */
 export class ReadCache<T extends object | boolean> {
   private readonly entries: LRUCache<string, T>;
-  /** How many transactions that have not ended yet have changed each key. */
-  private readonly changing = new Map<string, number>();
+  /** The keys that the transaction under way has changed. */
+  private readonly changing = new Set<string>();
+  private isAllChanging = false;
 
   constructor(bytesOf: (value: T) => number) {
     this.entries = new LRUCache({
@@ -26,25 +32,55 @@ export class ReadCache<T extends object | boolean> {
     return this.entries.get(key);
   }
 
-  /** Keeps what was just read, unless a transaction under way could have shown it, or may soon outdate it. */
+  /** Keeps what was just read, unless the transaction under way could have shown it, or may soon outdate it. */
   keep(key: string, value: T): T {
     // The key may be a slice of a request's whole text, which it would keep alive.
-    if (!this.changing.has(key)) this.entries.set(Buffer.from(key).toString(), value);
+    if (!this.isAllChanging && !this.changing.has(key)) this.entries.set(Buffer.from(key).toString(), value);
     return value;
   }
 
-  /** Call it inside the transaction that changes some keys, and call the result when that has ended either way. */
-  suspend(keys: ReadonlySet<string>): () => void {
-    for (const key of keys) {
+  /** Call it inside the transaction that changes a key, or without a key, inside one that changes very many. */
+  suspend(key?: string): void {
+    if (key === undefined) {
+      this.entries.clear();
+      this.isAllChanging = true;
+    } else {
       this.entries.delete(key);
-      this.changing.set(key, (this.changing.get(key) ?? 0) + 1);
+      this.changing.add(key);
     }
-    return () => {
-      for (const key of keys) {
-        const left = (this.changing.get(key) ?? 1) - 1;
-        if (left > 0) this.changing.set(key, left);
-        else this.changing.delete(key);
-      }
-    };
   }
+
+  /** Call it when the transaction has ended either way. */
+  resume(): void {
+    this.changing.clear();
+    this.isAllChanging = false;
+  }
+}
+
+/** The caches of one store. */
+export class ReadCaches<Row extends { readonly bytes: number }> {
+  readonly byName = new ReadCache<Row[]>(bytesOf);
+  readonly byResource = new ReadCache<Row[]>(bytesOf);
+  readonly existence = new ReadCache<boolean>(() => 0);
+  private readonly all = [this.byName, this.byResource, this.existence];
+
+  /** Call it inside the transaction that makes some changes. */
+  suspend(changes: readonly Change[]): void {
+    if (changes.length > STEP_ITEMS) return this.all.forEach((cache) => cache.suspend());
+    for (const change of changes) {
+      const { n } = subjectOf(change);
+      this.byName.suspend(bareName(n));
+      this.byResource.suspend(resourceOf(n));
+      if (change.before && change.after) continue;
+      for (let path = resourceOf(n); path !== ''; path = resourceOf(path)) this.existence.suspend(path);
+    }
+  }
+
+  resume(): void {
+    for (const cache of this.all) cache.resume();
+  }
+}
+
+function bytesOf(rows: readonly { readonly bytes: number }[]): number {
+  return rows.reduce((sum, { bytes }) => sum + bytes + ROW_BYTES, 0);
 }

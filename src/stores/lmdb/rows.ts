@@ -1,11 +1,12 @@
-import type { Database } from 'lmdb';
-import { isPathQuery, subjectOf, type Change, type NameQuery, type PathQuery, type Query } from '../../engine/tree.js';
-import { bareName, depthOf, joinName, resourceOf } from '../../senml/name.js';
+import type { Database, Transaction } from 'lmdb';
+import { isDue, sorted, type Work } from '../../base/work.js';
+import { isPathQuery, type NameQuery, type PathQuery, type Query } from '../../engine/tree.js';
+import { bareName, depthOf, joinName } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import * as keys from '../keys.js';
 import { checkSize, type Bounds } from '../result-size.js';
 import { decodeStored } from '../stored-record.js';
-import { ReadCache } from './read-cache.js';
+import type { ReadCache, ReadCaches } from './read-cache.js';
 
 /** A stored Record. Its sequence number is its place in the order, and completes its key. */
 export interface Row {
@@ -14,53 +15,47 @@ export interface Row {
   readonly bytes: number;
 }
 
-/** What a decoded Record takes beside its text. */
-const ROW_BYTES = 200;
-
-/** Reads the Records in the database: inside a transaction as that sees them, and otherwise from one snapshot. */
+/** Reads Records from one snapshot, which is taken when it is first needed, or as the write transaction sees them. */
 export class Rows {
-  private readonly byName = new ReadCache(bytesOf);
-  private readonly byResource = new ReadCache(bytesOf);
-  private readonly existence = new ReadCache<boolean>(() => 0);
+  private snapshot: Transaction | undefined;
 
-  constructor(private readonly records: Database<Buffer, Buffer>) {}
+  /** `caches` hold the latest state, so they are not for a snapshot that lasts beyond this turn of the event loop. */
+  constructor(
+    private readonly records: Database<Buffer, Buffer>,
+    private readonly source: 'snapshot' | 'write transaction',
+    private readonly caches?: ReadCaches<Row>,
+  ) {}
 
   /** Each Row once, in the order of the store. */
-  find(queries: readonly Query[], bounds: Bounds): Row[] {
+  *find(queries: readonly Query[], bounds: Bounds): Work<Row[]> {
     const found = new Map<number, Row>();
+    const isToBeRead = keys.distinctReads();
     let bytes = 0;
-    const take = (rows: Iterable<Row>): void => {
-      for (const row of rows) {
-        if (!found.has(row.sequence)) checkSize(found.set(row.sequence, row).size, (bytes += row.bytes), bounds);
-      }
-    };
-    const timed: NameQuery[] = [];
-    // Many units may be asked of one long history, which is read once.
-    const names = new Set<string>();
     for (const query of queries) {
-      if (isPathQuery(query)) take(this.atAndBelow(query, bounds));
-      else if (query.t !== undefined) timed.push(query);
-      else names.add(bareName(query.n));
+      if (isDue()) yield;
+      if (!isToBeRead(query)) continue;
+      for (const row of isPathQuery(query) ? this.atAndBelow(query) : this.ofName(query)) {
+        if (!found.has(row.sequence)) checkSize(found.set(row.sequence, row).size, (bytes += row.bytes), bounds);
+        if (isDue(1 + Math.floor(row.bytes / 1024))) yield;
+      }
     }
-    for (const name of names) take(this.ofName(name, bounds));
-    if (timed.length > 0) for (const range of keys.nameRanges(timed)) take(this.inRange(range, bounds));
-    return [...found.values()].sort((a, b) => a.sequence - b.sequence);
+    return yield* sorted([...found.values()], (a, b) => a.sequence - b.sequence);
   }
 
   has(path: string): boolean {
     if (path === '' || !keys.fitsKey(path)) return path === '';
-    const holds = (range: keys.KeyRange): boolean => [...this.records.getKeys({ ...range, limit: 1 })].length > 0;
-    return (
-      this.existence.get(path) ??
-      this.existence.keep(path, holds(keys.resourceRange(path)) || holds(keys.descendantRange(path)))
-    );
+    const known = this.caches?.existence.get(path);
+    if (known !== undefined) return known;
+    const exists = (this.firstKey(keys.resourceRange(path)) ?? this.firstKey(keys.descendantRange(path))) !== undefined;
+    this.caches?.existence.keep(path, exists);
+    return exists;
   }
 
   children(path: string, limit: number): string[] {
     const children = new Set<string>();
-    const range = { ...keys.descendantRange(path), limit: 1 };
+    const range = { ...keys.descendantRange(path) };
     while (keys.fitsKey(path) && children.size < limit) {
-      const [key] = this.records.getKeys({ ...range });
+      const key = this.firstKey(range);
       if (!key) break;
       const child = keys.childOfKey(key, path);
       children.add(child);
@@ -71,38 +66,32 @@ export class Rows {
     return [...children];
   }
 
-  /** Call it inside the transaction that makes some changes, and call the result when that has ended either way. */
-  expect(changes: readonly Change[]): () => void {
-    const names = new Set(changes.map((change) => bareName(subjectOf(change).n)));
-    const ancestors = new Set<string>();
-    for (const change of changes) {
-      if (change.before && change.after) continue;
-      for (let path = resourceOf(subjectOf(change).n); !ancestors.has(path); path = resourceOf(path))
-        ancestors.add(path);
-    }
-    const resources = new Set([...names].map(resourceOf));
-    const resumptions = [
-      this.byName.suspend(names),
-      this.byResource.suspend(resources),
-      this.existence.suspend(ancestors),
-    ];
-    return () => resumptions.forEach((resume) => resume());
+  /** Every row, private ones too, in the order of the keys. */
+  all(): Iterable<{ key: Buffer; value: Buffer }> {
+    return this.records.getRange({ transaction: this.transaction() });
   }
 
-  private ofName(name: string, bounds: Bounds): Row[] {
-    if (!keys.fitsKey(name)) return [];
-    return this.byName.get(name) ?? this.byName.keep(name, this.inRange(keys.nameRange(name), bounds));
+  /** Ends the snapshot. While that lasts, pages that updates free cannot be used again. */
+  close(): void {
+    this.snapshot?.done();
+    this.snapshot = undefined;
   }
 
-  private *atAndBelow({ path, depth }: PathQuery, bounds: Bounds): Iterable<Row> {
-    if (!keys.fitsKey(path)) return;
-    yield* this.byResource.get(path) ?? this.byResource.keep(path, this.inRange(keys.resourceRange(path), bounds));
+  private ofName(query: NameQuery): Iterable<Row> {
+    const cache = query.t === undefined ? this.caches?.byName : undefined;
+    const name = bareName(query.n);
+    return cache?.get(name) ?? this.inRange(keys.nameRange(query), cache, name);
+  }
+
+  private *atAndBelow({ path, depth }: PathQuery): Iterable<Row> {
+    const cache = this.caches?.byResource;
+    yield* cache?.get(path) ?? this.inRange(keys.resourceRange(path), cache, path);
     const deepest = depthOf(path) + depth;
     let range = depth > 0 ? keys.descendantRange(path) : undefined;
     while (range) {
       const { start, end }: keys.KeyRange = range;
       range = undefined;
-      for (const entry of this.records.getRange({ start, end })) {
+      for (const entry of this.records.getRange({ start, end, transaction: this.transaction() })) {
         const segments = keys.resourceOfKey(entry.key).split('/');
         if (segments.length > deepest) {
           // Everything under this ancestor is too deep: go on after it.
@@ -114,20 +103,27 @@ export class Rows {
     }
   }
 
-  private inRange({ start, end }: keys.KeyRange, bounds: Bounds): Row[] {
+  private *inRange({ start, end }: keys.KeyRange, cache: ReadCache<Row[]> | undefined, key: string): Iterable<Row> {
     const rows = [];
-    let bytes = 0;
-    for (const entry of this.records.getRange({ start, end })) {
-      checkSize(rows.push(rowOf(entry)), (bytes += entry.value.length), bounds);
+    for (const entry of this.records.getRange({ start, end, transaction: this.transaction() })) {
+      const row = rowOf(entry);
+      rows.push(row);
+      yield row;
     }
-    return rows;
+    cache?.keep(key, rows);
+  }
+
+  private firstKey({ start, end }: keys.KeyRange): Buffer | undefined {
+    const [key] = this.records.getKeys({ start, end, limit: 1, transaction: this.transaction() });
+    return key;
+  }
+
+  /** Unless it is given a snapshot, the library reads from the write transaction, which a large update keeps open. */
+  private transaction(): Transaction | undefined {
+    return this.source === 'snapshot' ? (this.snapshot ??= this.records.useReadTransaction()) : undefined;
   }
 }
 
 function rowOf({ key, value }: { key: Buffer; value: Buffer }): Row {
   return { record: decodeStored(value), sequence: keys.sequenceOf(key), bytes: value.length };
-}
-
-function bytesOf(rows: Row[]): number {
-  return rows.reduce((sum, { bytes }) => sum + bytes + ROW_BYTES, 0);
 }

@@ -1,4 +1,5 @@
 import { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { Client, Pool, type ClientBase, type ClientConfig, type PoolClient } from 'pg';
 import { BridgeError } from '../../base/error.js';
 import { sqlOn, storeAway, type Sql } from './sql.js';
@@ -32,6 +33,9 @@ const CONFIGURE = `
   SELECT set_config(key, value, false) FROM json_each_text($1)
   UNION ALL SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'`;
 
+/** A read of this many bytes from a connection is part of a large result. */
+const LARGE_CHUNK_BYTES = 16_384;
+
 /**
  * The connections to the server, from when they are made until it is lost: one session, which listens, holds locks
  * and keeps a heartbeat, and a pool for the rest. They end together, so that nothing waits on a server that is gone.
@@ -55,6 +59,7 @@ export class Link {
     this.pool = new Pool({ ...config, max: POOL_SIZE, connectionTimeoutMillis: PATIENCE_MS });
     // The pool drops a broken connection by itself, and whoever is using one hears of it from the statement.
     this.pool.on('error', () => undefined).on('connect', (client) => client.on('error', () => undefined));
+    this.pool.on('connect', (client) => readInSlices(client.connection.stream));
   }
 
   get isCut(): boolean {
@@ -64,6 +69,12 @@ export class Link {
   /** Opens the session, and resolves to a way to set it up. */
   async connect(): Promise<Sql> {
     await this.session.connect();
+    const other = await this.pool.connect();
+    try {
+      await checkOwnSessions(sqlOn(this.session), sqlOn(other));
+    } finally {
+      other.release();
+    }
     return this.configure(this.session);
   }
 
@@ -135,4 +146,30 @@ export class Link {
     this.sockets.add(socket);
     return socket;
   }
+}
+
+/**
+ * Refuses a pooler that lends a session for one transaction at a time. Behind it, a connection finds its session lent
+ * to the other, or gets another. It must be found out before anything is set, as that would stay for other clients.
+ */
+async function checkOwnSessions(own: Sql, other: Sql): Promise<void> {
+  const idOf = async (sql: Sql): Promise<unknown> => (await sql({ text: 'SELECT pg_backend_pid() AS id' }))[0]?.id;
+  const first = await idOf(own);
+  await other({ text: 'BEGIN' });
+  const isOwn = (await idOf(other)) !== first && (await idOf(own)) === first;
+  await other({ text: 'COMMIT' });
+  if (isOwn) return;
+  throw new BridgeError(
+    'conflict',
+    'a pooler in transaction mode, such as PgBouncer, lies in between: set its pool_mode to session, or connect directly',
+  );
+}
+
+/** Node would hand the driver megabytes of a large result to parse in one turn of the event loop. */
+function readInSlices(stream: Duplex): void {
+  stream.on('data', ({ length }: Buffer) => {
+    if (length < LARGE_CHUNK_BYTES) return;
+    stream.pause();
+    setImmediate(() => stream.resume());
+  });
 }

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ClientConfig } from 'pg';
 import { BridgeError, isKind, messageOf } from '../../base/error.js';
+import { inSlices, mapped } from '../../base/work.js';
 import { ChangeFeed } from '../../engine/change-feed.js';
 import type { Context, Plan, Query } from '../../engine/tree.js';
 import type { Watch } from '../../engine/watch.js';
@@ -9,13 +9,16 @@ import type { ResolvedRecord } from '../../senml/record.js';
 import { cannotOpen, PAGE_RECORDS, type DurableStore, type StoreOptions } from '../store.js';
 import { boundsOf } from '../result-size.js';
 import { decodeStored } from '../stored-record.js';
-import { parseConnectionUrl } from './connection-url.js';
+import { forOperator, isNotUp } from './connection-faults.js';
+import { parseConnectionUrl, type Server } from './connection-url.js';
+import { Gathering } from './gathering.js';
 import { Link } from './link.js';
 import { listen, publish } from './notices.js';
-import { findChildren, findRows, hasRows, type Row } from './rows.js';
-import { beginWriting, checkFormat, checkSchema, createSchema, lockOf } from './schema.js';
+import { findChildren, findRows, haveRows, type Row } from './reads.js';
+import { awaitWrites, checkFormat, checkSchema, createSchema, lockOf } from './schema.js';
 import type { Sql } from './sql.js';
 import { Writer } from './writer.js';
+import { tryWriting } from './writes.js';
 
 const RETRY_MS = 250;
 /** How long an observer's read waits for the store before it ends the observation. */
@@ -31,30 +34,38 @@ const OPEN_CURSOR = `
 export class PostgresStore implements DurableStore {
   readonly tenant = randomUUID();
   private readonly feed = new ChangeFeed();
-  private readonly writer = new Writer(() => this.link);
+  private readonly writer = new Writer(() => this.link, this.tenant);
+  private readonly selects = new Gathering((reads: (readonly Query[])[], context) =>
+    this.read(context, (sql) => findRows(sql, reads, boundsOf(this.options))),
+  );
+  private readonly existence = new Gathering((paths: string[], context) =>
+    this.read(context, (sql) => haveRows(sql, paths)),
+  );
   /** The observations that have had an answer. */
   private readonly established = new WeakSet<Watch>();
   private readonly closing = new AbortController();
   /** While the server is away this is the link that was lost, which refuses everything at once. */
   private link: Link;
   private newest: Link;
+  /** Why the latest attempt to connect again was refused, if only an operator can mend that. */
+  private refusal: BridgeError | undefined;
 
   private constructor(
-    private readonly config: ClientConfig,
+    private readonly configs: Server['configs'],
     private readonly options: StoreOptions,
   ) {
-    this.link = this.newest = new Link(config);
+    this.link = this.newest = new Link(configs[0]);
   }
 
   /** Opens the store at a connection URL. Unless it is only to be read, its tables are created if need be. */
   static async open(url: string, options: StoreOptions = {}): Promise<PostgresStore> {
-    const { config, label } = parseConnectionUrl(url);
-    const store = new PostgresStore(config, options);
+    const { configs, label } = parseConnectionUrl(url);
+    const store = new PostgresStore(configs, options);
     try {
-      const sql = await store.link.connect();
+      const sql = await store.connect();
       if (!options.readOnly) await createSchema(sql);
       await checkSchema(sql);
-      await store.moveIn(store.link, sql);
+      await store.moveIn(store.newest, sql);
     } catch (error) {
       await store.close();
       throw cannotOpen(label, forOperator(error));
@@ -65,8 +76,8 @@ export class PostgresStore implements DurableStore {
 
   async select(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
     this.feed.track(queries, context);
-    const rows = await this.read(context, (sql) => findRows(sql, queries, boundsOf(this.options)));
-    return rows.map(({ record }) => decodeStored(record));
+    const rows = await this.selects.ask(queries, context);
+    return inSlices(mapped(rows, ({ record }) => decodeStored(record)));
   }
 
   update(queries: readonly Query[], plan: Plan): Promise<void> {
@@ -74,7 +85,7 @@ export class PostgresStore implements DurableStore {
   }
 
   async has(path: string, context: Context): Promise<boolean> {
-    return path === '' || this.read(context, (sql) => hasRows(sql, path));
+    return path === '' || this.existence.ask(path, context);
   }
 
   children(path: string, limit: number, context: Context): Promise<string[]> {
@@ -87,8 +98,15 @@ export class PostgresStore implements DurableStore {
     return (await this.link.use((sql) => sql({ text }, [lockOf(tenant)]))).length > 0;
   }
 
-  check(): Promise<void> {
-    return this.link.use(checkFormat);
+  async check(): Promise<void> {
+    if (this.refusal) throw this.refusal;
+    await this.link.use(checkFormat);
+  }
+
+  async checkWrites(): Promise<void> {
+    if (!this.writer.failure) return;
+    await this.link.use(tryWriting);
+    this.writer.failure = undefined;
   }
 
   async *scan(): AsyncIterable<ResolvedRecord[]> {
@@ -109,6 +127,23 @@ export class PostgresStore implements DurableStore {
     this.newest.cut();
   }
 
+  /** Makes a new link the newest, by the first way to connect that the server takes. */
+  private async connect(): Promise<Sql> {
+    const refusals = [];
+    for (const config of this.configs) {
+      this.newest.cut();
+      if (this.closing.signal.aborted) break;
+      try {
+        return await (this.newest = new Link(config)).connect();
+      } catch (error) {
+        if (error instanceof BridgeError || isNotUp(error)) throw error;
+        refusals.push(error);
+      }
+    }
+    // That a server has no TLS is not the reason why it refused the attempt without.
+    throw refusals.find((error) => !messageOf(error).includes('does not support SSL')) ?? refusals[0];
+  }
+
   /** Makes a link the one in use. */
   private async moveIn(link: Link, sql: Sql): Promise<void> {
     if (!this.options.readOnly) {
@@ -116,12 +151,12 @@ export class PostgresStore implements DurableStore {
       await sql({ text: 'SELECT pg_advisory_lock_shared($1)' }, [lockOf(this.tenant)]);
       link.session.on('notification', ({ payload }) => publish(payload, this.feed));
       await listen(sql);
-      // Once this has had its turn, any commit of the last link has its outcome. A standby refuses it.
-      await beginWriting(sql);
-      await sql({ text: 'COMMIT' });
+      // A commit of the last link may still be under way.
+      await awaitWrites(sql, this.tenant);
     }
     link.keepAlive();
     this.link = link;
+    this.refusal = undefined;
     this.feed.publishAll();
   }
 
@@ -132,11 +167,11 @@ export class PostgresStore implements DurableStore {
       await sleep(RETRY_MS, undefined, { signal }).catch(() => undefined);
       if (signal.aborted) return;
       try {
-        this.newest = new Link(this.config);
-        const sql = await this.newest.connect();
+        const sql = await this.connect();
         await checkSchema(sql);
         await this.moveIn(this.newest, sql);
-      } catch {
+      } catch (error) {
+        this.refusal = error instanceof BridgeError && error.kind !== 'unavailable' ? error : undefined;
         this.newest.cut();
       }
     }
@@ -158,14 +193,4 @@ export class PostgresStore implements DurableStore {
       while (this.link.isCut && mayWait());
     }
   }
-}
-
-/** Whoever starts the bridge is told the server's own words. */
-function forOperator(error: unknown): BridgeError {
-  if (error instanceof BridgeError && error.kind !== 'unavailable') return error;
-  const cause = error instanceof BridgeError ? error.cause : error;
-  // A host with several addresses fails with an error for each.
-  return new BridgeError('unavailable', messageOf(cause instanceof AggregateError ? cause.errors[0] : cause), {
-    cause,
-  });
 }

@@ -17,7 +17,7 @@ const CREATE = `
 // Unlike a look-up by name, a query of the catalogue sees what was committed while this transaction waited.
 const FIND = `
   SELECT FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace
-  WHERE relname = 'senml_bridge_meta' AND nspname = ANY (current_schemas(false))`;
+  WHERE relname = $1 AND nspname = ANY (current_schemas(false))`;
 
 /** The number of the advisory lock for a text. */
 export function lockOf(text: string): string {
@@ -28,15 +28,20 @@ export function lockOf(text: string): string {
 export async function createSchema(sql: Sql): Promise<void> {
   await sql({ text: 'BEGIN' });
   await sql({ text: 'SELECT pg_advisory_xact_lock($1)' }, [lockOf('schema')]);
-  if ((await sql({ text: FIND })).length === 0) {
+  if (!(await exists(sql, 'senml_bridge_meta'))) {
     await sql({ text: CREATE });
     await sql({ text: 'INSERT INTO senml_bridge_meta VALUES ($1)' }, [STORE_FORMAT]);
+  }
+  // The counter holds nothing that the table does not, so a store has the same format with and without it.
+  if (!(await exists(sql, 'senml_bridge_sequence'))) {
+    await checkFormat(sql);
+    await sql({ text: 'CREATE SEQUENCE senml_bridge_sequence' });
   }
   await sql({ text: 'COMMIT' });
 }
 
 export async function checkSchema(sql: Sql): Promise<void> {
-  if ((await sql({ text: FIND })).length === 0) throw noStore();
+  if (!(await exists(sql, 'senml_bridge_meta'))) throw noStore();
   await checkFormat(sql);
 }
 
@@ -46,10 +51,21 @@ export async function checkFormat(sql: Sql): Promise<void> {
 }
 
 /**
- * Begins a transaction once no other writes. So updates are serial, with no phantom, deadlock or retry, and the order
- * of Records is that of the commits. Readers never wait. Finer locks would gain little, as PostgreSQL commits
- * transactions that notify one at a time.
+ * Begins a transaction that writes. Its lock on the table keeps out only those who lock all of the store: a release
+ * that converts it, and the writers of release 0.1.0. The other lock is what `awaitWrites` waits for.
  */
-export async function beginWriting(sql: Sql): Promise<void> {
-  await sql({ text: 'BEGIN; LOCK TABLE senml_bridge_meta IN EXCLUSIVE MODE' });
+export async function beginWriting(sql: Sql, tenant: string): Promise<void> {
+  const text = `
+    BEGIN; LOCK TABLE senml_bridge_meta IN ROW SHARE MODE;
+    SELECT pg_advisory_xact_lock_shared(${lockOf(`writes of ${tenant}`)})`;
+  await sql({ text });
+}
+
+/** Resolves once all of a tenant's transactions have their outcome. A standby refuses it, as it asks for a write ID. */
+export async function awaitWrites(sql: Sql, tenant: string): Promise<void> {
+  await sql({ text: 'SELECT pg_advisory_xact_lock($1), pg_current_xact_id()' }, [lockOf(`writes of ${tenant}`)]);
+}
+
+async function exists(sql: Sql, relation: string): Promise<boolean> {
+  return (await sql({ text: FIND }, [relation])).length > 0;
 }

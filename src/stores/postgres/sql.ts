@@ -1,5 +1,6 @@
 import { DatabaseError, type ClientBase, type QueryResultRow } from 'pg';
 import { BridgeError } from '../../base/error.js';
+import { WriteFailure } from '../store.js';
 
 /** One with a name is prepared once on each connection. One without may be several, if it has no parameters. */
 export interface Statement {
@@ -15,12 +16,14 @@ export type Sql = <Row extends QueryResultRow>(statement: Statement, values?: un
  * state (a standby), rollback, resources, locks, shutdown and time-out, and I/O.
  */
 const PASSING_TROUBLE = /^(08|25|40|53|55|57|58)/;
+const DISK_FULL = '53100';
 
 export function sqlOn(client: ClientBase): Sql {
   return async <Row extends QueryResultRow>(statement: Statement, values?: unknown[]) => {
     try {
       return (await client.query<Row>({ ...statement, values })).rows;
     } catch (error) {
+      if (error instanceof DatabaseError && error.code === DISK_FULL) throw new WriteFailure('its disk is full', error);
       throw error instanceof DatabaseError && !PASSING_TROUBLE.test(error.code ?? '') ? error : storeAway(error);
     }
   };

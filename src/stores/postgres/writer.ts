@@ -1,115 +1,167 @@
+import { endOfTurn } from '../../base/concurrency.js';
 import { BridgeError } from '../../base/error.js';
-import { subjectOf, type Plan, type Query } from '../../engine/tree.js';
-import { recordKey } from '../keys.js';
-import { decodeStored } from '../stored-record.js';
+import { inSlices, STEP_ITEMS } from '../../base/work.js';
+import type { Plan, Query } from '../../engine/tree.js';
+import { WriteFailure } from '../store.js';
 import type { Link } from './link.js';
-import { notify } from './notices.js';
-import { findRows, nextSequence, putRows, removeRows, type Placed, type Row } from './rows.js';
-import { beginWriting, checkFormat } from './schema.js';
+import { Locks, MOST_LOCKS } from './locks.js';
+import { beginWriting } from './schema.js';
 import type { Sql } from './sql.js';
+import { Transaction, type Outcome, type Update } from './transaction.js';
 
 const MOST_WAITING = 10_000;
 const LONGEST_WAIT_MS = 30_000;
-/** After this long, a transaction takes no more updates, so that other replicas get their turn. */
-const TURN_MS = 50;
+const MOST_IN_BATCH = 32;
+/**
+ * How many transactions run at a time. A quick one has small updates and waits for no lock. A slow one has a large
+ * update, or waits for another replica. Counting them apart keeps connections free for the rest, and for reads.
+ */
+const MOST_RUNNING = { quick: 2, slow: 3 };
+/** Between attempts of an update whose lock is taken, when it cannot have a slow transaction to wait in. */
+const RETRY_MS = 10;
 
-interface Update {
-  readonly queries: readonly Query[];
-  readonly plan: Plan;
+type Pace = keyof typeof MOST_RUNNING;
+
+interface Waiting extends Update {
   readonly since: number;
   readonly resolve: () => void;
   readonly reject: (error: unknown) => void;
+  isContended?: boolean;
+  isResting?: boolean;
 }
 
-interface Writes {
-  readonly names: string[];
-  readonly removed: number[];
-  readonly put: Placed[];
-  /** The sequence number for the next new Record after these. */
-  readonly next: number;
+/** The updates that share a transaction, and so one flush. */
+interface Batch {
+  readonly pace: Pace;
+  readonly updates: Waiting[];
+  readonly locks: Locks;
 }
 
-/** Runs a replica's updates one after another. Those that wait together share a transaction, and so one flush. */
+/** Runs a replica's updates: side by side if their locks allow it, and otherwise in the order in which they came. */
 export class Writer {
-  private readonly queue: Update[] = [];
-  private running: Promise<void> | undefined;
+  /** Set when the server's disk refuses a write. Its owner clears it. */
+  failure: WriteFailure | undefined;
+  private waiting: Waiting[] = [];
+  private readonly running = new Set<Batch>();
+  private readonly unsettled = new Set<Promise<void>>();
+  private isScheduled = false;
 
-  constructor(private readonly currentLink: () => Link) {}
+  constructor(
+    private readonly currentLink: () => Link,
+    private readonly tenant: string,
+  ) {}
 
   update(queries: readonly Query[], plan: Plan): Promise<void> {
-    return new Promise((resolve, reject) => {
-      const since = performance.now();
-      if (this.queue.length >= MOST_WAITING || since - (this.queue[0]?.since ?? since) > LONGEST_WAIT_MS) {
-        throw new BridgeError('unavailable', 'too many patches wait for the store');
-      }
-      this.queue.push({ queries, plan, since, resolve, reject });
-      this.running ??= this.drain();
-    });
+    const update = this.enqueue(queries, plan).finally(() => this.unsettled.delete(update));
+    this.unsettled.add(update);
+    return update;
   }
 
   /** Resolves once every update so far has its outcome. */
   async idle(): Promise<void> {
-    await this.running;
+    while (this.unsettled.size > 0) await Promise.allSettled(this.unsettled);
   }
 
-  private async drain(): Promise<void> {
-    while (this.queue.length > 0) {
+  private async enqueue(queries: readonly Query[], plan: Plan): Promise<void> {
+    if (this.unsettled.size >= MOST_WAITING)
+      throw new BridgeError('unavailable', 'too many patches wait for the store');
+    const locks = await inSlices(new Locks().with(queries));
+    return new Promise((resolve, reject) => {
+      this.waiting.push({ queries, plan, locks, since: performance.now(), resolve, reject });
+      this.schedule();
+    });
+  }
+
+  /** Waits for the end of the event loop's turn, so that the updates that arrive in it share a transaction. */
+  private schedule(): void {
+    if (this.isScheduled) return;
+    this.isScheduled = true;
+    void endOfTurn().then(() => {
+      this.isScheduled = false;
+      for (let batch; (batch = this.nextBatch());) void this.run(batch);
+    });
+  }
+
+  private nextBatch(): Batch | undefined {
+    const hasRoom = { quick: this.hasRoom('quick'), slow: this.hasRoom('slow') };
+    // An update must not conflict with one that is running, or with one that came earlier and has to wait.
+    const taken = [...this.running].reduce((all, { locks }) => all.include(locks), new Locks());
+    const oldest = performance.now() - LONGEST_WAIT_MS;
+    let batch: Batch | undefined;
+    this.waiting = this.waiting.filter((update) => {
+      if (update.since < oldest) {
+        update.reject(new BridgeError('unavailable', 'the patch has waited too long for others in the store'));
+        return false;
+      }
+      const pace = isLarge(update) || (update.isContended && hasRoom.slow) ? 'slow' : 'quick';
+      const isFree = !update.isResting && !taken.conflictsWith(update.locks);
+      if (!isFree || !(batch ? admits(batch, update, pace) : hasRoom[pace])) {
+        taken.include(update.locks);
+        return true;
+      }
+      batch ??= { pace, updates: [], locks: new Locks() };
+      batch.updates.push(update);
+      batch.locks.include(update.locks);
+      return false;
+    });
+    return batch;
+  }
+
+  private hasRoom(pace: Pace): boolean {
+    return [...this.running].filter((batch) => batch.pace === pace).length < MOST_RUNNING[pace];
+  }
+
+  private async run(batch: Batch): Promise<void> {
+    this.running.add(batch);
+    const link = this.currentLink();
+    try {
       // Even a refusal waits for the commit, as it may rest on an earlier update of the same transaction.
-      const outcomes = new Map<Update, () => void>();
-      const link = this.currentLink();
-      try {
-        await link.use(async (sql) => {
-          await this.takeTurn(sql, outcomes);
-          await commit(sql, link);
-        });
-        for (const settle of outcomes.values()) settle();
-      } catch (error) {
-        // If the turn never came, all that waited for it have waited in vain.
-        for (const { reject } of outcomes.size > 0 ? outcomes.keys() : this.queue.splice(0)) reject(error);
-      }
+      const outcomes = await link.use(async (sql) => {
+        await beginWriting(sql, this.tenant);
+        const pending = await new Transaction<Waiting>(sql).run(batch.updates, batch.pace === 'slow');
+        await commit(sql, link);
+        return pending;
+      });
+      this.waiting.unshift(...batch.updates.filter((update) => !this.settle(update, outcomes.get(update))));
+    } catch (error) {
+      if (error instanceof WriteFailure) this.failure = error;
+      for (const { reject } of batch.updates) reject(error);
     }
-    this.running = undefined;
+    this.running.delete(batch);
+    this.schedule();
   }
 
-  private async takeTurn(sql: Sql, outcomes: Map<Update, () => void>): Promise<void> {
-    await beginWriting(sql);
-    // A newer release may have converted the store since this one opened it.
-    await checkFormat(sql);
-    let next = await nextSequence(sql);
-    const changed = new Set<string>();
-    const end = performance.now() + TURN_MS;
-    for (let update; performance.now() < end && (update = this.queue.shift());) {
-      const { queries, plan, resolve, reject } = update;
-      outcomes.set(update, resolve);
-      const rows = await findRows(sql, queries);
-      let writes;
-      try {
-        writes = writesOf(plan, rows, next);
-      } catch (refusal) {
-        outcomes.set(update, () => reject(refusal));
-        continue;
-      }
-      await removeRows(sql, writes.removed);
-      await putRows(sql, writes.put);
-      for (const name of writes.names) changed.add(name);
-      next = writes.next;
+  /** Tells whether the update is over. */
+  private settle(update: Waiting, outcome: Outcome | undefined): boolean {
+    if (outcome === 'applied') update.resolve();
+    else if (typeof outcome === 'object') update.reject(outcome.refusal);
+    else {
+      if (update.isContended) this.rest(update);
+      update.isContended = true;
+      return false;
     }
-    await notify(sql, changed);
+    return true;
+  }
+
+  private rest(update: Waiting): void {
+    update.isResting = true;
+    setTimeout(() => {
+      update.isResting = false;
+      this.schedule();
+    }, RETRY_MS);
   }
 }
 
-/** Whatever can refuse an update does so here, before anything of it is written. */
-function writesOf(plan: Plan, rows: readonly Row[], next: number): Writes {
-  const sequences = new Map(rows.map(({ sequence, record }) => [decodeStored(record), Number(sequence)]));
-  const changes = plan([...sequences.keys()]);
-  const removed = [];
-  const put = [];
-  for (const { before, after } of changes) {
-    const sequence = (before && sequences.get(before)) ?? next++;
-    if (after) put.push({ sequence, key: recordKey(after, sequence), record: after });
-    else removed.push(sequence);
-  }
-  return { names: changes.map((change) => subjectOf(change).n), removed, put, next };
+function isLarge({ queries }: Update): boolean {
+  return queries.length > STEP_ITEMS;
+}
+
+/** A transaction that waits takes along only the updates that need the very same locks. */
+function admits({ pace, updates, locks }: Batch, update: Waiting, ownPace: Pace): boolean {
+  if (updates.length >= MOST_IN_BATCH || isLarge(update) || updates.some(isLarge)) return false;
+  const more = update.locks.without(locks).modes.size;
+  if (pace === 'slow') return more === 0 && locks.without(update.locks).modes.size === 0;
+  return ownPace === 'quick' && locks.modes.size + more <= MOST_LOCKS;
 }
 
 async function commit(sql: Sql, link: Link): Promise<void> {

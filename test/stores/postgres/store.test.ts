@@ -1,11 +1,20 @@
 import { Engine } from '../../../src/engine/index.js';
 import { PostgresStore } from '../../../src/stores/postgres/postgres-store.js';
+import { startBridge } from '../../support/bridge.js';
 import { eventually } from '../../support/live.js';
 import { describePostgres, openPostgres, postgresUrl, relayTo, runSql } from '../../support/postgres.js';
 import { filled, openLmdb } from '../../support/trees.js';
 
 const T0 = 1_700_000_000;
 const many = (length, recordOf) => Array.from({ length }, (_, i) => recordOf(i));
+
+/** How many statements with parameters an operation runs. Each is an Execute message of the protocol. */
+async function statementsOf(relay, operation) {
+  let sent = '';
+  relay.onSend = (bytes) => (sent += bytes.toString('latin1'));
+  await operation();
+  return sent.split('E\0\0\0\t\0\0\0\0\0').length - 1;
+}
 
 describePostgres('the PostgreSQL store', () => {
   test('opens again with its Records, and goes on in their order', async () => {
@@ -76,15 +85,75 @@ describePostgres('the PostgreSQL store', () => {
     const relay = await relayTo(await postgresUrl());
     const engine = new Engine(await openPostgres(relay.url));
     const pack = many(100_000, (v) => ({ n: `d/${v % 100}/${v}`, v }));
-    let sent = '';
-    relay.onSend = (bytes) => (sent += bytes.toString('latin1'));
-    await engine.patch('/', pack);
-    // The protocol's Execute message, which runs a statement that has parameters.
-    const statements = sent.split('E\0\0\0\t\0\0\0\0\0').length - 1;
+    const statements = await statementsOf(relay, () => engine.patch('/', pack));
     expect(statements).toBeGreaterThan(0);
     expect(statements).toBeLessThan(15);
     expect(JSON.stringify(await engine.read('/d', 1))).toBe(JSON.stringify(pack));
   }, 90_000);
+
+  test('a pack that names 21,000 resources takes a few statements', async () => {
+    const relay = await relayTo(await postgresUrl());
+    const { engine } = await startBridge({ data: relay.url });
+    const pack = many(21_000, (v) => ({ n: `d${v}/e/x`, v }));
+    const names = pack.flatMap(({ n }) => [{ n }, { n: n.replace('/x', '/la/con') }]);
+    let found;
+    const counts = [
+      await statementsOf(relay, () => engine.patch('/', pack)),
+      await statementsOf(relay, async () => (found = await engine.fetch('/', names))),
+    ];
+    expect(JSON.stringify(found)).toBe(JSON.stringify(pack));
+    // The bridge also looks at its journal twice a second, which the margin allows for.
+    for (const count of counts) expect(count).toBeLessThan(200);
+  }, 90_000);
+
+  test('reads that share a statement each have their own Records and their own limit', async () => {
+    const store = await openPostgres(undefined, { limits: { records: 2 } });
+    await filled(
+      store,
+      ['a/1', 'a/2', 'b/1', 'b/2', 'c/1', 'c/2', 'c/3'].map((n) => ({ n, v: 1 })),
+    );
+    const context = {};
+    const reads = ['a', 'c', 'none', 'b', 'a'].map((path) => store.select([{ path, depth: 0 }], context));
+    const outcomes = await Promise.allSettled(reads);
+    expect(outcomes.map(({ value, reason }) => value?.map(({ n }) => n).join() ?? reason.kind)).toEqual([
+      'a/1,a/2',
+      'too-large',
+      '',
+      'b/1,b/2',
+      'a/1,a/2',
+    ]);
+    expect(await Promise.all(['a', 'none', 'c', 'a'].map((path) => store.has(path, context)))).toEqual([
+      true,
+      false,
+      true,
+      true,
+    ]);
+  });
+
+  test('names a full disk, goes on reading, and knows when there is room again', async () => {
+    const url = await postgresUrl();
+    const store = await filled(await openPostgres(url), [{ n: 'd/a', v: 1 }]);
+    await runSql(
+      url,
+      `CREATE FUNCTION refuse() RETURNS trigger AS $$ BEGIN RAISE disk_full; END $$ LANGUAGE plpgsql;
+       CREATE TRIGGER no_room BEFORE INSERT ON senml_bridge_records EXECUTE FUNCTION refuse()`,
+    );
+    const full = { kind: 'unavailable', message: 'the store cannot write: its disk is full' };
+    await expect(filled(store, [{ n: 'd/b', v: 1 }])).rejects.toMatchObject(full);
+    await expect(store.checkWrites()).rejects.toMatchObject(full);
+    await runSql(url, 'DROP FUNCTION refuse CASCADE');
+    await store.checkWrites();
+    expect(await runSql(url, 'SELECT count(*)::int FROM senml_bridge_records')).toEqual([{ count: 1 }]);
+  });
+
+  test('adds Records after those that release 0.1.0 has added meanwhile', async () => {
+    const url = await postgresUrl();
+    const store = await filled(await openPostgres(url), [{ n: 'd/a', v: 1 }]);
+    // That release numbers a Record by the table alone, which leaves the counter behind.
+    await runSql(url, 'UPDATE senml_bridge_records SET sequence = sequence + 1');
+    await filled(store, [{ n: 'd/b', v: 1 }]);
+    expect((await new Engine(store).read('/d')).map(({ n }) => n)).toEqual(['d/a', 'd/b']);
+  });
 
   test('a name, a moment and some levels cost no more rows than they give', async () => {
     const url = await postgresUrl();
