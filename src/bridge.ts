@@ -1,3 +1,4 @@
+import { watchCses } from './assembly/cses.js';
 import { withExposure } from './assembly/exposure.js';
 import { Lifetime } from './assembly/lifetime.js';
 import { Listeners, oscoreOptions, type Urls } from './assembly/listeners.js';
@@ -6,11 +7,10 @@ import { checkConfig, type Config } from './config/config.js';
 import { readSecurity } from './config/security.js';
 import type { AccessHook } from './engine/access.js';
 import { Engine } from './engine/engine.js';
+import { newOperation } from './engine/operation.js';
 import type { ResourceTree } from './engine/tree.js';
 import { healthCheck } from './monitor/health.js';
 import { Monitor } from './monitor/monitor.js';
-import { rootOf } from './senml/name.js';
-import { CseNames } from './access/cse-names.js';
 import { Policy } from './access/policy.js';
 import { FlatCollections } from './services/collections.js';
 import { createRouter } from './services/index.js';
@@ -22,8 +22,6 @@ import type { Router } from './services/router.js';
 import { ModuleClasses } from './translators/ocf/module-classes.js';
 import type { CseIdentity } from './translators/onem2m/address.js';
 import { createHttpHandler, type HttpHandler } from './transports/http/handler.js';
-import { NOTIFICATION_PATH } from './transports/http/notifications.js';
-import type { ProxyTarget } from './transports/http/proxy.js';
 import { OcfDirectory } from './trees/local/ocf-directory.js';
 
 export interface BridgeOptions extends Config {
@@ -68,53 +66,45 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
   const { dialect, limits, originator } = config;
   const moduleClasses = new ModuleClasses(config.moduleClasses);
   const { principals, rules, oscoreContexts } = await readSecurity(config);
-  const { onAnswer, onError, metrics } = lifetime.own(await Monitor.open(config.log, listener));
-  const { table, store, coordinator, upstream, devices } = await openTrees(
+  const { onAnswer, onError, onWarning, metrics } = lifetime.own(await Monitor.open(config.log, listener));
+  const { table, store, coordinator, cses, devices } = await openTrees(
     config,
-    { tree, cseBase, onError },
+    { tree, cseBase, onError, onWarning },
     lifetime,
   );
-
-  const notifications = upstream && lifetime.own(upstream.cse.startWatching(store, onError)).subscriptions;
-  const receiveAt = (url: string): void => notifications?.receiveAt(url.replace(/\/$/, '') + NOTIFICATION_PATH);
-  if (config.notifyUrl !== undefined) receiveAt(config.notifyUrl);
+  const notifications = watchCses(cses, config, { store, onError }, lifetime);
 
   const ocf: OcfHost = {
     directory: new OcfDirectory(store),
     devices,
-    groups: new Groups(table, upstream?.cse, { limits }),
+    groups: new Groups(table, { limits }),
     moduleClasses,
-    isInCse: (path) => (table.isMounted(path) ? rootOf(path) === upstream?.cse.name : tree !== undefined),
   };
   const collections = new FlatCollections(table, [new LinkTargets(table, ocf), ocf.groups], { limits });
-  const cseNames = upstream && new CseNames(upstream.cse, table, { limits });
-  const resources = new Resources(
-    table,
-    { dialect, limits, collections },
-    new Policy({ rules, hook, cse: cseNames }),
-    upstream?.cse,
-  );
-
+  const resources = new Resources(table, { dialect, limits, collections }, new Policy(table, { rules, hook, limits }));
   const health = healthCheck(store, coordinator);
   const router: Router = createRouter(resources, {
-    ...{ principals, originator, limits, onAnswer, onError, ocf, isHosted: tree !== undefined },
+    ...{ principals, originator, limits, onAnswer, onError, ocf },
     status: { health, metrics: async () => metrics.report(router.observers, await health()) },
     coapUrl: () => listeners.urls?.coap,
   });
-  const cse: ProxyTarget | undefined = upstream && {
-    ...upstream.proxyTarget,
-    queue: (exchange) => table.queued(upstream.cse.name, exchange),
-  };
-  const handler = createHttpHandler(router, { limits, onError, cse, notifications });
+  const handler = createHttpHandler(router, { limits, onError, notifications });
   const oscore = oscoreOptions(oscoreContexts, store, config);
   const listeners = lifetime.own(new Listeners(config, { router, handler, notifications, oscore, onAnswer, onError }));
 
   return {
     middleware: handler,
-    engine: new Engine(table, { dialect, limits, collections, access: new Policy({ hook, cse: cseNames }).hook }),
+    engine: new Engine(table, { dialect, limits, collections, access: new Policy(table, { hook, limits }).hook }),
     async listen() {
       const urls = await listeners.listen();
-      if (config.notifyUrl === undefined && upstream?.reaches(urls.http)) receiveAt(urls.http);
+      notifications.listeningAt(urls.http);
+      // A CSE may be slow or away, so the bridge does not wait for these.
+      for (const cse of cses) if (!cse.isDefault) cse.identify({}).catch(() => undefined);
+      if (config.log && config.log !== 'silent')
+        table.roots.warnings(newOperation({})).then(
+          (all) => all.forEach(onWarning),
+          () => undefined,
+        );
       return urls;
     },
     close: () => lifetime.close(),

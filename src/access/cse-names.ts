@@ -3,13 +3,14 @@ import { TaskGroup } from '../base/concurrency.js';
 import { isKind } from '../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../base/limits.js';
 import type { ValueMap } from '../base/value.js';
+import { OperationSlot } from '../engine/operation.js';
 import type { Context, ResourceTree } from '../engine/tree.js';
-import { escapeSegment, isWithin, joinName, resourceOf, rootOf } from '../senml/name.js';
+import { escapeSegment, joinName, resourceOf, rootOf } from '../senml/name.js';
 import { attributesOf } from '../senml/value.js';
 import { LATEST, OLDEST, segmentsOf } from '../translators/onem2m/address.js';
 import { CONTENT } from '../translators/onem2m/history.js';
 import { isInstance } from '../translators/onem2m/resource-type.js';
-import type { UpstreamCse } from '../services/resources.js';
+import { lookupOf, type CseMount } from '../trees/mount.js';
 
 /**
  * A server may decode a path twice, cut it short, or take these for separators. tinyIoT takes any name that starts with
@@ -19,33 +20,30 @@ const AMBIGUOUS = /[%\\;?#/\p{Cc}]|^\.{0,2}$|^fopt./u;
 
 /** What the judging of one operation has asked the CSE. */
 interface Inquiry {
-  /** Without the watch: the answers decide access, and are no part of a result. */
-  readonly context: Context;
   readonly tasks: TaskGroup;
   readonly paths: Map<string, Promise<string | undefined>>;
 }
 
-/** Finds out what an address in the CSE really leads to, so that a rule holds for all addresses of a resource. */
+/** Finds out what an address in a CSE really leads to, so that a rule holds for all addresses of a resource. */
 export class CseNames {
-  readonly root: string;
-  private readonly inquiries = new WeakMap<Context, Inquiry>();
+  private readonly inquiries = new OperationSlot<Inquiry>();
 
   constructor(
-    private readonly cse: UpstreamCse,
     private readonly tree: ResourceTree,
     private readonly options: LimitOptions,
-  ) {
-    this.root = cse.name;
-  }
+  ) {}
 
   /** The path by resource names, or undefined if there is no telling. */
-  async structured(path: string, context: Context): Promise<string | undefined> {
-    const { paths, tasks, context: own } = this.inquiryOf(context);
+  async structured(cse: CseMount, path: string, context: Context): Promise<string | undefined> {
+    const { paths, tasks } = this.inquiries.of(context, () => ({
+      tasks: new TaskGroup(limitOf(this.options, 'upstreamConcurrency')),
+      paths: new Map(),
+    }));
     const limit = limitOf(this.options, 'upstreamResources');
     const found = await getOrAdd(paths, path, () =>
       tasks.run(() => {
         if (paths.size > limit) throw overLimit('the request', 'upstreamResources', limit);
-        return this.cse.structuredPath(path, own);
+        return cse.structuredPath(path, lookupOf(context));
       }),
     );
     return found === undefined || segmentsOf(found).some((segment) => AMBIGUOUS.test(segment)) ? undefined : found;
@@ -71,7 +69,7 @@ export class CseNames {
     };
     if (attribute === CONTENT && (await restrictsInstances(path))) return true;
 
-    for (let child = path; isWithin(resourceOf(child), this.root); child = resourceOf(child)) {
+    for (let child = path; resourceOf(child) !== ''; child = resourceOf(child)) {
       const parent = resourceOf(child);
       const restricted = childrenWithExceptions(parent);
       if (restricted.length === 0 || restricted.includes(child)) continue;
@@ -90,18 +88,10 @@ export class CseNames {
   /** Empty for a resource that does not exist, and undefined for one that the CSE does not show. */
   private async attributes(path: string, context: Context): Promise<ValueMap | undefined> {
     try {
-      return attributesOf(await this.tree.select([{ path, depth: 0 }], this.inquiryOf(context).context));
+      return attributesOf(await this.tree.select([{ path, depth: 0 }], lookupOf(context)));
     } catch (error) {
       if (isKind(error, 'denied')) return undefined;
       throw error;
     }
-  }
-
-  private inquiryOf(context: Context): Inquiry {
-    return getOrAdd(this.inquiries, context, () => ({
-      context: { ...context, watch: undefined },
-      tasks: new TaskGroup(limitOf(this.options, 'upstreamConcurrency')),
-      paths: new Map(),
-    }));
   }
 }

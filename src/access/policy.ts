@@ -1,7 +1,9 @@
+import type { LimitOptions } from '../base/limits.js';
 import type { AccessHook, Action } from '../engine/access.js';
 import type { Context } from '../engine/tree.js';
-import { attributeOf, isWithin, joinName, resourceOf } from '../senml/name.js';
-import type { CseNames } from './cse-names.js';
+import { attributeOf, escapeSegment, joinName, resourceOf } from '../senml/name.js';
+import type { CseMount, Mounts } from '../trees/mount.js';
+import { CseNames } from './cse-names.js';
 import { Rules } from './rules.js';
 
 /** A subscription sends what changes in its parent to wherever these say. */
@@ -12,12 +14,11 @@ const EXPIRATION_TIME = 'et';
 const EVERYTHING = new Rules({ '/': 'read-write' });
 const NOTHING = new Rules({});
 
-export interface PolicyParts {
+export interface PolicyParts extends LimitOptions {
   /** By principal. Without them, only the hook restricts. */
   readonly rules?: ReadonlyMap<string, Rules>;
   /** That of the application that embeds the bridge. */
   readonly hook?: AccessHook;
-  readonly cse?: CseNames;
 }
 
 /** An action on one Record or, for a name that ends in `/`, on all at and below a path. */
@@ -25,7 +26,14 @@ type Right = readonly [action: Action, name: string];
 
 /** Who may touch which Record, under whichever address. A name that ends in `/` stands for all at and below its path. */
 export class Policy {
-  constructor(private readonly parts: PolicyParts) {}
+  private readonly names: CseNames;
+
+  constructor(
+    private readonly mounts: Mounts,
+    private readonly parts: PolicyParts,
+  ) {
+    this.names = new CseNames(mounts, parts);
+  }
 
   /** Undefined if everything is allowed. */
   get hook(): AccessHook | undefined {
@@ -33,59 +41,66 @@ export class Policy {
     return (action, name, context) => this.allows(action, name, context);
   }
 
-  /** Whether a caller may do anything at all on the CSE, so that its requests need not even be read. */
-  isUnrestricted(context: Context): boolean {
-    return this.allowsWholeCse('read', context) && this.allowsWholeCse('write', context);
+  /** Whether a caller may do anything at all on a CSE, so that its requests need not even be read. */
+  async isUnrestricted(cse: CseMount, context: Context): Promise<boolean> {
+    const allowsAll = (path: string): boolean =>
+      this.allowsAll('read', path, context) && this.allowsAll('write', path, context);
+    if (allowsAll('')) return true;
+    // A rule may use the CSEBase's own name.
+    await cse.identify(context);
+    return allowsAll(cse.name);
   }
 
   /** Whether a path lies on the way to something that the caller's own rules let it read. */
   leadsToRule(path: string, context: Context): boolean {
-    const rules = this.rulesOf(context);
+    const rules = this.rulesAt(path, context);
     return !rules.allows('read', path) && rules.allowsAny('read', path);
   }
 
   allows(action: Action, name: string, context: Context): boolean | Promise<boolean> {
-    const { cse } = this.parts;
-    if (!cse || !isWithin(resourceOf(name), cse.root)) return this.grants([action, name], context);
+    const cse = this.mounts.mountOf(resourceOf(name));
+    if (cse.kind !== 'cse') return this.grants([action, name], context);
     // Most callers can be judged without asking the CSE where the address leads.
-    if (this.allowsWholeCse('read', context) && this.allowsWholeCse(action, context)) return true;
-    if (!this.rulesOf(context).allowsAny(action, cse.root)) return false;
+    if (this.allowsAll('read', cse.name, context) && this.allowsAll(action, cse.name, context)) return true;
+    if (!this.rulesAt(cse.name, context).allowsAny(action, cse.name)) return false;
     return this.allowsInCse(cse, action, name, context);
   }
 
-  private async allowsInCse(cse: CseNames, action: Action, name: string, context: Context): Promise<boolean> {
-    const path = await cse.structured(resourceOf(name), context);
+  private async allowsInCse(cse: CseMount, action: Action, name: string, context: Context): Promise<boolean> {
+    const path = await this.names.structured(cse, resourceOf(name), context);
     if (path === undefined) {
       // What cannot be placed may be anywhere in the CSE, and may be a subscription.
-      const everywhere = allBelow(cse.root);
+      const everywhere = allBelow(cse.name);
       return (await this.grants(['read', everywhere], context)) && this.grants([action, everywhere], context);
     }
     const attribute = attributeOf(name);
     for (const right of rightsFor(action, path, attribute)) if (!(await this.grants(right, context))) return false;
 
-    const rules = this.rulesOf(context);
+    const rules = this.rulesAt(path, context);
     const exceptionsBelow = (at: string): string[] =>
       rules.allows(action, at) ? rules.exceptionsBelow(action, at) : [];
-    return !(await cse.mayReachException(path, attribute, exceptionsBelow, context));
+    return !(await this.names.mayReachException(path, attribute, exceptionsBelow, context));
   }
 
   /** Takes the name as it stands. The rules and the hook must both agree. */
   private grants([action, name]: Right, context: Context): boolean | Promise<boolean> {
-    const rules = this.rulesOf(context);
+    const rules = this.rulesAt(name, context);
     const isAllowed = name.endsWith('/') ? rules.allowsAll(action, resourceOf(name)) : rules.allows(action, name);
     return isAllowed && (this.parts.hook ? this.parts.hook(action, name, context) : true);
   }
 
   /** A hook has to be asked about each Record. */
-  private allowsWholeCse(action: Action, context: Context): boolean {
-    const { hook, cse } = this.parts;
-    return !hook && (!cse || this.rulesOf(context).allowsAll(action, cse.root));
+  private allowsAll(action: Action, path: string, context: Context): boolean {
+    return !this.parts.hook && this.rulesAt(path, context).allowsAll(action, path);
   }
 
-  private rulesOf({ principal }: Context): Rules {
+  /** The caller's rules for a path. Where the default CSE is mounted by its ID, those for its CSEBase's name hold too. */
+  private rulesAt(path: string, { principal }: Context): Rules {
     const { rules } = this.parts;
     if (!rules) return EVERYTHING;
-    return (principal === undefined ? undefined : rules.get(principal)) ?? NOTHING;
+    const own = (principal === undefined ? undefined : rules.get(principal)) ?? NOTHING;
+    const mount = this.mounts.mountOf(path);
+    return mount.kind === 'cse' && mount.isDefault ? own.renamed(escapeSegment(mount.identity.rn), mount.name) : own;
   }
 }
 

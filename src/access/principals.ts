@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { BridgeError, quote } from '../base/error.js';
-import type { Context } from '../engine/tree.js';
+import { newOperation } from '../engine/operation.js';
+import type { MountContext } from '../trees/mount.js';
 
 /** The principal of callers who show no credentials, if there is one of this name. */
 export const ANONYMOUS = 'anonymous';
@@ -47,10 +48,12 @@ export class Principals {
   }
 }
 
-/** The originator of a request that names `claimed`. A principal has only its own. */
-export function originatorFor(claimed: unknown, { principal, originator }: Context): string | undefined {
-  if (typeof claimed !== 'string' || claimed === '') return originator;
-  if (principal === undefined || claimed === originator) return claimed;
+/** The context of a request that names `claimed` as its originator, if it does. A principal has only its own. */
+export function withOriginator(claimed: unknown, caller: MountContext): MountContext {
+  const { principal, originator } = caller;
+  if (typeof claimed !== 'string' || claimed === '') return newOperation(caller);
+  if (principal === undefined || claimed === originator)
+    return newOperation({ ...caller, originator: claimed, isDefaultOriginator: undefined });
   throw new BridgeError('denied', `${quote(principal)} cannot act as the originator ${quote(claimed)}`);
 }
 

@@ -1,3 +1,4 @@
+import { getOrAdd } from '../base/collections.js';
 import { BridgeError, quote } from '../base/error.js';
 import type { Action } from '../engine/access.js';
 import { bareName, isWithin, resourceOf } from '../senml/name.js';
@@ -8,6 +9,7 @@ export type Grant = 'none' | 'read' | 'write' | 'read-write';
 /** What one principal may touch: the rule with the longest prefix, by whole segments, decides. With none, nothing. */
 export class Rules {
   private readonly grants: ReadonlyMap<string, Grant>;
+  private readonly renamings = new Map<string, Rules>();
 
   constructor(rules: Readonly<Record<string, Grant>>) {
     this.grants = new Map(Object.entries(rules).map(([prefix, grant]) => [bareName(prefix).replace(/\/$/, ''), grant]));
@@ -20,6 +22,16 @@ export class Rules {
         throw new BridgeError('malformed', `the rule for ${quote(prefix)} ${reason}`);
       }
     }
+  }
+
+  /** The rules with those at and below one root moved to another. */
+  renamed(root: string, to: string): Rules {
+    if (root === to) return this;
+    const moved = ([prefix, grant]: [string, Grant]): [string, Grant] => [
+      isWithin(prefix, root) ? to + prefix.slice(root.length) : prefix,
+      grant,
+    ];
+    return getOrAdd(this.renamings, `${root}/${to}`, () => new Rules(Object.fromEntries([...this.grants].map(moved))));
   }
 
   allows(action: Action, name: string): boolean {

@@ -10,6 +10,7 @@ import type { NotificationReceiver } from '../transports/http/notifications.js';
 import { HttpServer } from '../transports/http/server.js';
 import { reserveSequenceNumbers } from '../stores/sequence-numbers.js';
 import type { Store } from '../stores/store.js';
+import type { Listener } from '../transports/listener.js';
 
 export interface Urls {
   readonly http: string;
@@ -25,10 +26,33 @@ export interface ListenerParts {
   readonly onError: (error: unknown) => void;
 }
 
+/** Starts a transport, or resolves to undefined if the configuration does not call for it. */
+type Start = (config: Config & { readonly host: string }, parts: ListenerParts) => Promise<Listener | undefined>;
+
+/** Each transport's code is loaded only if it is configured. */
+const TRANSPORTS: Record<keyof Urls, Start> = {
+  http: async (config, parts) =>
+    HttpServer.listen(parts.handler, {
+      ...config,
+      ...parts,
+      port: config.httpPort ?? DEFAULT_HTTP_PORT,
+      tls: await readServerTls(config),
+    }),
+  coap: async ({ coapPort: port, multicast, ...config }, parts) =>
+    port === null
+      ? undefined
+      : (await import('../transports/coap/listener.js')).listenForCoap(parts.router, {
+          ...config,
+          ...parts,
+          port,
+          multicast: multicast ? {} : undefined,
+        }),
+};
+
 /** The bridge's own servers, once it listens, and the end of its work. */
 export class Listeners {
   urls: Urls | undefined;
-  private readonly servers: { close(waitMs: number): Promise<void> }[] = [];
+  private readonly servers: Listener[] = [];
 
   constructor(
     private readonly config: Config,
@@ -39,38 +63,15 @@ export class Listeners {
   }
 
   async listen(): Promise<Urls> {
-    const {
-      host = DEFAULT_HOST,
-      httpPort = DEFAULT_HTTP_PORT,
-      coapPort,
-      multicast,
-      verifyAddresses,
-      limits,
-    } = this.config;
-    const { router, handler, notifications, oscore, onAnswer, onError } = this.parts;
-    const http = await HttpServer.listen(handler, {
-      host,
-      port: httpPort,
-      tls: await readServerTls(this.config),
-      notifications,
-      onAnswer,
-      limits,
-    });
-    this.servers.push(http);
-    if (coapPort === null) return (this.urls = { http: http.url });
-
-    const { listenForCoap } = await import('../transports/coap/listener.js');
-    const coap = await listenForCoap(router, {
-      host,
-      port: coapPort,
-      multicast: multicast ? {} : undefined,
-      verifyAddresses,
-      oscore,
-      limits,
-      onError,
-    });
-    this.servers.push(coap);
-    return (this.urls = { http: http.url, coap: coap.url });
+    const config = { ...this.config, host: this.config.host ?? DEFAULT_HOST };
+    const urls: Partial<Record<string, string>> = {};
+    for (const [name, start] of Object.entries(TRANSPORTS)) {
+      const listener = await start(config, this.parts);
+      if (!listener) continue;
+      this.servers.push(listener);
+      urls[name] = listener.url;
+    }
+    return (this.urls = urls as unknown as Urls);
   }
 
   /** Takes no more requests, ends the observations, and finishes the requests in flight. */

@@ -27,6 +27,15 @@ export class BridgeError extends Error {
     super(describePlace(place) + reason, cause === undefined ? undefined : { cause });
     this.place = place;
   }
+
+  /** @internal The same failure, of the same class, in other words or at another place. */
+  restated(reason: string, place: Place = this.place): this {
+    const error = new BridgeError(this.kind, reason, { ...place, cause: this.cause });
+    return Object.assign(Object.setPrototypeOf(error, Object.getPrototypeOf(this) as object) as this, this, {
+      reason,
+      place,
+    });
+  }
 }
 
 function describePlace({ record, name, field }: Place): string {

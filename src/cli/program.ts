@@ -131,7 +131,10 @@ function configOption(): Option {
 }
 
 function cseOption(): Option {
-  return new Option('--cse <url>', 'the URL of the CSEBase, such as http://127.0.0.1:8080/cse-in');
+  return new Option(
+    '--cse <url>',
+    'the URL of the CSEBase, such as http://127.0.0.1:8080/cse-in; NAME=URL mounts another, and may be repeated',
+  ).argParser(collect);
 }
 
 function dataOption(): Option {

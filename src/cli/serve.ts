@@ -1,13 +1,14 @@
 import { once } from 'node:events';
 import { setFlagsFromString } from 'node:v8';
+import { csesOf } from '../assembly/cses.js';
 import { createBridge } from '../bridge.js';
 import { DEFAULT_DATA, type Config } from '../config/config.js';
 import { DEMO_CONFIG, demoCommands } from './demo.js';
 import { printLine } from './output.js';
-import { settingsOf, type ConfigFlag } from './settings.js';
+import { settingsWithCses, type ConfigFlag, type CseFlag } from './settings.js';
 import { interruption } from './signals.js';
 
-export interface ServeFlags extends Omit<Config, 'coapPort'>, ConfigFlag {
+export interface ServeFlags extends Omit<Config, 'coapPort' | 'cse'>, ConfigFlag, CseFlag {
   readonly coapPort?: number | 'off';
   readonly demo?: boolean;
 }
@@ -17,7 +18,7 @@ const HEAP_GROWTH = '--heap-growing-percent=100';
 
 /** Runs until it is interrupted. */
 export async function serve({ config: file, demo, coapPort, ...flags }: ServeFlags): Promise<void> {
-  const config = await settingsOf(demo ? DEMO_CONFIG : file, {
+  const config = await settingsWithCses(demo ? DEMO_CONFIG : file, {
     ...flags,
     coapPort: coapPort === 'off' ? null : coapPort,
   });
@@ -26,7 +27,10 @@ export async function serve({ config: file, demo, coapPort, ...flags }: ServeFla
   try {
     const stopped = once(interruption(), 'abort');
     const urls = await bridge.listen();
-    printLine(`Listening on ${Object.values(urls).join(' and ')}${config.cse ? `, in front of ${config.cse}` : ''}`);
+    const cses = csesOf(config).map(({ name, url }) => (name === undefined ? url : `${url} as ${name}`));
+    printLine(
+      `Listening on ${Object.values(urls).join(' and ')}${cses.length > 0 ? `, in front of ${cses.join(' and ')}` : ''}`,
+    );
     if (demo) printLine(demoCommands(urls));
     await stopped;
   } finally {

@@ -35,10 +35,26 @@ export interface PrincipalSettings {
   readonly rules: Readonly<Record<string, Grant>>;
 }
 
+/** One of several CSEs. What is not given here is as for the whole bridge, apart from TLS and authorization. */
+export interface CseSettings {
+  /** The URL of its CSEBase. */
+  readonly url: string;
+  /** For a translated request that names none. */
+  readonly originator?: string;
+  readonly release?: string;
+  readonly tls?: TlsFiles;
+  /** Its Authorization header. */
+  readonly authorization?: Secret;
+}
+
 /** The settings of a bridge, as `schemas/config.json` describes them. */
 export interface Config {
-  /** The URL of the CSEBase. */
+  /** The URL of the CSEBase of the default CSE, which gets every address that nothing else owns. */
   readonly cse?: string;
+  /** More CSEs, by the name to mount each under. A string is the URL of the CSEBase. */
+  readonly cses?: Readonly<Record<string, string | CseSettings>>;
+  /** The only first segments that names in the local store may have. */
+  readonly localRoots?: readonly string[];
   /** The URLs of OCF devices, by the name to mount each under. */
   readonly ocf?: Readonly<Record<string, string>>;
   /** For a translated request that names none. */
@@ -101,7 +117,7 @@ export function readConfig(file: string): Promise<Config> {
 }
 
 function withPaths(config: Config, near: (path: string) => string): Config {
-  const { load, data, tls, cseTls, cseAuthorization, principals } = config;
+  const { load, data, tls, cseTls, cseAuthorization, cses, principals } = config;
   const secret = (each: Secret): Secret => ('file' in each ? { file: near(each.file) } : each);
   const files = (each: TlsFiles): TlsFiles => mapValues(each, near);
   const principal = ({ token, oscore, ...rest }: PrincipalSettings): PrincipalSettings => ({
@@ -109,8 +125,13 @@ function withPaths(config: Config, near: (path: string) => string): Config {
     token: token && secret(token),
     oscore: oscore && { ...oscore, masterSecret: secret(oscore.masterSecret) },
   });
+  const cse = (each: string | CseSettings): string | CseSettings =>
+    typeof each === 'string'
+      ? each
+      : { ...each, tls: each.tls && files(each.tls), authorization: each.authorization && secret(each.authorization) };
   return {
     ...config,
+    cses: cses && mapValues(cses, cse),
     load: load?.map(near),
     data: data === undefined || data === IN_MEMORY || isUrl(data) ? data : near(data),
     tls: tls && files(tls),

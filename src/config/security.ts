@@ -4,7 +4,7 @@ import type { OscoreContext } from '../coap/index.js';
 import { decodeText } from '../formats/text.js';
 import { ANONYMOUS, Principals, type Principal } from '../access/principals.js';
 import { Rules } from '../access/rules.js';
-import type { Config, OscoreSettings, TlsFiles } from './config.js';
+import type { Config, CseSettings, OscoreSettings, TlsFiles } from './config.js';
 import { readInput } from './files.js';
 import { readSecret } from './secret.js';
 
@@ -75,16 +75,16 @@ export async function readServerTls({ tls }: Config): Promise<Pems | undefined> 
   return tls && readPems(tls, 'tls');
 }
 
-export async function readCseCredentials({
-  cse,
-  cseTls,
-  cseAuthorization,
-}: Config): Promise<{ pems?: Pems; authorization?: string }> {
-  if (cseTls && !cse?.startsWith('https:'))
-    throw new BridgeError('malformed', '"cseTls" needs an https:// URL in "cse"');
+/** `keys` are the settings that the two come from, for messages. */
+export async function readCseCredentials(
+  { url, tls, authorization }: CseSettings,
+  keys: Readonly<Record<'url' | 'tls' | 'authorization', string>>,
+): Promise<{ pems?: Pems; authorization?: string }> {
+  if (tls && !url.startsWith('https:'))
+    throw new BridgeError('malformed', `${quote(keys.tls)} needs an https:// URL in ${quote(keys.url)}`);
   return {
-    pems: cseTls && (await readPems(cseTls, 'cseTls')),
-    authorization: cseAuthorization && (await readSecret(cseAuthorization, 'cseAuthorization', AUTHORIZATION)),
+    pems: tls && (await readPems(tls, keys.tls)),
+    authorization: authorization && (await readSecret(authorization, keys.authorization, AUTHORIZATION)),
   };
 }
 

@@ -6,12 +6,13 @@ import type { PackKind, PackOptions, ResolvedRecord, SenmlRecord } from '../senm
 import { resolveInPlace, resolvePack, type ResolveOptions } from '../senml/resolve.js';
 import { judge, type AccessHook } from './access.js';
 import { Aliases } from './aliases.js';
-import { byName, bySubtree, subtreeOf } from './fetch.js';
+import { byAttribute, byName, bySubtree, subtreeOf } from './fetch.js';
 import { distinctQueries } from './match.js';
+import { newOperation } from './operation.js';
 import { planPatch, type PatchStep } from './patch.js';
 import { preconditionFailed, Snapshot } from './snapshot.js';
 import { Target, type Collections } from './target.js';
-import type { Context, NameQuery, Plan, ResourceTree } from './tree.js';
+import type { Context, NameQuery, PathQuery, Plan, ResourceTree } from './tree.js';
 import { follow } from './watch.js';
 
 export interface EngineOptions extends Omit<PackOptions, 'now'> {
@@ -62,6 +63,19 @@ export class Engine {
     return this.readAs(undefined, target, depth, caller);
   }
 
+  /**
+   * @internal A read for a translator, which needs a resource's type and structure to show even a part of it. `all` is
+   * for its decisions. `shown` has what the queries want and the caller may read.
+   */
+  async inspect(
+    queries: readonly PathQuery[],
+    context: Context,
+  ): Promise<Record<'all' | 'shown', readonly ResolvedRecord[]>> {
+    const all = await this.tree.select(queries, context);
+    checkRecordCount(all.length, 'the result', this.options);
+    return { all, shown: await this.permitted(byAttribute(queries, all), context) };
+  }
+
   /** Those of some Records from the tree that the caller may read. Without an access hook, it is the same list. */
   async permitted<T extends NameQuery>(records: readonly T[], caller: Context = {}): Promise<readonly T[]> {
     const { access } = this.options;
@@ -70,7 +84,7 @@ export class Engine {
 
   /** The Target Records of a Fetch Pack. Names outside the target, or that the caller may not read, match nothing. */
   async fetch(target: string, pack: readonly SenmlRecord[], caller: Context = {}): Promise<ResolvedRecord[]> {
-    const context = { ...caller };
+    const context = newOperation(caller);
     const asked = distinctQueries(resolvePack(pack, this.resolving('fetch')));
     const scope = await this.targetAt(target, context);
     await scope.consider(asked);
@@ -112,7 +126,7 @@ export class Engine {
     caller: Context = {},
     condition?: Precondition,
   ): Promise<void> {
-    const context = { ...caller };
+    const context = newOperation(caller);
     const asked = resolveInPlace(pack, this.resolving('patch')).flatMap((record, index) =>
       record ? { record, position: index + 1 } : [],
     );
@@ -144,7 +158,7 @@ export class Engine {
     depth: number,
     caller: Context,
   ): Promise<ResolvedRecord[]> {
-    const context = { ...caller };
+    const context = newOperation(caller);
     const scope = await Target.of(target, this.tree, collections, context);
     const found = await scope.read(depth);
     if (found.length === 0) await scope.mustExist();
@@ -220,10 +234,5 @@ function withPosition(error: unknown, steps: readonly PatchStep[], asked: readon
   const { record, name, field } = error.place;
   const step = asked[steps.findLastIndex((each) => (record ? each.position === record : each.record.n === name))];
   if (!step) return error;
-  return new BridgeError(error.kind, error.reason, {
-    record: step.position,
-    name: step.record.n,
-    field,
-    cause: error.cause,
-  });
+  return error.restated(error.reason, { record: step.position, name: step.record.n, field });
 }

@@ -1,8 +1,8 @@
 import { groupBy } from '../base/collections.js';
-import { bareName, resourceOf } from '../senml/name.js';
+import { attributeOf, bareName, escapeSegment, resourceOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import { isNameAlone, matchesTimeAndUnit, RecordIndex } from './match.js';
-import type { NameQuery, Query } from './tree.js';
+import type { NameQuery, PathQuery, Query } from './tree.js';
 
 /** How the names of a Fetch Pack select Target Records. */
 export interface Selection {
@@ -47,6 +47,16 @@ export const bySubtree: Selection = {
     });
   },
 };
+
+/** Leaves out the attributes that no query wants. If one query wants all, it is the same list. */
+export function byAttribute(
+  queries: readonly PathQuery[],
+  records: readonly ResolvedRecord[],
+): readonly ResolvedRecord[] {
+  if (queries.some(({ attributes }) => !attributes)) return records;
+  const wanted = new Set(queries.flatMap(({ attributes = [] }) => attributes.map(escapeSegment)));
+  return records.filter(({ n }) => wanted.has(attributeOf(n)));
+}
 
 export function subtreeOf({ n }: NameQuery): string {
   return bareName(n).replace(/\/$/, '');

@@ -3,6 +3,7 @@ import { stringifyJson } from '../formats/json.js';
 import { depthOf, isWithin, resourceOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import { byName } from './fetch.js';
+import { newOperation } from './operation.js';
 import { isPathQuery, type Context, type NameQuery, type Query, type ResourceTree } from './tree.js';
 
 /** What some queries selected at one moment, so that an update can make sure that it still stands. */
@@ -13,8 +14,8 @@ export class Snapshot {
 
   static async take(queries: readonly Query[], tree: ResourceTree, context: Context): Promise<Snapshot> {
     const snapshot = new Snapshot(queries);
-    // A context of its own, or a tree that remembers its reads would show the update this same moment.
-    snapshot.state = snapshot.stateIn(await tree.select(queries, { ...context }));
+    // An operation of its own, or a tree that remembers its reads would show the update this same moment.
+    snapshot.state = snapshot.stateIn(await tree.select(queries, newOperation(context)));
     return snapshot;
   }
 

@@ -14,6 +14,8 @@ export interface Context {
   readonly isAbandoned?: () => boolean;
   /** Present in a read that is being watched. */
   readonly watch?: Watch;
+  /** @internal What the parts of the bridge remember for this operation, each in an `OperationSlot`. */
+  readonly operation?: Map<object, unknown>;
 }
 
 /** Asks for the Records of one name, as a resolved Fetch Record does. */
@@ -27,6 +29,8 @@ export interface NameQuery {
 export interface PathQuery {
   readonly path: string;
   readonly depth: number;
+  /** @internal Only these attributes are wanted, though a tree may give others too. */
+  readonly attributes?: readonly string[];
 }
 
 export type Query = NameQuery | PathQuery;

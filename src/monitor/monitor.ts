@@ -21,6 +21,9 @@ export class Monitor {
     this.log?.logger[String(answered.status).startsWith('5') ? 'warn' : 'info'](answered, 'request');
   };
 
+  /** For what an operator should look into. */
+  readonly onWarning = (message: string): void => this.log?.logger.warn(message);
+
   /** For a failure that is the bridge's own fault. */
   readonly onError = (error: unknown, requestId?: string): void => {
     this.log?.logger.error({ err: error, requestId }, 'internal error');

@@ -2,6 +2,7 @@ import { groupBy } from '../base/collections.js';
 import { isKind } from '../base/error.js';
 import type { LimitOptions } from '../base/limits.js';
 import type { ValueMap } from '../base/value.js';
+import { newOperation } from '../engine/operation.js';
 import type { Collections } from '../engine/target.js';
 import type { Context, Query, ResourceTree } from '../engine/tree.js';
 import { checkRecordCount } from '../senml/fields.js';
@@ -40,8 +41,8 @@ export class FlatCollections implements Collections {
     if (start === '') return undefined;
     const direct = await this.directMembers(start, known ?? (await this.marksOf([start], context)), context);
     if (!direct) return undefined;
-    // A tree remembers its reads by context. The members' values must come from one later read, between patches.
-    const scout = { ...context };
+    // A tree remembers an operation's reads. The members' values must come from one later read, between patches.
+    const scout = newOperation(context);
     const seen = new Set([start]);
     const found = new Set<string>();
     const collections = new Map([[start, direct]]);

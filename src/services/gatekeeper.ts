@@ -1,7 +1,7 @@
 import type { LimitOptions } from '../base/limits.js';
 import type { Context } from '../engine/tree.js';
 import { isSafe, type Request } from './service.js';
-import { ANONYMOUS, originatorFor, type Principal, type Principals } from '../access/principals.js';
+import { ANONYMOUS, withOriginator, type Principal, type Principals } from '../access/principals.js';
 import { RateLimit } from '../access/rate-limit.js';
 
 export interface GatekeeperOptions extends LimitOptions {
@@ -32,10 +32,11 @@ export class Gatekeeper {
     const context = {
       principal: principal?.name,
       originator: principal ? principal.originator : this.options.originator,
+      isDefaultOriginator: principal ? undefined : true,
       requestId,
       // A write that has arrived is carried out, whether or not its caller waits.
       isAbandoned: isSafe(request) ? request.isAbandoned : undefined,
     };
-    return { ...context, originator: originatorFor(parameters?.fr, context) };
+    return withOriginator(parameters?.fr, context);
   }
 }

@@ -11,8 +11,6 @@ import { SenmlService } from './senml-service.js';
 import { StatusService, type StatusSource } from './status-service.js';
 
 export interface ServiceOptions extends RouterOptions {
-  /** The tree belongs to the CSE that the bridge is mounted in. */
-  readonly isHosted: boolean;
   readonly ocf: OcfHost;
   readonly status: StatusSource;
   /** Where the bridge listens for CoAP, once it does. */
@@ -24,7 +22,7 @@ export function createRouter(resources: Resources, options: ServiceOptions): Rou
   const operations = new Operations(resources);
   const primitive = new PrimitiveService(resources, operations);
   const senml = new SenmlService(resources);
-  const oneM2m = new BindingService(resources, operations, options.isHosted);
+  const oneM2m = new BindingService(resources, operations);
   const ocf = new OcfService(resources, options.ocf, options.onError);
   const explorer = new ExplorerService(resources, ocf, options.coapUrl);
   const routes = [primitive, explorer, new StatusService(resources, options.status), new LinkService(resources)];

@@ -5,6 +5,7 @@ import { Offer } from '../formats/media-type.js';
 import { percentDecode, percentEncode } from '../formats/request-target.js';
 import { bareName, joinName, resourceOf } from '../senml/name.js';
 import { recordToValue } from '../senml/value.js';
+import { isRemote } from '../trees/mount.js';
 import type { Resources } from './resources.js';
 import type { Reply, Request, Service } from './service.js';
 
@@ -43,12 +44,12 @@ export class LinkService implements Service {
   }
 
   private async pathsBelow(start: string, context: Context): Promise<string[]> {
-    const { tree } = this.resources;
+    const { mounts } = this.resources;
     const paths = [bareName(start)];
     for (const path of paths) {
       if (paths.length > MOST_PATHS) break;
-      if (tree.isMounted(path)) continue;
-      for (const child of await tree.children(path, MOST_PATHS + 1 - paths.length, context))
+      if (isRemote(mounts.mountOf(path))) continue;
+      for (const child of await mounts.children(path, MOST_PATHS + 1 - paths.length, context))
         paths.push(joinName(path, child));
     }
     return paths.slice(1);
@@ -57,7 +58,7 @@ export class LinkService implements Service {
   private async linkTo(path: string, context: Context): Promise<Link | undefined> {
     if (!(await this.resources.mayRead(joinName(path, 'rt'), context))) return undefined;
     const link = new Map([['href', [`/${path}`]]]);
-    for (const name of this.resources.tree.isMounted(path) ? [] : ['rt', 'if']) {
+    for (const name of isRemote(this.resources.mounts.mountOf(path)) ? [] : ['rt', 'if']) {
       if (!(await this.resources.mayRead(joinName(path, name), context))) continue;
       const record = await this.resources.inspect(path, name, context);
       const values = [record && recordToValue(record)].flat().filter((value) => typeof value === 'string');

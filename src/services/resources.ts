@@ -1,88 +1,56 @@
+import type { Policy } from '../access/policy.js';
 import { BridgeError, isKind } from '../base/error.js';
 import { Engine, type EngineOptions } from '../engine/engine.js';
-import type { Context, PathQuery, ResourceTree } from '../engine/tree.js';
+import { OperationSlot } from '../engine/operation.js';
+import type { Context } from '../engine/tree.js';
 import type { RequestTarget } from '../formats/request-target.js';
-import { isWithin, joinName, nameFault, rootOf } from '../senml/name.js';
+import { joinName } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
-import { parseAddress, pathOf, toOfUrlPath, type Address, type CsePlace } from '../translators/onem2m/address.js';
-import type { RequestPrimitive, ResponsePrimitive } from '../translators/onem2m/primitive.js';
-import type { Policy } from '../access/policy.js';
+import { parseAddress, toOfUrlPath, type Address } from '../translators/onem2m/address.js';
+import type { Mount, Mounts } from '../trees/mount.js';
+import { TO_HOST_APP, type Passage, type Request } from './service.js';
 
-export interface MountedTrees extends ResourceTree {
-  /** The own path of a resource, if its address shows where it belongs without asking a peer. */
-  find(path: string, context: Context): Promise<string | undefined>;
-  resolve(path: string, context: Context): Promise<string>;
-  children(path: string, limit: number, context: Context): Promise<string[]>;
-  /** Whether a path lies in a CSE or a device. */
-  isMounted(path: string): boolean;
-  /** Runs a read that goes to the peer of a path directly, so that it sees no step of a patch. */
-  betweenPatches<T>(query: PathQuery, context: Context, read: () => Promise<T>): Promise<T>;
-  /** Counts an exchange among those that wait for a mount's peer, or refuses it. */
-  queued<T>(mount: string, exchange: () => Promise<T>): Promise<T>;
-}
-
-/** The CSE that the bridge stands in front of. */
-export interface UpstreamCse {
-  /** The path of its CSEBase. */
-  readonly name: string;
-  /** The To parameter that reaches an address, and the path that names the Records there. */
-  locate(address: Address, context: Context): Promise<CsePlace>;
-  /** A path of the CSE's by resource names alone, or undefined if the CSE does not tell this originator. */
-  structuredPath(path: string, context: Context): Promise<string | undefined>;
-  /** Whether a path lies in it, and goes by a resource ID or a CSE-ID rather than by names from the CSEBase. */
-  isUnstructured(path: string): boolean;
-  /** A RETRIEVE with the context's originator. */
-  retrieve(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive>;
-  /** Any request, as it is. */
-  forward(request: RequestPrimitive): Promise<ResponsePrimitive>;
-}
-
-/** What the services work on: the engine over all trees, and the way from an address to a resource. */
+/** What the services work on: the mount table, the one engine over it, and the access rules. */
 export class Resources {
   readonly engine: Engine;
   readonly options: EngineOptions;
+  private readonly owners = new OperationSlot<Promise<Mount | undefined>>();
 
   constructor(
-    readonly tree: MountedTrees,
+    readonly mounts: Mounts,
     options: Omit<EngineOptions, 'access'>,
     readonly policy: Policy,
-    readonly cse?: UpstreamCse,
   ) {
     this.options = { ...options, access: policy.hook };
-    this.engine = new Engine(tree, this.options);
+    this.engine = new Engine(mounts, this.options);
   }
 
-  /** The target for the engine. It may ask the CSE. */
-  async targetOf({ segments }: Address, context: Context): Promise<string> {
-    const [escaped, literal] = spellings(segments);
-    if (literal === undefined) return escaped;
-    return (await this.tree.has(await this.tree.resolve(escaped, context), context)) ? escaped : literal;
+  /** The mount that owns the address of the request that `context` belongs to. */
+  ownerOf({ target }: Request, context: Context): Promise<Mount | undefined> {
+    return this.owners.of(context, () => this.mounts.ownerOf(readableStartOf(target), context));
   }
 
-  /** The path of the resource at an address, or undefined if only the CSE can know of it. */
-  async find({ segments }: Address, context: Context): Promise<string | undefined> {
-    const [escaped, literal] = spellings(segments);
-    const path = await this.findOutsideCse(escaped, context);
-    if (literal === undefined || (path !== undefined && (await this.tree.has(path, context)))) return path;
-    return this.findOutsideCse(literal, context);
+  /** The path of a request's resource, if the bridge itself serves that: it is local, or on an OCF device. */
+  async heldPathOf(request: Request, context: Context): Promise<string | undefined> {
+    const owner = await this.ownerOf(request, context);
+    return owner && owner.kind !== 'cse'
+      ? (await this.mounts.locate(addressOf(request.target), context)).path
+      : undefined;
   }
 
-  /** The path of a request's resource, if that lies among resources that the bridge holds. */
-  async findHeld(target: RequestTarget, context: Context): Promise<string | undefined> {
-    try {
-      const path = await this.find(addressOf(target), context);
-      return path && (await this.tree.has(rootOf(path), context)) ? path : undefined;
-    } catch (error) {
-      // Whoever gets the request instead may make sense of its address.
-      if (isKind(error, 'malformed')) return undefined;
-      throw error;
-    }
+  /** Where a request can go as it came. What passes unread cannot be held to rules. */
+  async passageFor(request: Request, context: Context): Promise<Passage | undefined> {
+    if (!request.canRelay && !request.hasHostApp) return undefined;
+    const owner = await this.ownerOf(request, context);
+    if (owner?.kind !== 'cse') return request.hasHostApp && (!owner || owner.kind === 'host') ? TO_HOST_APP : undefined;
+    if (!request.canRelay || !(await this.policy.isUnrestricted(owner, context))) return undefined;
+    return { relay: (relayed) => this.mounts.queued(owner, () => owner.relay(relayed, context)) };
   }
 
   /** The Record of an attribute that the bridge needs for its own decisions, whatever the caller may read. */
   async inspect(path: string, attribute: string, context: Context): Promise<ResolvedRecord | undefined> {
     const name = joinName(path, attribute);
-    return (await this.tree.select([{ n: name }], context)).find(({ n }) => n === name);
+    return (await this.mounts.select([{ n: name }], context)).find(({ n }) => n === name);
   }
 
   /** Whether a listing may show a path: the caller may read it, or something below it. */
@@ -109,22 +77,18 @@ export class Resources {
       throw new BridgeError('denied', 'may be neither read nor written', { name: told[0] });
     }
   }
-
-  private async findOutsideCse(path: string, context: Context): Promise<string | undefined> {
-    const found = await this.tree.find(path, context);
-    return this.cse && (!found || isWithin(found, this.cse.name)) ? undefined : found;
-  }
 }
 
 export function addressOf({ path }: RequestTarget): Address {
   return parseAddress(toOfUrlPath(path, 'binding'));
 }
 
-/**
- * A colon in an address is part of an identifier, which a name escapes, or is the name's own, as in `2001:db8::2`. The
- * escaped path is meant if it exists.
- */
-function spellings(segments: readonly string[]): [escaped: string, literal?: string] {
-  const literal = segments.join('/');
-  return literal.includes(':') && !nameFault(literal) ? [pathOf(segments), literal] : [pathOf(segments)];
+/** Whoever owns the start of an address that the bridge cannot read may still make sense of it. */
+function readableStartOf(target: RequestTarget): Address {
+  try {
+    return addressOf(target);
+  } catch (error) {
+    if (!isKind(error, 'malformed')) throw error;
+    return { prefix: 0, segments: /^\/(\w[\w.-]*)\//.exec(target.path)?.slice(1) ?? [] };
+  }
 }

@@ -5,12 +5,24 @@ import { limitOf, overLimit } from '../base/limits.js';
 import { Quota } from '../base/quota.js';
 import { FAILURE, SUCCESS } from '../base/status.js';
 import { sameValue } from '../base/value.js';
+import { newOperation } from '../engine/operation.js';
 import { preconditionFailed } from '../engine/snapshot.js';
 import type { Context } from '../engine/tree.js';
 import { follow } from '../engine/watch.js';
 import { Gatekeeper, type GatekeeperOptions } from './gatekeeper.js';
 import type { Resources } from './resources.js';
-import { ANY_TAG, isSafe, type Answered, type Owner, type Reply, type Request, type Service } from './service.js';
+import {
+  ANY_TAG,
+  isReply,
+  isSafe,
+  TO_HOST_APP,
+  type Answered,
+  type Owner,
+  type Passage,
+  type Reply,
+  type Request,
+  type Service,
+} from './service.js';
 import { HEALTH_PATH } from './status-service.js';
 import { Workload } from './workload.js';
 
@@ -31,6 +43,8 @@ export interface Services {
 export interface Outcome {
   /** Undefined for a request that is to be passed on. */
   readonly reply: Reply | undefined;
+  /** The way to the CSE for such a request. Without it, the application that embeds the bridge gets the request. */
+  readonly relay?: Passage['relay'];
   readonly context: Context;
   /** The transport calls it once, when it knows the status that it sends. */
   readonly answered: (status: number | string, reason?: string) => void;
@@ -71,24 +85,24 @@ export class Router {
   async serve(request: Request): Promise<Outcome> {
     const start = performance.now();
     let context = STRANGER;
-    let reply;
+    let answer;
     this.inFlight++;
     try {
       if (this.isClosing) throw new BridgeError('unavailable', 'the bridge is shutting down');
       context = this.gatekeeper.admit(request);
-      reply = await this.serveAdmitted(this.forServices(request, context), context);
+      answer = await this.serveAdmitted(withoutOwnToken(request, context), context);
     } catch (error) {
-      reply = await this.turnAway(request, error);
+      answer = await this.turnAway(request, error);
     }
     this.inFlight--;
 
-    const { id: requestId, method, target, caller, coap } = request;
+    const { id: requestId, method, target, caller, transport } = request;
     const { principal } = context;
     const answered: Outcome['answered'] = (status, reason) => {
       const ms = Math.round((performance.now() - start) * 100) / 100;
       this.options.onAnswer({
         requestId,
-        transport: coap ? 'coap' : 'http',
+        transport,
         method,
         path: target.path,
         status,
@@ -98,7 +112,9 @@ export class Router {
         reason,
       });
     };
-    return { reply, context, answered };
+    return isReply(answer)
+      ? { reply: answer, context, answered }
+      : { reply: undefined, relay: answer.relay, context, answered };
   }
 
   /** The refusal for a request that failed outside its service. */
@@ -121,51 +137,44 @@ export class Router {
     await endOfTurn();
   }
 
-  /** A bearer token of the bridge's is none of the CSE's business, and what passes unread cannot be held to rules. */
-  private forServices(request: Request, context: Context): Request {
-    const { parameters, credentials, canPass } = request;
-    const hasToken = context.principal !== undefined && credentials?.token !== undefined;
-    const isRestricted = canPass && this.resources.cse !== undefined && !this.resources.policy.isUnrestricted(context);
-    if (!hasToken && !isRestricted) return request;
-    return {
-      ...request,
-      canPass: canPass && !isRestricted,
-      parameters: hasToken ? parameters && { ...parameters, tkns: undefined } : parameters,
-    };
-  }
-
-  private async serveAdmitted(request: Request, context: Context): Promise<Reply | undefined> {
+  private async serveAdmitted(request: Request, context: Context): Promise<Reply | Passage> {
     if (!isSafe(request)) return this.answer(request, context);
     const reply = await (request.observe
       ? this.observe(request, context, request.observe)
       : this.answer(request, context));
-    return reply && this.conditional(reply, request);
+    return isReply(reply) ? this.conditional(reply, request) : reply;
   }
 
   /** Health is for anyone, and an application that hosts the bridge guards its own routes. */
-  private async turnAway(request: Request, error: unknown): Promise<Reply | undefined> {
+  private async turnAway(request: Request, error: unknown): Promise<Reply | Passage> {
     if (request.target.path === HEALTH_PATH && isKind(error, 'unauthenticated')) return this.answer(request, STRANGER);
-    const mayBeHosts = request.canPass && !this.resources.cse && isKind(error, 'unauthenticated', 'denied');
-    const isHosts = mayBeHosts && (await this.answer(request, STRANGER)) === undefined;
-    return isHosts ? undefined : this.refuse(error, request);
+    const isForHostApp =
+      request.hasHostApp && isKind(error, 'unauthenticated', 'denied') && (await this.hostAppServes(request));
+    return isForHostApp ? TO_HOST_APP : this.refuse(error, request);
   }
 
-  private answer(request: Request, context: Context): Promise<Reply | undefined> {
-    return this.workload.run(request, (inTurn) => this.dispatch(inTurn, context));
+  private async hostAppServes(request: Request): Promise<boolean> {
+    const context = newOperation(STRANGER);
+    const passage = await this.resources.passageFor(request, context).catch(() => undefined);
+    return passage === TO_HOST_APP && (await this.answer(request, context)) === TO_HOST_APP;
   }
 
-  private async dispatch(request: Request, context: Context): Promise<Reply | undefined> {
+  private answer(request: Request, context: Context): Promise<Reply | Passage> {
+    return this.workload.run(request, (admitted) => this.dispatch(admitted, context));
+  }
+
+  private async dispatch(request: Request, context: Context): Promise<Reply | Passage> {
     let service = this.claimantOf(request);
     try {
       service ??= await this.ownerOf(request, context);
-      return await service?.serve(request, context);
+      return (await service?.serve(request, context)) ?? TO_HOST_APP;
     } catch (error) {
       return this.refuse(error, request, service);
     }
   }
 
   /** An observation is the same request, answered again whenever something that it read has changed. */
-  private async observe(request: Request, context: Context, signal: AbortSignal): Promise<Reply | undefined> {
+  private async observe(request: Request, context: Context, signal: AbortSignal): Promise<Reply | Passage> {
     const limit = limitOf(this.options, 'observers');
     if (this.observers >= limit) return this.refuse(overLimit('the bridge', 'observers', limit), request);
     const observation = new AbortController();
@@ -178,7 +187,10 @@ export class Router {
     signal.addEventListener('abort', end, { once: true });
 
     const replies = follow(
-      (watch) => this.answer(request, { ...context, watch }),
+      async (watch) => {
+        const answer = await this.answer(request, newOperation({ ...context, watch }));
+        return isReply(answer) ? answer : undefined;
+      },
       isSameReply,
       observation.signal,
       this.observedNames,
@@ -186,7 +198,7 @@ export class Router {
     const { value: first } = await replies.next();
     if (first && goesOn(first)) return { ...first, updates: this.updates(replies, request) };
     await replies.return();
-    return first ?? undefined;
+    return first ?? TO_HOST_APP;
   }
 
   private async *updates(replies: AsyncIterable<Reply | undefined>, request: Request): AsyncIterable<Reply> {
@@ -222,6 +234,13 @@ export class Router {
 
 export function problemReply(problem: BridgeError): Reply {
   return { status: FAILURE[problem.kind], problem };
+}
+
+/** A bearer token of the bridge's is none of a CSE's business. */
+function withoutOwnToken(request: Request, { principal }: Context): Request {
+  const { parameters, credentials } = request;
+  const hasToken = principal !== undefined && credentials?.token !== undefined;
+  return hasToken && parameters ? { ...request, parameters: { ...parameters, tkns: undefined } } : request;
 }
 
 function goesOn({ status, isObservable = true }: Reply): boolean {

@@ -38,13 +38,13 @@ export class SenmlService implements Owner {
   }
 
   /** Whatever the bridge holds is SenML, if it is nothing else. */
-  async owns({ target, canPass }: Request, context: Context): Promise<boolean> {
-    return !canPass || (await this.resources.findHeld(target, context)) !== undefined;
+  async owns(request: Request, context: Context): Promise<boolean> {
+    return (await this.resources.passageFor(request, context)) === undefined;
   }
 
-  async serve(request: Request, context: Context): Promise<Reply> {
-    const { engine } = this.resources;
-    const target = await this.resources.targetOf(addressOf(request.target), context);
+  async serve(request: Request, caller: Context): Promise<Reply> {
+    const { engine, mounts } = this.resources;
+    const { target, context } = await mounts.targetOf(addressOf(request.target), caller);
     switch (request.method) {
       case 'GET':
         return this.get(target, request, context);
@@ -67,13 +67,13 @@ export class SenmlService implements Owner {
   }
 
   private async get(target: string, { target: url, accept }: Request, context: Context): Promise<Reply> {
-    const { engine, tree } = this.resources;
+    const { engine, mounts } = this.resources;
     const type = JSON_FIRST.choose(accept);
     // A `#rec=` fragment is for the client to apply (RFC 8428, section 9).
     const sent = url.fragment?.startsWith('rec=') ? { ...url, fragment: undefined } : url;
     const partial = namesAttributes(sent) ? partialRetrieveOf(primitiveOfTarget(sent, 'binding')) : undefined;
     if (!partial) return respond(type, await engine.read(target, levelOf(url), context), levelOf(url));
-    const path = await tree.resolve(target, context);
+    const path = await mounts.resolve(target, context);
     return respond(type, await engine.fetch(path, fetchRecordsFor(path, partial.attributes), context));
   }
 

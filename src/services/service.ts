@@ -7,11 +7,14 @@ import { preconditionFailed } from '../engine/snapshot.js';
 import type { Context } from '../engine/tree.js';
 import type { MediaType } from '../formats/media-type.js';
 import type { RequestTarget } from '../formats/request-target.js';
+import type { RelayedRequest, RelayedResponse } from '../trees/mount.js';
 
 export type { Context, Credentials };
 
 /** A request, whatever transport brought it. */
 export interface Request {
+  /** The name of the transport, for the log and the metrics. */
+  readonly transport: string;
   /** For the log: the caller's own, or one made for it. */
   readonly id: string;
   /** The IP address that it came from. */
@@ -38,14 +41,16 @@ export interface Request {
     /** The URIs at which the caller reaches the bridge, the best first. */
     endpoints(): string[];
   };
-  /** Whether the transport can hand the request, untouched, to a CSE or to the application that hosts the bridge. */
-  readonly canPass: boolean;
+  /** Whether the transport can stream the request, untouched, to a CSE. */
+  readonly canRelay?: boolean;
+  /** Whether an application embeds the bridge, and takes the requests that the bridge does not. */
+  readonly hasHostApp?: boolean;
 }
 
 /** One line of the log. It has no query, header or content, as those may hold secrets. */
 export interface Answered {
   readonly requestId: string;
-  readonly transport: 'http' | 'coap';
+  readonly transport: string;
   /** Absent, like the path, for a request that was refused unread. */
   readonly method?: string;
   readonly path?: string;
@@ -109,14 +114,25 @@ export interface Reply {
   readonly problem?: BridgeError;
 }
 
+/** Where a request goes that the bridge does not answer. */
+export interface Passage {
+  /** Streams it to the CSE that owns its address. Without it, the application that embeds the bridge gets it. */
+  readonly relay?: (request: RelayedRequest) => Promise<RelayedResponse>;
+}
+
+export const TO_HOST_APP: Passage = {};
+
+export function isReply(answer: Reply | Passage): answer is Reply {
+  return 'status' in answer;
+}
+
 /** The operations of one protocol. */
 export interface Service {
   /** The methods that it takes, for a refusal to name. */
   readonly methods?: readonly string[];
   /** Whether the request's own marks, such as a media type, are this protocol's. */
   claims(request: Request): boolean;
-  /** Resolves to undefined to pass the request on, which only a request that `canPass` allows. */
-  serve(request: Request, context: Context): Promise<Reply | undefined>;
+  serve(request: Request, context: Context): Promise<Reply | Passage>;
   /** The protocol's own form of a refusal, if it has one. */
   refuse?(error: BridgeError, request: Request): Reply;
 }

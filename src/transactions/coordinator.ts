@@ -1,13 +1,16 @@
 import { randomUUID } from 'node:crypto';
 import { concat, getOrAdd, groupBy } from '../base/collections.js';
-import { BridgeError, isKind, quote } from '../base/error.js';
+import { BridgeError, quote } from '../base/error.js';
 import { limitOf, type LimitOptions } from '../base/limits.js';
 import { Quota } from '../base/quota.js';
+import { isUnanswered } from '../base/upstream.js';
+import { newOperation } from '../engine/operation.js';
 import {
   isPrivate,
   subjectOf,
   type Change,
   type Context,
+  type PathQuery,
   type Plan,
   type Query,
   type ResourceTree,
@@ -86,15 +89,15 @@ export class Coordinator {
   }
 
   /** Runs a read between patches, so that it sees none of their steps. */
-  async read<T>(remote: Patch['remote'], context: Context, operation: () => Promise<T>): Promise<T> {
-    const extent = await this.extentOf(remote, 'read', context);
+  read<T>(remote: Patch['remote'], context: Context, operation: () => Promise<T>): Promise<T> {
+    const extent = new Extent(this.pathsOf(remote));
     const read = (): Promise<T> => this.locks.read(extent, operation);
     // Observers all read at once after a change, and have a limit of their own.
     return context.watch ? read() : this.queued(remote.keys(), read);
   }
 
   update(patch: Patch): Promise<void> {
-    return this.queued(patch.remote.keys(), () => this.inTurn(patch));
+    return this.queued(patch.remote.keys(), () => this.withLock(patch));
   }
 
   /** Refuses at once what would only add to the requests that wait for a peer. */
@@ -111,8 +114,11 @@ export class Coordinator {
     }
   }
 
-  private async inTurn(patch: Patch): Promise<void> {
-    let extent = await this.extentOf(patch.remote, 'write', patch.context);
+  private async withLock(patch: Patch): Promise<void> {
+    const expected = [...patch.remote].map(
+      async ([mount, queries]) => (await this.treeAt(mount).expectedExtentOf?.(queries, patch.context)) ?? [],
+    );
+    let extent = new Extent(concat([this.pathsOf(patch.remote), ...(await Promise.all(expected))]));
     const id = randomUUID();
     this.recovery.busy.add(id);
     try {
@@ -136,19 +142,18 @@ export class Coordinator {
 
   /** If the patch turns out to touch more than it has claimed, this changes nothing and resolves to what it needs. */
   private async perform(id: string, patch: Patch, claimed: Extent): Promise<Extent | undefined> {
-    // What a tree remembers of this operation from before its turn may be out of date.
-    const context = { ...patch.context };
-    let isUnanswered = false;
+    // What a tree remembers of this operation from before it had its lock may be out of date.
+    const context = newOperation(patch.context);
+    let isInDoubt = false;
     try {
-      const { steps, localPlan } = await this.prepare({ ...patch, context });
-      const needed = await this.extentOf(patch.remote, 'write', context);
+      const { steps, localPlan, needed } = await this.prepare({ ...patch, context });
       if (!claimed.contains(needed)) return await this.journal.close(id).then(() => needed);
       for (const noted of steps) {
         await this.journal.note(id, noted);
         await this.treeAt(noted.mount)
           .apply(noted.step, context)
           .catch((error: unknown) => {
-            isUnanswered = isKind(error, 'timeout') || (isKind(error, 'upstream') && error.cause !== undefined);
+            isInDoubt = isUnanswered(error);
             throw error;
           });
       }
@@ -156,12 +161,9 @@ export class Coordinator {
       return undefined;
     } catch (error) {
       // If the store is away, recovery finds the entry when it is back.
-      const unfinished = await this.undo.run(id, context, isUnanswered).catch(() => undefined);
+      const unfinished = await this.undo.run(id, context, isInDoubt).catch(() => undefined);
       if (!unfinished || !(error instanceof BridgeError)) throw error;
-      throw new BridgeError(error.kind, `${error.reason}; ${describeUnfinished(unfinished)}`, {
-        ...error.place,
-        cause: error,
-      });
+      throw error.restated(`${error.reason}; ${describeUnfinished(unfinished)}`);
     }
   }
 
@@ -172,26 +174,28 @@ export class Coordinator {
     local,
     plan,
     context,
-  }: Patch): Promise<{ steps: NotedStep[]; localPlan: Plan }> {
+  }: Patch): Promise<{ steps: NotedStep[]; localPlan: Plan; needed: Extent }> {
     const read = async ([mount, queries]: [string, readonly Query[]]) =>
-      [mount, await this.treeAt(mount).current(queries, context)] as const;
-    const current = new Map(await Promise.all([...remote].map(read)));
+      [mount, await this.treeAt(mount).draft(queries, context)] as const;
+    const drafts = new Map(await Promise.all([...remote].map(read)));
     const mountOf = ({ n }: ResolvedRecord): string | undefined =>
       [rootOf(resourceOf(n))].find((root) => this.remotes.has(root));
 
     let changes = new Map<string | undefined, Change[]>();
     const localPlan: Plan = (records) => {
       const own = records.filter((record) => !isPrivate(record.n) && mountOf(record) === undefined);
-      changes = groupBy(plan([...own, ...[...current.values()].flat()]), (change) => mountOf(subjectOf(change)));
+      changes = groupBy(plan([...own, ...[...drafts.values()].flatMap(({ current }) => current)]), (change) =>
+        mountOf(subjectOf(change)),
+      );
       return changes.get(undefined) ?? [];
     };
     if (home.rehearse) await home.rehearse(local, localPlan, context);
     else localPlan(await home.select(local, context));
 
     const steps = [];
-    for (const [mount, records] of current) {
+    for (const [mount, draft] of drafts) {
       const own = changes.get(mount);
-      if (own) for (const step of await this.treeAt(mount).prepare(own, records, context)) steps.push({ mount, step });
+      if (own) for (const step of await draft.plan(own)) steps.push({ mount, step });
     }
     const irreversible = steps.find(({ step }) => step.isIrreversible);
     if (irreversible && (steps.length > 1 || local.length > 0)) {
@@ -201,6 +205,7 @@ export class Coordinator {
     return {
       steps: steps.sort((a, b) => a.step.phase - b.step.phase).map((each, index) => ({ ...each, index })),
       localPlan,
+      needed: new Extent(concat([this.pathsOf(remote), ...[...drafts.values()].map(({ extent = [] }) => extent)])),
     };
   }
 
@@ -215,9 +220,8 @@ export class Coordinator {
     await this.journal.close(id);
   }
 
-  private async extentOf(remote: Patch['remote'], intent: 'read' | 'write', context: Context): Promise<Extent> {
-    const parts = [...remote].map(([mount, queries]) => this.treeAt(mount).extentOf(queries, intent, context));
-    return new Extent(concat(await Promise.all(parts)));
+  private pathsOf(remote: Patch['remote']): PathQuery[] {
+    return concat([...remote].map(([mount, queries]) => this.treeAt(mount).extentOf(queries)));
   }
 
   private treeAt(mount: string): RemoteTree {

@@ -22,7 +22,7 @@ export class Recovery {
     private readonly onError: (error: unknown) => void,
   ) {}
 
-  /** Resolves once what was left over has its turn, so that no reader sees it first. The undo goes on after that. */
+  /** Resolves once what was left over has its lock, so that no reader sees it first. The undo goes on after that. */
   async start(): Promise<void> {
     await this.sweep();
     this.timer = setInterval(() => void this.sweep().catch((error: unknown) => this.report(error)), SWEEP_MS).unref();
@@ -46,7 +46,7 @@ export class Recovery {
   async clear(entry: JournalEntry, { principal }: Context): Promise<void> {
     const isIdle = entry.header.doubtUntil !== undefined && entry.header.failure === undefined;
     if (!isIdle && !(await this.journal.isFree(entry))) return sleep(POLL_MS);
-    // Doubt ends here: after the new patch, a late request could not be told from it.
+    // The watch for a late request ends, because after the new patch such a request could not be told from it.
     const unfinished = await this.settle(entry, false);
     if (!unfinished) return;
     // That patch may be another's, with Records that this principal may not know of.

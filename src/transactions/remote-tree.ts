@@ -20,26 +20,34 @@ export interface Step extends ValueMap {
   isIrreversible?: boolean;
 }
 
+/** One tree's part of a patch that has its lock, and has changed nothing yet. */
+export interface Draft<S extends Step = Step> {
+  readonly current: readonly ResolvedRecord[];
+  /** What the patch touches, if that is more than `extentOf` tells. */
+  readonly extent?: readonly PathQuery[];
+  /** Checks all changes, and returns the steps that make them. */
+  plan(changes: readonly Change[]): S[] | Promise<S[]>;
+}
+
 /**
- * A mounted tree whose peer has no transactions. The mount table makes a patch all or none from these parts, with
+ * A mounted tree whose peer has no transactions. The coordinator makes a patch all or none from these parts, with
  * its journal.
  */
 export interface RemoteTree<S extends Step = Step> extends Omit<ResourceTree, 'update'> {
   /**
-   * The resources that queries touch, so that overlapping operations can take turns. Two addresses of one resource
-   * must overlap: where that cannot be told, it is the whole mount. For a read it should not ask the peer. For a
-   * write it may guess, as it is asked again with the `context` that `current` was given.
+   * The resources that a read touches, so that it can wait for the patches that overlap it. Two addresses of one
+   * resource must overlap: where that cannot be told, it is the whole mount. It does not ask the peer.
    */
-  extentOf(queries: readonly Query[], intent: 'read' | 'write', context: Context): Promise<PathQuery[]>;
+  extentOf(queries: readonly Query[]): PathQuery[];
+
+  /** The same for a patch, before it has its lock. It may guess, as the draft tells the true extent. */
+  expectedExtentOf?(queries: readonly Query[], context: Context): Promise<PathQuery[]>;
 
   /** Resolves if the peer answers. */
   check(): Promise<void>;
 
-  /** As `select`, for a patch: never from a cache, and a denial is a failure. */
-  current(queries: readonly Query[], context: Context): Promise<readonly ResolvedRecord[]>;
-
-  /** Checks all changes and changes nothing. `context` is the object that `current` was given. */
-  prepare(changes: readonly Change[], current: readonly ResolvedRecord[], context: Context): Promise<S[]>;
+  /** Reads what a patch needs: never from a cache, and a denial is a failure. */
+  draft(queries: readonly Query[], context: Context): Promise<Draft<S>>;
 
   /** Takes a step, and rejects unless the peer then shows its values. */
   apply(step: S, context: Context): Promise<void>;

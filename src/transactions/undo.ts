@@ -16,7 +16,7 @@ export interface Unfinished {
   readonly reason: string;
 }
 
-/** Takes an entry's steps back, and leaves in the journal what it cannot. The caller has the entry's turn. */
+/** Takes an entry's steps back, and leaves in the journal what it cannot. The caller has the entry's lock. */
 export class Undo {
   constructor(
     private readonly journal: Journal,

@@ -1,107 +1,132 @@
-import { concat, groupBy } from '../base/collections.js';
-import { unlessAllDenied } from '../engine/access.js';
-import { isPathQuery, type Context, type PathQuery, type Plan, type Query, type ResourceTree } from '../engine/tree.js';
-import { resourceOf, rootOf } from '../senml/name.js';
-import type { ResolvedRecord } from '../senml/record.js';
-import type { Coordinator, HomeTree } from '../transactions/coordinator.js';
-import type { RemoteTree } from '../transactions/remote-tree.js';
+import { BridgeError, isKind, quote } from '../base/error.js';
+import { OperationSlot } from '../engine/operation.js';
+import type { Context } from '../engine/tree.js';
+import { nameFault, rootOf } from '../senml/name.js';
+import { afterCseId, pathOf, segmentsOf, type Address } from '../translators/onem2m/address.js';
+import { JoinedTree } from './joined-tree.js';
+import type { CseMount, Mount, MountContext, Mounts, Place } from './mount.js';
 
-/** One tree made of several. A path whose first segment is a mount's name belongs to it, and every other is local. */
-export class MountTable implements ResourceTree {
-  private readonly mounts: ReadonlyMap<string, RemoteTree>;
-  /** The operations that hold a place in a peer's queue to resolve their paths. */
-  private readonly resolving = new WeakSet<Context>();
+/**
+ * Says who owns an address. The first of these that fits decides:
+ *
+ * 1. The mount whose name it starts with.
+ * 2. The local tree, if that has the root of the resource.
+ * 3. A CSE whose CSEBase has the name or the ID that it starts with.
+ * 4. The default CSE. A SenML name goes there only if that CSE recognizes it, and may else make a new local root.
+ *
+ * An address with a CSE-ID, such as `/~/id-mn/x`, skips 1 and 2 if there is a default CSE, unless the ID is that of a
+ * local CSEBase.
+ */
+export class MountTable extends JoinedTree implements Mounts {
+  private readonly cses = [...this.remotes.values()].filter((mount) => mount.kind === 'cse');
+  private readonly defaultCse = this.cses.find(({ isDefault }) => isDefault);
+  private readonly waiting = new OperationSlot<Set<Mount>>();
 
-  constructor(
-    private readonly local: HomeTree,
-    private readonly coordinator: Coordinator,
-  ) {
-    this.mounts = coordinator.remotes;
+  async ownerOf(address: Address, context: Context): Promise<Mount | undefined> {
+    const host = this.local.kind === 'host' ? this.local : undefined;
+    if (host && this.remotes.size === 0) return host;
+    return (await this.heldAt(address, context))?.mount ?? (await this.cseFor(address, context)) ?? host;
   }
 
-  async select(queries: readonly Query[], context: Context): Promise<readonly ResolvedRecord[]> {
-    if (this.mounts.size === 0) return this.local.select(queries, context);
-    const { local, remote } = this.route(queries);
-    // A mount hides whatever the local tree has under its name.
-    const selectLocal = async (): Promise<readonly ResolvedRecord[]> =>
-      (await this.local.select(local, context)).filter(({ n }) => !this.isMounted(resourceOf(n)));
-    if (remote.size === 0) return selectLocal();
-
-    return this.coordinator.read(remote, context, async () => {
-      const reads = [...remote].map(([mount, part]) => this.treeAt(mount).select(part, context));
-      return concat(await unlessAllDenied(local.length > 0 ? [selectLocal(), ...reads] : reads));
-    });
+  async locate(address: Address, context: Context, source?: Mount): Promise<Place> {
+    const cse = source?.kind === 'cse' ? source : undefined;
+    const held = cse || this.remotes.size === 0 ? undefined : await this.heldAt(address, context);
+    const mount = cse ?? held?.mount ?? (await this.cseFor(address, context));
+    if (mount?.kind === 'cse')
+      return { mount, path: await this.asking(mount, context, () => mount.pathOf(address, context)) };
+    return held ?? { mount: this.local, path: await this.resolveLocally(await this.spell(address, context), context) };
   }
 
-  betweenPatches<T>(query: PathQuery, context: Context, read: () => Promise<T>): Promise<T> {
-    return this.coordinator.read(new Map([[rootOf(query.path), [query]]]), context, read);
+  async targetOf(asked: Address, context: Context): Promise<{ target: string; context: MountContext }> {
+    // `~` and `_` cannot be part of a name, so a path prefix before them cannot either.
+    const address = [this.defaultCse?.withoutPathPrefix(asked)].find((each) => each?.prefix) ?? asked;
+    const own = address.prefix > 0 ? { ...context, prefixedAddress: address } : context;
+    return { target: await this.spell(address, own, (path) => this.resolve(path, own)), context: own };
   }
 
-  queued<T>(mount: string, exchange: () => Promise<T>): Promise<T> {
-    return this.coordinator.queued([mount], exchange);
-  }
-
-  update(queries: readonly Query[], plan: Plan, context: Context): Promise<void> {
-    const { local, remote } = this.route(queries);
-    if (remote.size === 0) return this.local.update(local, plan, context);
-    return this.coordinator.update({ remote, home: this.local, local, plan, context });
-  }
-
-  has(path: string, context: Context): Promise<boolean> {
-    return this.treeAt(path).has(path, context);
-  }
-
-  async children(path: string, limit: number, context: Context): Promise<string[]> {
-    const own = (await this.treeAt(path).children?.(path, limit, context)) ?? [];
-    return path === '' ? [...new Set([...this.mounts.keys(), ...own])].slice(0, limit) : own;
-  }
-
-  isMounted(path: string): boolean {
-    return this.treeAt(path) !== this.local;
-  }
-
-  /** A path that leads nowhere may still be another address of a mounted resource, such as a oneM2M resource ID. */
-  async resolve(path: string, context: Context): Promise<string> {
-    const found = await this.find(path, context);
-    if (found !== undefined) return found;
-    for (const [mount, tree] of this.mounts) {
-      const own = tree.resolve ? await this.resolveAt(mount, path, context) : path;
-      if (own !== path) return own;
+  async resolve(path: string, context: MountContext): Promise<string> {
+    if (this.remotes.size === 0 || path === '') return this.resolveLocally(path, context);
+    const segments = segmentsOf(path);
+    const { prefixedAddress: prefixed } = context;
+    const address: Address = {
+      prefix: prefixed && prefixed.segments[0] === segments[0] ? prefixed.prefix : 0,
+      segments,
+    };
+    const held = await this.holderOf(path, address.prefix, context);
+    if (held) {
+      const { mount } = held;
+      if (mount.kind !== 'cse' || mount.isUnstructured(path)) return held.path;
+      return this.asking(mount, context, () => mount.pathOf(address, context));
     }
-    return path;
+    try {
+      const cse = await this.cseFor(address, context);
+      if (!cse) return path;
+      const isInDoubt = cse.isDefault && address.prefix === 0;
+      const own = isInDoubt ? await this.asking(cse, context, () => cse.recognize(segments, context)) : address;
+      return own ? await cse.pathOf(own, context) : path;
+    } catch (error) {
+      if (!isKind(error, 'upstream', 'timeout')) throw error;
+      // To guess would let a local resource swallow a write that is meant for the CSE, and hide its target for good.
+      throw error.restated(`${quote(`/${path}`)} is not local, and may be an address on the CSE: ${error.reason}`);
+    }
   }
 
-  /** The own path of a resource, if its address shows where it belongs without asking a mounted tree's peer. */
-  async find(path: string, context: Context): Promise<string | undefined> {
-    const tree = this.treeAt(path);
-    const own = (await tree.resolve?.(path, context)) ?? path;
-    if (tree !== this.local || this.mounts.size === 0) return own;
-    return this.treeAt(own) === tree && (await tree.has(rootOf(own), context)) ? own : undefined;
+  /** Rules 1 and 2, for either spelling of an address. */
+  private async heldAt(address: Address, context: Context): Promise<Place | undefined> {
+    const path = await this.spell(address, context);
+    return path === '' ? undefined : this.holderOf(path, address.prefix, context);
   }
 
-  /** A pack is one waiting request, however many paths it has. */
-  private async resolveAt(mount: string, path: string, context: Context): Promise<string> {
-    const resolve = async (): Promise<string> => (await this.treeAt(mount).resolve?.(path, context)) ?? path;
-    if (this.resolving.has(context)) return resolve();
-    this.resolving.add(context);
-    return this.queued(mount, resolve).finally(() => this.resolving.delete(context));
+  private async holderOf(path: string, prefix: number, context: Context): Promise<Place | undefined> {
+    const hasCseId = prefix > 0 && this.defaultCse !== undefined;
+    const mount = this.mountOf(path);
+    if (mount !== this.local) return hasCseId ? undefined : { mount, path };
+    const own = await this.resolveLocally(path, context);
+    if (this.mountOf(own) !== mount || (hasCseId && own === path)) return undefined;
+    return (await this.roots.holds(rootOf(own), context)) ? { mount, path: own } : undefined;
   }
 
-  private treeAt(path: string): HomeTree | RemoteTree {
-    return this.mounts.get(rootOf(path)) ?? this.local;
+  /** Rules 3 and 4. */
+  private async cseFor(address: Address, context: Context): Promise<CseMount | undefined> {
+    const { defaultCse } = this;
+    const named = this.cses.filter((cse) => cse !== defaultCse && startsWithIdentity(address, cse));
+    if (named.length === 0) return defaultCse;
+    await defaultCse?.identify(context);
+    if (defaultCse && startsWithIdentity(address, defaultCse)) return defaultCse;
+    if (named.length === 1) return named[0];
+    const names = named.map(({ name }) => quote(`/${name}`)).join(' or ');
+    throw new BridgeError('not-found', `several CSEs go by ${quote(address.segments[0] ?? '')}: start with ${names}`);
   }
 
-  private route(queries: readonly Query[]): { local: Query[]; remote: Map<string, Query[]> } {
-    const intoMounts = (query: Query): Query[] =>
-      isPathQuery(query) && query.path === '' && query.depth > 0
-        ? [...this.mounts.keys()].map((path) => ({ path, depth: query.depth - 1 }))
-        : [];
-    const remote = groupBy([...queries, ...concat(queries.map(intoMounts))], (query) => {
-      const root = rootOf(isPathQuery(query) ? query.path : resourceOf(query.n));
-      return this.mounts.has(root) ? root : '';
-    });
-    const local = remote.get('') ?? [];
-    remote.delete('');
-    return { local, remote };
+  /**
+   * A colon in an address is part of an identifier, which a name escapes, or is the name's own, as in `2001:db8::2`. The
+   * escaped path is meant if it exists. Without `resolve`, no CSE is asked, and its addresses are taken as escaped.
+   */
+  private async spell(
+    { segments }: Address,
+    context: Context,
+    resolve?: (path: string) => Promise<string>,
+  ): Promise<string> {
+    const [escaped, literal] = [pathOf(segments), segments.join('/')];
+    if (!literal.includes(':') || nameFault(literal)) return escaped;
+    if (!resolve && this.mountOf(escaped).kind === 'cse') return escaped;
+    const own = await (resolve?.(escaped) ?? this.resolveLocally(escaped, context));
+    return (await this.has(own, context)) ? escaped : literal;
   }
+
+  private async resolveLocally(path: string, context: Context): Promise<string> {
+    return (await this.local.tree.resolve?.(path, context)) ?? path;
+  }
+
+  /** An operation is one request in a CSE's queue, however many of its paths wait for an answer. */
+  private asking<T>(cse: CseMount, context: Context, question: () => Promise<T>): Promise<T> {
+    const waiting = this.waiting.of(context, () => new Set());
+    if (waiting.has(cse)) return question();
+    waiting.add(cse);
+    return this.queued(cse, question).finally(() => waiting.delete(cse));
+  }
+}
+
+function startsWithIdentity({ prefix, segments }: Address, { identity }: CseMount): boolean {
+  return (prefix === 0 && segments[0] === identity.rn) || afterCseId(segments, identity) !== undefined;
 }

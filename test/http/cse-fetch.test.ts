@@ -7,6 +7,7 @@ async function start(options = {}) {
   const cse = await startCse();
   const site = await buildSite(cse.url, 'CAdmin');
   const bridge = await startBridge({ cse: cse.url, ...options });
+  await bridge.greetCse({ 'X-M2M-Origin': site.originator });
   cse.requests.length = 0;
   const fetch = (names, originator = site.originator) =>
     bridge.fetch(

@@ -111,7 +111,7 @@ describe("a principal's originator", () => {
     ];
     expect(replies.map(({ status }) => status)).toEqual([200, 200, 200, 200]);
     expect(cse.requests.map(({ originator, headers }) => [originator, headers.authorization])).toEqual(
-      replies.map(() => [site.originator, undefined]),
+      ['the CSEBase', ...replies].map(() => [site.originator, undefined]),
     );
   });
 
@@ -132,10 +132,7 @@ describe("a principal's originator", () => {
       cseAuthorization: { file: tempFile('Basic YnJpZGdlOg==\n') },
     });
     for (const target of [site.temp, `${site.temp}?atrl=lbl`]) await bridge.send(target, { headers });
-    expect(cse.requests.map(({ headers }) => headers.authorization)).toEqual([
-      'Basic YnJpZGdlOg==',
-      'Basic YnJpZGdlOg==',
-    ]);
+    expect(cse.requests.map(({ headers }) => headers.authorization)).toEqual(Array(3).fill('Basic YnJpZGdlOg=='));
   });
 });
 

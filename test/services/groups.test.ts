@@ -79,7 +79,8 @@ describe('a group on the CSE', () => {
   });
 
   test('costs a request for each member once their paths are known, and any other resource just its own', async () => {
-    const { cse, get } = await start(({ ri }) => [ri]);
+    const { cse, site, bridge, get } = await start(({ ri }) => [ri]);
+    await bridge.greetCse(site.from());
     const costOf = async (target) => ((cse.requests.length = 0), await get(target), cse.requests.length);
     expect(await costOf('temp')).toBe(1);
     await get();

@@ -46,6 +46,8 @@ export function clientOf(base) {
     get: (target, headers) => senml('GET', target, undefined, headers),
     fetch: (target, pack, headers) => senml('POST', target, pack, headers),
     patch: (target, pack, headers) => senml('PATCH', target, pack, headers),
+    /** The first contact with a CSE, which costs a read of its CSEBase. */
+    greetCse: (headers) => senml('GET', '/-', undefined, headers),
   };
 }
 

@@ -6,12 +6,12 @@ import { PHASE } from '../../src/transactions/remote-tree.js';
 export class Peer extends MemoryTree {
   hooks = {};
 
-  async extentOf(queries) {
+  extentOf(queries) {
     return resourcesOf(queries);
   }
 
-  current(queries) {
-    return this.select(queries, {});
+  async draft(queries) {
+    return { current: await this.select(queries, {}), plan: (changes) => this.prepare(changes) };
   }
 
   async prepare(changes) {

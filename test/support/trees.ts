@@ -27,7 +27,8 @@ export async function mountTable(remotes, store = new MemoryStore(), limits = {}
     onError: (error) => errors.push(error),
   });
   closeAfterTest({ close: () => coordinator.close().then(() => expect(errors).toEqual([])) });
-  const table = new MountTable(new LocalTree(store), coordinator);
+  const mounts = Object.entries(remotes).map(([name, tree]) => ({ kind: 'ocf', name, tree }));
+  const table = new MountTable({ kind: 'local', name: '', tree: new LocalTree(store) }, mounts, coordinator);
   return { table, coordinator, engine: new Engine(table) };
 }
 

@@ -8,12 +8,10 @@ import { createRouter } from '../../src/services/index.js';
 import { Resources } from '../../src/services/resources.js';
 import { endpointsFor } from '../../src/transports/coap/endpoints.js';
 import { listenForCoap } from '../../src/transports/coap/listener.js';
-import { Coordinator } from '../../src/transactions/coordinator.js';
-import { LocalTree } from '../../src/trees/local/local-tree.js';
 import { OcfDirectory } from '../../src/trees/local/ocf-directory.js';
-import { MountTable } from '../../src/trees/mount-table.js';
 import { MemoryStore } from '../../src/stores/store.js';
 import { closeAfterTest } from '../support/cleanup.js';
+import { mountTable } from '../support/trees.js';
 
 async function openSocket() {
   const socket = createSocket('udp4').bind(0, '127.0.0.1');
@@ -25,9 +23,9 @@ async function openSocket() {
 test('a group gets an answer only to a discovery that finds something', async () => {
   const store = new MemoryStore([{ n: 'a/on', vb: false }]);
   const onError = (error) => expect(error).toBeUndefined();
-  const ocf = { directory: new OcfDirectory(store), isInCse: () => false };
-  const coordinator = closeAfterTest(await Coordinator.start(store, new Map(), { onError }));
-  const resources = new Resources(new MountTable(new LocalTree(store), coordinator), {}, new Policy({}));
+  const ocf = { directory: new OcfDirectory(store) };
+  const { table } = await mountTable({}, store);
+  const resources = new Resources(table, {}, new Policy(table, {}));
   const router = createRouter(resources, { ocf, onError, onAnswer: () => undefined });
   const serve = jest.spyOn(router, 'serve');
   const [probe, client] = [await openSocket(), closeAfterTest(await openSocket())];

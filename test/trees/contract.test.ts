@@ -1,7 +1,7 @@
 import { groupBy } from '../../src/base/collections.js';
 import { attributeOf, resourceOf } from '../../src/senml/name.js';
 import { recordToValue } from '../../src/senml/value.js';
-import { connectCse } from '../../src/trees/cse/index.js';
+import { MountedCse } from '../../src/trees/cse/index.js';
 import { OcfDevices } from '../../src/trees/ocf/index.js';
 import { closeAfterTest } from '../support/cleanup.js';
 import { describePostgres, POSTGRES_URL } from '../support/postgres.js';
@@ -31,7 +31,7 @@ describe.each([...PROFILES, mobius4])('a CSE like $name', (profile) => {
       const parent = resources.find(resourceOf(path)).resource;
       resources.create(parent, 'm2m:cnt', 3, { rn: attributeOf(path), ...values }, profile.admin);
     }
-    return closeAfterTest(connectCse(url, {})).tree;
+    return closeAfterTest(new MountedCse(url, {})).tree;
   };
   readingContract(create, { root, context: { originator: profile.admin } });
 });

@@ -3,18 +3,18 @@ import { isKind } from '../../base/error.js';
 import { limitOf } from '../../base/limits.js';
 import { createBridge } from '../../bridge.js';
 import { checkConfig, type Config } from '../../config/config.js';
-import { DEFAULT_RELEASE } from '../../trees/cse/cse-client.js';
+import { DEFAULT_RELEASE } from '../../trees/cse/http-link.js';
 import { parseCseUrl } from '../../trees/cse/cse-url.js';
-import { connectCse } from '../../trees/cse/index.js';
+import { MountedCse } from '../../trees/cse/index.js';
 import { examine, type Contact } from './checks.js';
 import { FORMS, trialOf, type Trial } from './forms.js';
 import { Probe } from './probe.js';
 import { formatReport, isHealthy, type Outcome, type Report } from './report.js';
 import { SampleFinder, type Samples } from './samples.js';
 import { printLine } from '../output.js';
-import { settingsOf, type ConfigFlag } from '../settings.js';
+import { settingsWithCses, type ConfigFlag, type CseFlag } from '../settings.js';
 
-export type DoctorFlags = Pick<Config, 'cse' | 'originator'> & ConfigFlag;
+export type DoctorFlags = Pick<Config, 'originator'> & ConfigFlag & CseFlag;
 
 /** All that a bridge on trial takes of a configuration. Its store, ports and devices may be in use. */
 type Settings = Pick<Config, 'release' | 'limits'> & { readonly cse: string };
@@ -24,7 +24,7 @@ const PATIENCE = { ms: 2000, roundTrips: 20 };
 
 /** Examines a CSE with nothing but RETRIEVE requests. */
 export async function doctor({ config: file, ...flags }: DoctorFlags): Promise<void> {
-  const { cse, originator, release = DEFAULT_RELEASE, limits } = checkConfig(await settingsOf(file, flags));
+  const { cse, originator, release = DEFAULT_RELEASE, limits } = checkConfig(await settingsWithCses(file, flags));
   if (cse === undefined) throw new InvalidArgumentError('doctor needs --cse URL, or a configuration file with "cse"');
   const { origin, pathPrefix, identity } = parseCseUrl(cse);
   const probe = new Probe(origin + pathPrefix, { limits });
@@ -46,7 +46,7 @@ export async function doctor({ config: file, ...flags }: DoctorFlags): Promise<v
 }
 
 async function findSamples(settings: Settings, baseName: string, contact: Contact): Promise<Samples> {
-  const connection = connectCse(settings.cse, settings);
+  const connection = new MountedCse(settings.cse, settings);
   try {
     return await new SampleFinder(connection.cse, baseName, contact).find();
   } finally {

@@ -1,12 +1,13 @@
 import { isKind } from '../../base/error.js';
 import type { ValueMap } from '../../base/value.js';
-import type { UpstreamCse } from '../../services/resources.js';
-import { LATEST, parseAddress } from '../../translators/onem2m/address.js';
+import { LATEST } from '../../translators/onem2m/address.js';
 import { memberIdsOf } from '../../translators/onem2m/group.js';
 import { DISCOVERY, OP, RCN, type RequestPrimitive } from '../../translators/onem2m/primitive.js';
 import { TY } from '../../translators/onem2m/resource-type.js';
 import { parseResource, tyOf, type Resource } from '../../translators/onem2m/resource.js';
 import { RSC } from '../../translators/onem2m/status.js';
+import { pathOfTo, toOfPath } from '../../trees/cse/cse-address.js';
+import type { Cse } from '../../trees/cse/cse.js';
 import type { Contact } from './checks.js';
 
 /** A resource that exists, and that the originator may read. */
@@ -34,7 +35,7 @@ const WALK = { lvl: 3, lim: 200 };
 /** Looks for resources to try the forms on: below the originator's own AE first, and then in the whole CSE. */
 export class SampleFinder {
   constructor(
-    private readonly cse: UpstreamCse,
+    private readonly cse: Cse,
     private readonly baseName: string,
     private readonly contact: Contact,
   ) {}
@@ -95,7 +96,8 @@ export class SampleFinder {
   private async content(request: Pick<RequestPrimitive, 'to' | 'rcn' | 'fc'>): Promise<ValueMap | undefined> {
     const context = { originator: this.contact.caller.originator };
     try {
-      const { to } = await this.cse.locate(parseAddress(request.to), context);
+      await this.cse.identify(context);
+      const to = toOfPath(pathOfTo(request.to, this.cse), this.cse.identity) ?? request.to;
       const { rsc, pc } = await this.cse.retrieve({ ...request, op: OP.retrieve, to }, context);
       return rsc === RSC.ok ? pc : undefined;
     } catch (error) {

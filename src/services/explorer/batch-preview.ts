@@ -8,6 +8,7 @@ import type { ResolvedRecord } from '../../senml/record.js';
 import { batchToRecords, checkBatch, type BatchItem } from '../../translators/ocf/batch.js';
 import { IF } from '../../translators/ocf/interfaces.js';
 import { hrefOfPath, pathOfHref } from '../../translators/ocf/representation.js';
+import { isReply } from '../service.js';
 import { matching, orNothing, withUnits, type Preview, type Scope } from './preview.js';
 
 const JSON_TYPE = 'application/json';
@@ -21,12 +22,12 @@ export function previewRetrieve(written: string, { ocf, request, context }: Scop
     packKind: 'Fetch',
     // A Fetch Record names one Property, and only the batch itself shows which ones its Links and selectors lead to.
     async pack() {
-      const retrieve = { method: 'GET', target: splitTarget(target), accept: JSON_TYPE, canPass: false };
+      const retrieve = { method: 'GET', target: splitTarget(target), accept: JSON_TYPE, transport: request.transport };
       const reply = await ocf.serve(
         { ...retrieve, id: request.id, caller: request.caller, body: request.body },
         context,
       );
-      const batch = checkBatch(reply?.content && decodeDocument(reply.content.bytes, {}));
+      const batch = checkBatch(isReply(reply) && reply.content && decodeDocument(reply.content.bytes, {}));
       return batchToRecords(batch).map(({ n }) => ({ n }));
     },
   };

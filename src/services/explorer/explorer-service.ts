@@ -24,8 +24,8 @@ export class ExplorerService implements Service {
     private readonly coapUrl?: () => string | undefined,
   ) {}
 
-  claims({ target, coap }: Request): boolean {
-    return METHODS.has(target.path) && !coap;
+  claims({ target, transport }: Request): boolean {
+    return METHODS.has(target.path) && transport === 'http';
   }
 
   async serve(request: Request, context: Context): Promise<Reply> {
@@ -40,13 +40,13 @@ export class ExplorerService implements Service {
   }
 
   private async children(request: Request, context: Context): Promise<Children> {
-    const { tree } = this.resources;
+    const { mounts } = this.resources;
     const asked = parameterOf(request, 'path');
     if (asked !== '' && (nameFault(asked) || /\/\.{0,2}(\/|$)/.test(asked)))
       throw new BridgeError('malformed', `${quote(asked)} is not the path of a resource`);
 
-    const path = await tree.resolve(asked, context);
-    const found = await tree.children(path, MOST_CHILDREN + 1, context);
+    const path = await mounts.resolve(asked, context);
+    const found = await mounts.children(path, MOST_CHILDREN + 1, context);
     const listed = found.slice(0, MOST_CHILDREN);
     const verdicts = await Promise.all(
       listed.map((segment) => this.resources.mayList(joinName(path, segment), context)),

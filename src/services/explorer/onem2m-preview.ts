@@ -109,10 +109,10 @@ async function pathsAt({ prefix, segments }: Address, scope: Scope): Promise<str
   return paths;
 }
 
-async function pathAt(address: Address, { resources, context }: Scope): Promise<string> {
-  const path = await resources.targetOf(address, context);
+async function pathAt(address: Address, { resources: { mounts }, context: caller }: Scope): Promise<string> {
+  const { target, context } = await mounts.targetOf(address, caller);
   // An address such as `-` cannot start a name.
-  return nameFault(path) ? resources.tree.resolve(path, context) : path;
+  return nameFault(target) ? mounts.resolve(target, context) : target;
 }
 
 async function patchAt(path: string, { pc }: RequestPrimitive, xml: XmlUse, scope: Scope): Promise<ResolvedRecord[]> {

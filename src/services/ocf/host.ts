@@ -11,8 +11,6 @@ export interface OcfHost {
   readonly devices?: Devices;
   readonly groups: Groups;
   readonly moduleClasses: ModuleClasses;
-  /** Whether a path lies in a CSE. Its resources are oneM2M's, and to OCF the bridge's own Device hosts them. */
-  readonly isInCse: (path: string) => boolean;
 }
 
 /** The bridge's own data as a Device. */

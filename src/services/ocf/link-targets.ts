@@ -14,8 +14,8 @@ import {
   type Link,
 } from '../../translators/ocf/links.js';
 import { hrefOfPath, pathOfHref } from '../../translators/ocf/representation.js';
+import { isOneM2m, isRemote, type Mounts } from '../../trees/mount.js';
 import type { CollectionKind, Member } from '../collections.js';
-import type { MountedTrees } from '../resources.js';
 import type { OcfHost } from './host.js';
 
 /** Where a Link leads. */
@@ -36,7 +36,7 @@ const MEMBER_POLICY = { bm: POLICY.discoverable | POLICY.observable };
 /** Follows the Links of Collections, local and mounted. It also makes them collections for SenML. */
 export class LinkTargets implements CollectionKind {
   constructor(
-    private readonly tree: MountedTrees,
+    private readonly mounts: Mounts,
     private readonly host: OcfHost,
   ) {}
 
@@ -51,23 +51,19 @@ export class LinkTargets implements CollectionKind {
       members.map(async ({ path, failure }) => {
         const href = hrefOfPath(path);
         const link = { href, rel: path === group ? ['self', 'item'] : ['item'], p: MEMBER_POLICY };
-        return { link, href, isRemote: false, path: failure ?? (await this.tree.resolve(path, context)) };
+        return { link, href, isRemote: false, path: failure ?? (await this.mounts.resolve(path, context)) };
       }),
     );
   }
 
-  /** The name of the mount that a path lies in, or the empty string for a local path. */
-  mountOf(path: string): string {
-    return this.tree.isMounted(path) ? rootOf(path) : '';
-  }
-
   /** The name of the OCF device that hosts a path, or the empty string for the bridge's own. */
   deviceOf(path: string): string {
-    return this.host.isInCse(path) ? '' : this.mountOf(path);
+    const { kind, name } = this.mounts.mountOf(path);
+    return kind === 'ocf' ? name : '';
   }
 
   marksAt(path: string): readonly string[] {
-    return this.host.isInCse(path) ? [] : STRUCTURE;
+    return isOneM2m(this.mounts.mountOf(path)) ? [] : STRUCTURE;
   }
 
   /** A Link that leads nowhere has no name in SenML, but a device that is down is a failure. */
@@ -75,7 +71,8 @@ export class LinkTargets implements CollectionKind {
     const { links } = shapeOf(marks);
     if (!links) return undefined;
     return (await this.of(path, links.filter(isMemberLink), context)).flatMap(({ link, path: found }): Member[] => {
-      if (typeof found === 'string') return [{ path: found, isLeaf: this.tree.isMounted(found) && isToLeaf(link) }];
+      if (typeof found === 'string')
+        return [{ path: found, isLeaf: isRemote(this.mounts.mountOf(found)) && isToLeaf(link) }];
       if (['not-found', 'malformed', 'denied'].includes(found.kind)) return [];
       throw found;
     });
@@ -84,7 +81,7 @@ export class LinkTargets implements CollectionKind {
   private async follow(link: Link, device: string, context: Context): Promise<LinkTarget> {
     try {
       const place = isQualified(link) ? await this.locate(link) : { path: pathOfHref(link.href, device), device };
-      const { path } = await this.host.groups.paths.of(await this.tree.resolve(place.path, context), context);
+      const { path } = await this.host.groups.paths.of(await this.mounts.resolve(place.path, context), context);
       if (place.device !== device) return { link, href: uriOf(link), isRemote: true, path };
       const href = hrefOfPath(place.path);
       const shown = device === '' ? link : { ...link, href, anchor: undefined, di: undefined, eps: undefined };

@@ -6,6 +6,7 @@ import { joinName } from '../../senml/name.js';
 import { isCorePath } from '../../translators/ocf/baselines.js';
 import { isObservable, isQualified, POLICY, wordsOf, type Link } from '../../translators/ocf/links.js';
 import { hrefOfPath } from '../../translators/ocf/representation.js';
+import { isOneM2m } from '../../trees/mount.js';
 import type { Resources } from '../resources.js';
 import type { OcfHost } from './host.js';
 import { isMarkedObservable, pathsOf, unwatched, type Parts } from './retrieval.js';
@@ -41,14 +42,18 @@ export class Listing {
 
   /** A CSE may hold millions of resources. The configured Collections say which of them OCF's clients are to find. */
   private async ofCse(local: readonly View[], context: Context): Promise<Link[]> {
-    if (!this.resources.cse) return [];
+    const { mounts } = this.resources;
+    if (![...mounts.remotes.values()].some(isOneM2m)) return [];
     const links = local.flatMap(({ properties, shape }) => (properties?.links ? (shape.links ?? []) : []));
     const targets = await this.parts.targets.of(
       '',
       links.filter((link) => !isQualified(link)),
       context,
     );
-    const readings = await this.parts.views.each(pathsOf(targets).filter(this.host.isInCse), context);
+    const readings = await this.parts.views.each(
+      pathsOf(targets).filter((path) => isOneM2m(mounts.mountOf(path))),
+      context,
+    );
     return [...readings.values()].flatMap((view) => (view instanceof BridgeError ? [] : linkTo(view)));
   }
 

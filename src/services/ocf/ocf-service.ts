@@ -1,6 +1,7 @@
 import { BridgeError, quote } from '../../base/error.js';
 import { FAILURE, SUCCESS, type Status } from '../../base/status.js';
 import type { Value } from '../../base/value.js';
+import { newOperation } from '../../engine/operation.js';
 import type { Context } from '../../engine/tree.js';
 import type { TypedValue } from '../../formats/cbor-double.js';
 import { encodeCbor, untyped } from '../../formats/cbor.js';
@@ -11,6 +12,7 @@ import { isCorePath } from '../../translators/ocf/baselines.js';
 import { IF, isInterfaceName, isOcfResource, STRUCTURE } from '../../translators/ocf/interfaces.js';
 import { parseQuery } from '../../translators/ocf/query.js';
 import { recordsToRep } from '../../translators/ocf/representation.js';
+import { isOneM2m } from '../../trees/mount.js';
 import { addressOf, type Resources } from '../resources.js';
 import { refuseConditions, type Owner, type Reply, type Request } from '../service.js';
 import { chooseInterface, CoreResources } from './core-resources.js';
@@ -43,7 +45,7 @@ export class OcfService implements Owner {
     private readonly host: OcfHost,
     onError: (error: unknown) => void,
   ) {
-    const targets = new LinkTargets(resources.tree, host);
+    const targets = new LinkTargets(resources.mounts, host);
     const views = new Views(resources, targets, host, onError);
     this.parts = { views, targets, options: resources.options };
     this.core = new CoreResources(host.directory, new Listing(resources, host, this.parts));
@@ -54,11 +56,11 @@ export class OcfService implements Owner {
     return target.query.some(([key, value]) => key === 'if' && isInterfaceName(value));
   }
 
-  async owns({ target }: Request, context: Context): Promise<boolean> {
-    const path = await this.resources.findHeld(target, context);
-    if (path === undefined || this.host.isInCse(path)) return false;
+  async owns(request: Request, context: Context): Promise<boolean> {
+    const path = await this.resources.heldPathOf(request, context);
+    if (path === undefined || isOneM2m(this.resources.mounts.mountOf(path))) return false;
     const queries = ['rt', 'if'].map((property) => ({ n: joinName(path, property) }));
-    return isOcfResource(recordsToRep(path, await this.resources.tree.select(queries, unwatched(context))));
+    return isOcfResource(recordsToRep(path, await this.resources.mounts.select(queries, unwatched(context))));
   }
 
   async serve(request: Request, context: Context): Promise<Reply> {
@@ -92,12 +94,13 @@ export class OcfService implements Owner {
   }
 
   private async viewOf({ target }: Request, name: string | undefined, context: Context): Promise<View> {
-    const { tree } = this.resources;
-    const path = await tree.resolve(await this.resources.targetOf(addressOf(target), context), context);
+    const { mounts } = this.resources;
+    const asked = await mounts.targetOf(addressOf(target), context);
+    const path = await mounts.resolve(asked.target, asked.context);
     if (name !== IF.batch || !context.watch) return this.parts.views.one(path, context);
     // A batch depends on its Collection's Links. On its other Properties it depends only through a `self` Link.
     const structure = [...STRUCTURE, ...this.host.groups.marksAt(path)].map((mark) => ({ n: joinName(path, mark) }));
-    await tree.select(structure, { ...context });
+    await mounts.select(structure, newOperation(context));
     return this.parts.views.one(path, unwatched(context));
   }
 

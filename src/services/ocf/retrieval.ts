@@ -1,6 +1,7 @@
 import { BridgeError, quote } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import type { ValueMap } from '../../base/value.js';
+import { newOperation } from '../../engine/operation.js';
 import type { Context } from '../../engine/tree.js';
 import type { TypedMap, TypedValue } from '../../formats/cbor-double.js';
 import { checkRecordCount } from '../../senml/fields.js';
@@ -149,7 +150,7 @@ export class Retrieval {
 }
 
 export function unwatched(context: Context): Context {
-  return { ...context, watch: undefined };
+  return newOperation({ ...context, watch: undefined });
 }
 
 export function pathsOf(targets: readonly Pick<LinkTarget, 'path'>[]): string[] {

@@ -12,6 +12,7 @@ import { allowsUpdate, IF, STRUCTURE } from '../../translators/ocf/interfaces.js
 import { isMemberLink } from '../../translators/ocf/links.js';
 import type { Selectors } from '../../translators/ocf/query.js';
 import { hrefOfPath, nameOfProperty, pathOfHref } from '../../translators/ocf/representation.js';
+import { isRemote } from '../../trees/mount.js';
 import type { Resources } from '../resources.js';
 import type { LinkTarget } from './link-targets.js';
 import { NO_SELECTORS, pathsOf, type Parts, type Retrieval } from './retrieval.js';
@@ -70,7 +71,7 @@ export class Update {
 
   private async patch(path: string, pack: readonly SenmlRecord[]): Promise<void> {
     const patch = (): Promise<void> => this.resources.engine.patch(path, pack, this.context);
-    if (this.parts.targets.mountOf(path) === '') return patch();
+    if (!isRemote(this.resources.mounts.mountOf(path))) return patch();
     // A failure inside the group would fail the items that wait for their turn.
     const [result] = await this.upstream.run(() => Promise.allSettled([patch()]));
     if (result.status === 'rejected') throw result.reason;

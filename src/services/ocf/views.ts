@@ -4,8 +4,8 @@ import { asBridgeError, BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf } from '../../base/limits.js';
 import { upstreamTimeout } from '../../base/upstream.js';
 import type { Value } from '../../base/value.js';
+import { newOperation } from '../../engine/operation.js';
 import type { Context } from '../../engine/tree.js';
-import { checkRecordCount } from '../../senml/fields.js';
 import { joinName, resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { attributesOf } from '../../senml/value.js';
@@ -14,6 +14,7 @@ import { LATEST } from '../../translators/onem2m/address.js';
 import { CONTENT } from '../../translators/onem2m/history.js';
 import { hasHistory } from '../../translators/onem2m/resource-type.js';
 import { tyOfRecords } from '../../translators/onem2m/resource.js';
+import { isOneM2m, isRemote } from '../../trees/mount.js';
 import { selectUnlessDenied } from '../collections.js';
 import type { Resources } from '../resources.js';
 import type { OcfHost } from './host.js';
@@ -38,7 +39,7 @@ export class Views {
 
   /** Reads each tree's resources in one call, so that a device can use one request. A failure is only their own. */
   async each(paths: Iterable<string>, context: Context): Promise<Readings> {
-    const groups = groupBy(new Set(paths), (path) => this.targets.mountOf(path));
+    const groups = groupBy(new Set(paths), (path) => this.resources.mounts.mountOf(path));
     const readings = await Promise.all([...groups.values()].map((group) => this.withinWindow(group, context)));
     return new Map(readings.flatMap((each) => [...each]));
   }
@@ -54,7 +55,7 @@ export class Views {
    * fails it or holds it up, so after a failure, or half of the window, they are read one by one.
    */
   private async withinWindow(paths: readonly string[], context: Context): Promise<Readings> {
-    const { options } = this.resources;
+    const { mounts, options } = this.resources;
     const readings: Readings = new Map();
     const half = limitOf(options, 'upstreamTimeoutMs') / 2;
     const tasks = new TaskGroup(limitOf(options, 'upstreamConcurrency'));
@@ -66,7 +67,7 @@ export class Views {
         for (const [path, reading] of await this.together(some, context)) readings.set(path, reading);
         // Among several, a resource that its peer denies looks like one that is missing.
         const isInDoubt = (path: string): boolean =>
-          some.length > 1 && this.targets.mountOf(path) !== '' && readings.get(path) instanceof BridgeError;
+          some.length > 1 && isRemote(mounts.mountOf(path)) && readings.get(path) instanceof BridgeError;
         await alone(some.filter(isInDoubt));
       } catch (error) {
         if (some.length > 1 && !isKind(error, 'too-large')) return oneByOne();
@@ -91,28 +92,26 @@ export class Views {
   }
 
   private async together(paths: readonly string[], caller: Context): Promise<Readings> {
-    const { tree, engine, options } = this.resources;
-    const { directory, devices, moduleClasses, isInCse } = this.host;
-    // A tree remembers its reads by context, and an UPDATE reads again afterwards.
-    const context = { ...caller };
-    const all = await tree.select(
+    const { mounts, engine } = this.resources;
+    const { directory, devices, moduleClasses } = this.host;
+    // A tree remembers an operation's reads, and an UPDATE reads again afterwards.
+    const context = newOperation(caller);
+    const { all, shown: permitted } = await engine.inspect(
       paths.map((path) => ({ path, depth: 0 })),
       context,
     );
-    checkRecordCount(all.length, 'the result', options);
-    const permitted = await engine.permitted(all, context);
     const stored = byResource(all);
     const shown = permitted === all ? stored : byResource(permitted);
     const isOnDevice = (path: string): boolean => this.targets.deviceOf(path) !== '';
     const containers = paths.filter((path) => !isOnDevice(path) && hasHistory(tyOfRecords(stored.get(path) ?? [])));
     const latest = await this.latestOf(containers, context);
-    const numbers = await directory.numberTypes(paths.filter((path) => !tree.isMounted(path)));
+    const numbers = await directory.numberTypes(paths.filter((path) => !isRemote(mounts.mountOf(path))));
     const onDevices = await devices?.traitsOf(paths.filter((path) => isOnDevice(path) && stored.has(path)));
 
     const readingOf = (path: string): View | BridgeError => {
       const records = stored.get(path);
       if (!records) return new BridgeError('not-found', `there is no resource ${quote(`/${path}`)}`);
-      const place = { path, isInCse: isInCse(path), isOnDevice: isOnDevice(path) };
+      const place = { path, isInCse: isOneM2m(mounts.mountOf(path)), isOnDevice: isOnDevice(path) };
       const traits = onDevices?.get(path) ?? { numbers: numbers.get(path) };
       const values = { records, readable: shown.get(path) ?? [], latest: latest.get(path) };
       return viewOf({ ...place, ...traits, ...values }, moduleClasses);
@@ -122,17 +121,17 @@ export class Views {
 
   /** The content of each container's latest instance. */
   private async latestOf(containers: readonly string[], context: Context): Promise<Map<string, Value | undefined>> {
-    const { tree, engine } = this.resources;
+    const { mounts, engine } = this.resources;
     const nameIn = async (path: string): Promise<[string, string]> => [
       path,
-      joinName(await tree.resolve(joinName(path, LATEST), context), CONTENT),
+      joinName(await mounts.resolve(joinName(path, LATEST), context), CONTENT),
     ];
     const names = await Promise.all(containers.map(nameIn));
     const wanted = await engine.permitted(
       names.map(([, n]) => ({ n })),
       context,
     );
-    const found = groupBy(await selectUnlessDenied(tree, wanted, context), ({ n }) => n);
+    const found = groupBy(await selectUnlessDenied(mounts, wanted, context), ({ n }) => n);
     return new Map(names.map(([path, n]) => [path, attributesOf(found.get(n) ?? [])[CONTENT]]));
   }
 }

@@ -9,7 +9,7 @@ import { decodeOptionsFor, primitiveOfMessage } from '../../translators/onem2m/m
 import { hasAttributeList } from '../../translators/onem2m/partial-retrieve.js';
 import { statusOfError, statusOfRsc } from '../../translators/onem2m/status.js';
 import type { Resources } from '../resources.js';
-import { refuseConditions, type Owner, type Reply, type Request } from '../service.js';
+import { refuseConditions, type Owner, type Passage, type Reply, type Request } from '../service.js';
 import type { Operations } from './operations.js';
 import { offerFor, replyOf, responseOfError } from './representation.js';
 
@@ -22,11 +22,9 @@ const ADDRESS_MARKS = /^\/([-~_](\/|$)|\/)/;
 export class BindingService implements Owner {
   readonly methods = ['GET', 'PUT'];
 
-  /** With `isHosted`, the tree is that of the CSE that the bridge is mounted in, which serves all but partial retrieves. */
   constructor(
     private readonly resources: Resources,
     private readonly operations: Operations,
-    private readonly isHosted: boolean,
   ) {}
 
   claims({ parameters, target, accept, contentType }: Request): boolean {
@@ -35,15 +33,19 @@ export class BindingService implements Owner {
   }
 
   async owns(request: Request, context: Context): Promise<boolean> {
-    if ((this.isHosted && request.canPass) || (await this.carriesAttributeList(request))) return true;
-    const path = await this.resources.findHeld(request.target, context);
-    if (path === undefined) return this.resources.cse !== undefined;
+    const owner = await this.resources.ownerOf(request, context);
+    if (owner?.kind === 'cse' || (owner?.kind === 'host' && request.hasHostApp)) return true;
+    if (await this.carriesAttributeList(request)) return true;
+    const path = await this.resources.heldPathOf(request, context);
+    if (path === undefined) return false;
     return Number.isInteger((await this.resources.inspect(path, 'ty', context))?.v);
   }
 
-  async serve(request: Request, context: Context): Promise<Reply | undefined> {
-    const isBareGet = this.isBareGetOfCse(request);
-    if (request.canPass && !isBareGet && !(await this.isTranslated(request, context))) return undefined;
+  async serve(request: Request, context: Context): Promise<Reply | Passage> {
+    const isBareGet = await this.isBareGetOfCse(request, context);
+    const isTranslated = isBareGet || namesAttributes(request.target) || (await this.carriesAttributeList(request));
+    const passage = isTranslated ? undefined : await this.resources.passageFor(request, context);
+    if (passage) return passage;
 
     refuseConditions(request);
     const { method, target, parameters, contentType } = request;
@@ -67,19 +69,15 @@ export class BindingService implements Owner {
     );
   }
 
-  private async isTranslated(request: Request, context: Context): Promise<boolean> {
-    if (namesAttributes(request.target) || (await this.carriesAttributeList(request))) return true;
-    return !this.isHosted && (await this.resources.findHeld(request.target, context)) !== undefined;
-  }
-
   /** A GET as from curl, which no CSE would answer. It gets the resource, so the bridge makes a RETRIEVE of it. */
-  private isBareGetOfCse({ method, parameters, target }: Request): boolean {
+  private async isBareGetOfCse(request: Request, context: Context): Promise<boolean> {
+    const { method, parameters, target } = request;
     if (method !== 'GET' || parameters !== undefined || target.query.length > 0) return false;
+    const owner = await this.resources.ownerOf(request, context);
+    if (owner?.kind !== 'cse') return false;
     // Any other path may be a resource ID, but as well a page of the CSE's web interface.
-    const { cse } = this.resources;
-    return (
-      cse !== undefined && (ADDRESS_MARKS.test(target.path) || escapeSegment(rootOf(target.path.slice(1))) === cse.name)
-    );
+    const root = rootOf(target.path.slice(1));
+    return ADDRESS_MARKS.test(target.path) || escapeSegment(root) === owner.name || root === owner.identity.rn;
   }
 
   private async carriesAttributeList({ method, body, contentType }: Request): Promise<boolean> {

@@ -2,12 +2,12 @@ import { BridgeError, isKind } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import type { ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
-import { attributeOf, isWithin, joinName } from '../../senml/name.js';
+import { attributeOf, joinName } from '../../senml/name.js';
 import { FAN_OUT_POINT, isVirtual, parseAddress, pathOf, type Address } from '../../translators/onem2m/address.js';
 import { memberIdsOf } from '../../translators/onem2m/group.js';
 import { TY } from '../../translators/onem2m/resource-type.js';
+import type { Mount, Mounts } from '../../trees/mount.js';
 import type { CollectionKind, Member } from '../collections.js';
-import type { MountedTrees, UpstreamCse } from '../resources.js';
 import { StructuredPaths } from './structured-paths.js';
 
 /** `memberIDs`, with `memberType` and `memberTypeValidated`. */
@@ -25,15 +25,15 @@ export class Groups implements CollectionKind {
   readonly paths: StructuredPaths;
 
   constructor(
-    private readonly tree: MountedTrees,
-    private readonly cse: UpstreamCse | undefined,
+    private readonly mounts: Mounts,
     private readonly options: LimitOptions,
   ) {
-    this.paths = new StructuredPaths(tree, cse, options);
+    this.paths = new StructuredPaths(mounts, options);
   }
 
   marksAt(path: string): readonly string[] {
-    return !this.tree.isMounted(path) || (this.isInCse(path) && !isVirtual(attributeOf(path))) ? MARKS : [];
+    const { kind } = this.mounts.mountOf(path);
+    return kind === 'ocf' || (kind === 'cse' && isVirtual(attributeOf(path))) ? [] : MARKS;
   }
 
   async membersOf(path: string, marks: ValueMap, context: Context): Promise<Member[] | undefined> {
@@ -42,7 +42,7 @@ export class Groups implements CollectionKind {
     const failure = members.find((member) => member.failure)?.failure;
     if (failure) throw failure;
     return Promise.all(
-      members.map(async (member) => ({ ...member, path: await this.tree.resolve(member.path, context) })),
+      members.map(async (member) => ({ ...member, path: await this.mounts.resolve(member.path, context) })),
     );
   }
 
@@ -55,8 +55,9 @@ export class Groups implements CollectionKind {
     const { mt, mtv } = attributes;
     const addresses = memberIdsOf(attributes).flatMap((id) => addressOf(id) ?? []);
     const limit = limitOf(this.options, 'upstreamResources');
-    if (this.cse && addresses.length > limit) throw overLimit('the group', 'upstreamResources', limit);
-    const hasNoGroups = this.isInCse(group) && mtv === true && mt !== MIXED && mt !== TY.group;
+    const mount = this.mounts.mountOf(group);
+    if (mount.kind === 'cse' && addresses.length > limit) throw overLimit('the group', 'upstreamResources', limit);
+    const hasNoGroups = mount.kind === 'cse' && mtv === true && mt !== MIXED && mt !== TY.group;
 
     return Promise.all(
       addresses.map(async ({ prefix, segments }): Promise<ListedMember> => {
@@ -64,7 +65,7 @@ export class Groups implements CollectionKind {
         const isSubGroup = segments.length > 1 && segments.at(-1) === FAN_OUT_POINT;
         const address = { prefix, segments: isSubGroup ? segments.slice(0, -1) : segments };
         try {
-          const { path, ty } = await this.paths.of(await this.locate(address, group, context), context);
+          const { path, ty } = await this.paths.of(await this.locate(address, mount, context), context);
           return { path, isLeaf: ty === undefined ? hasNoGroups && !isSubGroup : ty !== TY.group };
         } catch (failure) {
           if (failure instanceof BridgeError) return { path: pathOf(address.segments), failure };
@@ -74,17 +75,11 @@ export class Groups implements CollectionKind {
     );
   }
 
-  /** A group on the CSE has no member in the bridge's own store, whatever its name. */
-  private async locate(address: Address, group: string, context: Context): Promise<string> {
-    const { segments } = address;
+  /** `la` and `ol` are kept, as the instances that they stand for change. */
+  private async locate({ prefix, segments }: Address, source: Mount, context: Context): Promise<string> {
     const end = segments.length > 1 && isVirtual(segments.at(-1)) ? -1 : segments.length;
-    const held = this.isInCse(group) ? undefined : await this.tree.find(pathOf(segments.slice(0, end)), context);
-    if (held !== undefined && !this.isInCse(held)) return segments.slice(end).reduce(joinName, held);
-    return this.cse ? (await this.cse.locate(address, context)).path : pathOf(segments);
-  }
-
-  private isInCse(path: string): boolean {
-    return this.cse !== undefined && isWithin(path, this.cse.name);
+    const { path } = await this.mounts.locate({ prefix, segments: segments.slice(0, end) }, context, source);
+    return segments.slice(end).reduce(joinName, path);
   }
 }
 

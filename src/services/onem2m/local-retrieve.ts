@@ -1,4 +1,4 @@
-import { BridgeError } from '../../base/error.js';
+import { BridgeError, quote } from '../../base/error.js';
 import { entriesOf } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { resourceOf } from '../../senml/name.js';
@@ -18,7 +18,7 @@ import {
 import { RSC } from '../../translators/onem2m/status.js';
 import { hasPassed } from '../../translators/onem2m/timestamp.js';
 import type { Resources } from '../resources.js';
-import { Selection } from './selection.js';
+import { narrowed } from './selection.js';
 
 /** RETRIEVE, full or partial, of a resource that the engine reaches. One with no `ty` shows as a flexContainer. */
 export async function retrieveLocal(
@@ -34,13 +34,18 @@ export async function retrieveLocal(
     return { rsc: RSC.ok, pc: formatResource(await fetchAttributes(resources, path, attributes, context)) };
   }
 
-  const records = await resources.engine.readOwn(path, rcn === RCN.attributes ? 0 : (fc?.lvl ?? Infinity), context);
-  const resource = resourceOfRecords(path, records);
-  const response = {
-    rsc: RSC.ok,
-    pc: formatResource(rcn === RCN.children ? { ...resource, attributes: {} } : resource),
+  const { engine, mounts } = resources;
+  const depth = rcn === RCN.attributes ? 0 : (fc?.lvl ?? Infinity);
+  const responseOf = (records: readonly ResolvedRecord[]): ResponsePrimitive => {
+    const resource = resourceOfRecords(path, records);
+    return { rsc: RSC.ok, pc: formatResource(rcn === RCN.children ? { ...resource, attributes: {} } : resource) };
   };
-  return attributes ? new Selection(resources, attributes, rcn, context).from(path, response) : response;
+  if (!attributes) return responseOf(await engine.readOwn(path, depth, context));
+
+  const { all, shown } = await engine.inspect([{ path, depth, attributes }], context);
+  if (all.length === 0 && !(await mounts.has(path, context)))
+    throw new BridgeError('not-found', `there is no resource ${quote(`/${path}`)}`);
+  return narrowed(responseOf(all), { path, attributes, shown }, engine, context);
 }
 
 async function fetchAttributes(
@@ -61,8 +66,9 @@ async function fetchAttributes(
 
 /** The Record that shows a resource's type and root element, if it has one. */
 async function typeRecordsOf(resources: Resources, path: string, context: Context): Promise<ResolvedRecord[]> {
-  // A mounted path here is an OCF device's, and asking it for a `ty` would cost a request.
-  const record = resources.tree.isMounted(path) ? undefined : await resources.inspect(path, 'ty', context);
+  // Asking an OCF device for a `ty` would cost a request.
+  const record =
+    resources.mounts.mountOf(path).kind === 'ocf' ? undefined : await resources.inspect(path, 'ty', context);
   return record ? [record] : [];
 }
 

@@ -22,7 +22,9 @@ export async function updateLocal(
 ): Promise<ResponsePrimitive> {
   checkSupported(request, [RCN.nothing, RCN.attributes, RCN.modifiedAttributes]);
   const content = mustBeResource(request.pc);
-  const stored = (await resources.tree.select([{ path, depth: 0 }], context)).filter(({ n }) => resourceOf(n) === path);
+  const stored = (await resources.mounts.select([{ path, depth: 0 }], context)).filter(
+    ({ n }) => resourceOf(n) === path,
+  );
   if (stored.length === 0) throw new BridgeError('not-found', `there is no resource ${quote(`/${path}`)}`);
   const [ty, root, before] = [tyOfRecords(stored), rootOfRecords(stored), attributesOf(stored)];
   const names = ['ty', ...Object.keys(content.attributes)].map((name) => joinName(path, escapeSegment(name)));

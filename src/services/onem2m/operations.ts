@@ -1,17 +1,19 @@
+import { withOriginator } from '../../access/principals.js';
 import { merge } from '../../base/collections.js';
 import { BridgeError, quote } from '../../base/error.js';
-import type { Context, PathQuery } from '../../engine/tree.js';
+import type { Context } from '../../engine/tree.js';
 import { FAN_OUT_POINT, formatAddress, parseAddress, type Address } from '../../translators/onem2m/address.js';
 import { partialRetrieveOf } from '../../translators/onem2m/partial-retrieve.js';
-import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import { OP, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { TY } from '../../translators/onem2m/resource-type.js';
 import { parseResource, tyOf } from '../../translators/onem2m/resource.js';
 import { RSC } from '../../translators/onem2m/status.js';
-import type { Resources, UpstreamCse } from '../resources.js';
+import type { CseMount, Mount, Place } from '../../trees/mount.js';
+import type { Resources } from '../resources.js';
+import { retrieveFromCse } from './cse-retrieve.js';
 import { FanOut } from './fan-out.js';
 import { retrieveLocal } from './local-retrieve.js';
 import { updateLocal } from './local-update.js';
-import { Selection } from './selection.js';
 import { UpstreamGuard } from './upstream-guard.js';
 
 export interface PerformOptions {
@@ -22,7 +24,7 @@ export interface PerformOptions {
 }
 
 /** One RETRIEVE, and what it shares with the others of its request. */
-interface Retrieval {
+interface Retrieve {
   readonly request: RequestPrimitive;
   readonly attributes: readonly string[] | undefined;
   readonly context: Context;
@@ -47,22 +49,23 @@ export class Operations {
     context: Context,
     options: PerformOptions,
   ): Promise<ResponsePrimitive> {
-    const { cse } = this.resources;
     const { request, attributes } = partialRetrieveOf(primitive) ?? { request: primitive };
     const address = parseAddress(request.to);
-    const path = await this.resources.find(address, context);
+    const place = await this.resources.mounts.locate(address, context);
+    const { mount, path } = place;
 
     // What is forwarded cannot be watched.
     const isObserved = context.watch !== undefined && request.op === OP.retrieve;
-    if (cse && path === undefined && !attributes && !options.isOwn && !isObserved) {
+    if (mount.kind === 'cse' && !attributes && !options.isOwn && !isObserved) {
       // A principal has its own originator. Anyone else's request goes as it came, and never with the default one.
-      const caller = context.principal === undefined ? { ...context, originator: request.fr } : context;
-      if (request.op !== OP.retrieve || this.resources.policy.isUnrestricted(caller))
-        return this.forward(cse, address, request, caller);
-      return this.dispatch(request, caller, { isOwn: true });
+      const caller =
+        context.principal === undefined ? withOriginator(request.fr, { ...context, originator: undefined }) : context;
+      const guard = await this.guardFor(mount, caller);
+      if (guard && request.op === OP.retrieve) return this.dispatch(request, caller, { isOwn: true });
+      return this.forward({ mount, path }, { ...request, fr: caller.originator }, guard, caller);
     }
     if (request.op === OP.retrieve) {
-      return this.retrieveAt(address, path, {
+      return this.retrieveAt(address, place, {
         request,
         attributes,
         context,
@@ -79,85 +82,60 @@ export class Operations {
   }
 
   private async forward(
-    cse: UpstreamCse,
-    address: Address,
-    asked: RequestPrimitive,
+    { mount, path: asked }: Place<CseMount>,
+    request: RequestPrimitive,
+    guard: UpstreamGuard | undefined,
     context: Context,
   ): Promise<ResponsePrimitive> {
-    const request = { ...asked, fr: context.originator };
-    const place = await cse.locate(address, context);
-    const send = (to: string): Promise<ResponsePrimitive> =>
-      this.resources.tree.queued(cse.name, () => cse.forward({ ...request, to }));
-    if (this.resources.policy.isUnrestricted(context)) return send(place.to);
-    const guard = new UpstreamGuard(this.resources, cse, context);
-    const { to, path } = await guard.admit(request, place);
-    return guard.filter(request, path, await send(to));
+    const path = guard ? await guard.admit(request, asked) : asked;
+    const response = await this.resources.mounts.queued(mount, () => mount.forward(path, request, context));
+    return guard ? guard.filter(request, path, response) : response;
   }
 
-  private async retrieve(address: Address, retrieval: Retrieval): Promise<ResponsePrimitive> {
-    return this.retrieveAt(address, await this.resources.find(address, retrieval.context), retrieval);
+  /** Undefined for a caller who may do anything on the CSE. */
+  private async guardFor(cse: CseMount, context: Context): Promise<UpstreamGuard | undefined> {
+    const isUnrestricted = await this.resources.policy.isUnrestricted(cse, context);
+    return isUnrestricted ? undefined : new UpstreamGuard(this.resources, cse, context);
   }
 
-  private async retrieveAt(
-    address: Address,
-    path: string | undefined,
-    retrieval: Retrieval,
-  ): Promise<ResponsePrimitive> {
-    const { cse } = this.resources;
-    if (cse && path === undefined) return this.retrieveUpstream(cse, address, retrieval);
-    const { request, attributes, context } = retrieval;
-    return (
-      (await this.fanOut(address, retrieval)) ??
-      retrieveLocal(this.resources, mustBeFound(path, address), request, attributes, context)
-    );
-  }
-
-  /** The CSE never sees the attribute list: it sends the whole resource, and the engine selects. */
-  private async retrieveUpstream(cse: UpstreamCse, address: Address, retrieval: Retrieval): Promise<ResponsePrimitive> {
+  private async retrieveAt(address: Address, { mount, path }: Place, retrieval: Retrieve): Promise<ResponsePrimitive> {
     const { request, attributes, context, fanOut } = retrieval;
-    const guard = this.resources.policy.isUnrestricted(context)
-      ? undefined
-      : new UpstreamGuard(this.resources, cse, context);
+    const guard = mount.kind === 'cse' ? await this.guardFor(mount, context) : undefined;
     // A CSE does not always say which member a response is from, and the rules must know.
-    const fannedOut = guard && (await this.fanOut(address, retrieval));
+    const fannedOut = mount.kind === 'cse' && !guard ? undefined : await this.fanOut(address, mount, retrieval);
     if (fannedOut) return fannedOut;
+    if (mount.kind !== 'cse')
+      return retrieveLocal(this.resources, mustBeFound(path, address), request, attributes, context);
 
-    const place = await cse.locate(address, context);
-    const { to, path } = guard ? await guard.admit(request, place) : place;
-    const read = (): Promise<ResponsePrimitive> => cse.retrieve({ ...request, to }, context);
-    const response = await fanOut.limit(() =>
-      this.resources.tree.betweenPatches(extentOf(request, path, cse), context, read),
-    );
+    const judged = guard ? await guard.admit(request, path) : path;
+    const response = await fanOut.limit(() => retrieveFromCse(this.resources, judged, request, attributes, context));
     // Mobius 2 has no `fopt/la`, and ACME fails it whole if one member has no instance.
-    if (response.rsc === RSC.notFound) return (await this.fanOut(address, retrieval)) ?? response;
-    const allowed = guard ? await guard.filter(request, path, response) : response;
-    return attributes ? new Selection(this.resources, attributes, request.rcn, context).from(path, allowed) : allowed;
+    if (response.rsc === RSC.notFound) return (await this.fanOut(address, mount, retrieval)) ?? response;
+    return guard ? guard.filter(request, judged, response) : response;
   }
 
   /** Retrieves from each member of a group, if the address goes through a group's fan-out point. */
-  private async fanOut({ prefix, segments }: Address, retrieval: Retrieval): Promise<ResponsePrimitive | undefined> {
+  private async fanOut(
+    { prefix, segments }: Address,
+    mount: Mount,
+    retrieval: Retrieve,
+  ): Promise<ResponsePrimitive | undefined> {
     const at = segments.indexOf(FAN_OUT_POINT, 1);
     if (at < 0) return undefined;
     const request = { op: OP.retrieve, to: '', rvi: retrieval.request.rvi };
-    const { pc } = await this.retrieve(
-      { prefix, segments: segments.slice(0, at) },
-      { ...retrieval, request, attributes: undefined },
-    );
+    const { mounts } = this.resources;
+    const address = { prefix, segments: segments.slice(0, at) };
+    const place = await mounts.locate(address, retrieval.context, mount);
+    const { pc } = await this.retrieveAt(address, place, { ...retrieval, request, attributes: undefined });
     const group = parseResource(pc);
     if (!group || tyOf(group) !== TY.group) return undefined;
-    return retrieval.fanOut.aggregate(group, segments.slice(at + 1), retrieval.request, (member) =>
-      this.retrieve(member, retrieval),
+    return retrieval.fanOut.aggregate(group, segments.slice(at + 1), retrieval.request, async (member) =>
+      this.retrieveAt(member, await mounts.locate(member, retrieval.context, place.mount), retrieval),
     );
   }
 }
 
-/** What a RETRIEVE may show. A group's members may be anywhere. */
-function extentOf({ rcn = RCN.attributes, fc }: RequestPrimitive, path: string, cse: UpstreamCse): PathQuery {
-  if (path.split('/').includes(FAN_OUT_POINT)) return { path: cse.name, depth: Infinity };
-  return { path, depth: rcn === RCN.attributes && !fc ? 0 : Infinity };
-}
-
-function mustBeFound(path: string | undefined, address: Address): string {
+function mustBeFound(path: string, address: Address): string {
   if (path) return path;
   throw new BridgeError('not-found', `there is no resource ${quote(formatAddress(address))}`);
 }

@@ -8,7 +8,7 @@ import { decodeContent } from '../../translators/onem2m/content.js';
 import { decodeOptionsFor } from '../../translators/onem2m/message.js';
 import { requestOf, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { statusOfError, statusOfRsc } from '../../translators/onem2m/status.js';
-import { originatorFor } from '../../access/principals.js';
+import { withOriginator } from '../../access/principals.js';
 import type { Resources } from '../resources.js';
 import type { Reply, Request, Service } from '../service.js';
 import type { Operations } from './operations.js';
@@ -42,7 +42,7 @@ export class PrimitiveService implements Service {
 
     try {
       const primitive = requestOf(document);
-      const caller = { ...context, originator: originatorFor(primitive.fr, context), requestId: primitive.rqi };
+      const caller = withOriginator(primitive.fr, { ...context, requestId: primitive.rqi });
       const response = await this.operations.perform(primitive, caller, { isUntyped: format === 'xml' });
       return answer(statusOfRsc(response.rsc), response);
     } catch (error) {

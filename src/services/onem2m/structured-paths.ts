@@ -1,15 +1,14 @@
 import { LRUCache } from 'lru-cache';
-import { getOrAdd } from '../../base/collections.js';
 import { isKind } from '../../base/error.js';
 import { limitOf, type LimitOptions } from '../../base/limits.js';
 import type { ValueMap } from '../../base/value.js';
-import type { Context, ResourceTree } from '../../engine/tree.js';
-import { attributeOf, escapeSegment, isWithin, joinName, resourceOf } from '../../senml/name.js';
+import type { Context } from '../../engine/tree.js';
+import { attributeOf, escapeSegment, joinName, resourceOf } from '../../senml/name.js';
 import { attributesOf } from '../../senml/value.js';
 import { isVirtual } from '../../translators/onem2m/address.js';
 import { lineageOf, type Generation } from '../../translators/onem2m/lineage.js';
 import { TY } from '../../translators/onem2m/resource-type.js';
-import type { UpstreamCse } from '../resources.js';
+import { lookupOf, type CseMount, type Mounts } from '../../trees/mount.js';
 
 /** A resource keeps its name, parent and type for life, but after its deletion another may get its name. */
 const MEMORY = { max: 10_000, ttl: 60_000 };
@@ -23,39 +22,38 @@ export interface Placement {
 
 /**
  * Finds the structured path of a CSE's resource that is given by its ID, with what the originator may read. A result
- * may be out of date, so it only names a resource: the access rules ask `UpstreamCse.structuredPath`.
+ * may be out of date, so it only names a resource: the access rules ask `CseMount.structuredPath`.
  */
 export class StructuredPaths {
   /** By originator, as one may read an ancestor that another may not. */
   private readonly known = new LRUCache<string, Placement>(MEMORY);
-  private readonly lookups = new WeakMap<Context, Context>();
 
   constructor(
-    private readonly tree: ResourceTree,
-    private readonly cse: UpstreamCse | undefined,
+    private readonly mounts: Mounts,
     private readonly options: LimitOptions,
   ) {}
 
   /** The path stays as it is if it is structured already, or if the resource or an ancestor cannot be read. */
   async of(path: string, context: Context): Promise<Placement> {
-    if (!this.cse?.isUnstructured(path)) return { path };
+    const cse = this.mounts.mountOf(path);
+    if (cse.kind !== 'cse' || !cse.isUnstructured(path)) return { path };
     if (isVirtual(attributeOf(path)))
       return { path: joinName((await this.of(resourceOf(path), context)).path, attributeOf(path)) };
-    return (await this.place(path, this.cse, this.lookupFor(context))) ?? { path };
+    return (await this.place(path, cse, lookupOf(context))) ?? { path };
   }
 
   /** The structured path for an unstructured one, and the path by resource ID for a structured one. */
   async synonymOf(path: string, context: Context): Promise<string | undefined> {
-    const { cse } = this;
-    if (!cse || !isWithin(path, cse.name) || context.originator === undefined) return undefined;
+    const cse = this.mounts.mountOf(path);
+    if (cse.kind !== 'cse' || context.originator === undefined) return undefined;
     if (cse.isUnstructured(path)) return (await this.of(path, context)).path;
     const suffix = isVirtual(attributeOf(path)) ? [attributeOf(path)] : [];
-    const { ri } = await this.read(suffix.length > 0 ? resourceOf(path) : path, this.lookupFor(context));
+    const { ri } = await this.read(suffix.length > 0 ? resourceOf(path) : path, lookupOf(context));
     return typeof ri === 'string' ? pathById(cse, [ri, ...suffix], context) : undefined;
   }
 
   /** Goes up to the nearest ancestor that is remembered, and places each resource on the way back down. */
-  private async place(path: string, cse: UpstreamCse, context: Context): Promise<Placement | undefined> {
+  private async place(path: string, cse: CseMount, context: Context): Promise<Placement | undefined> {
     const keyOf = (at: string): string => JSON.stringify([context.originator, at]);
     let nearest: Placement | undefined;
     const unplaced = await lineageOf(path, {
@@ -77,7 +75,7 @@ export class StructuredPaths {
   private async placeBelow(
     parent: Placement | undefined,
     { address, rn, attributes: { ty, ri, ct } }: Generation,
-    cse: UpstreamCse,
+    cse: CseMount,
     context: Context,
   ): Promise<Placement | undefined> {
     if (typeof ty !== 'number' || typeof ri !== 'string') return undefined;
@@ -88,14 +86,9 @@ export class StructuredPaths {
     return { path: found.ri === ri && found.ct === ct && !cse.isUnstructured(guess) ? guess : address, ty };
   }
 
-  /** One context for all lookups of an operation, so that the tree reads a common ancestor once. None is watched. */
-  private lookupFor(context: Context): Context {
-    return getOrAdd(this.lookups, context, () => ({ ...context, watch: undefined }));
-  }
-
   private async read(path: string, context: Context): Promise<ValueMap> {
     try {
-      return attributesOf(await this.tree.select([{ path, depth: 0 }], context));
+      return attributesOf(await this.mounts.select([{ path, depth: 0 }], context));
     } catch (error) {
       // A CSE may refuse what cannot be one of its IDs, rather than not find it.
       if (isKind(error, 'denied', 'invalid')) return {};
@@ -104,6 +97,6 @@ export class StructuredPaths {
   }
 }
 
-async function pathById(cse: UpstreamCse, segments: readonly string[], context: Context): Promise<string> {
-  return (await cse.locate({ prefix: 0, segments }, context)).path;
+function pathById(cse: CseMount, segments: readonly string[], context: Context): Promise<string> {
+  return cse.pathOf({ prefix: 0, segments }, context);
 }

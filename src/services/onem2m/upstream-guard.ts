@@ -3,7 +3,7 @@ import { entriesOf } from '../../base/value.js';
 import type { Action } from '../../engine/access.js';
 import type { Context } from '../../engine/tree.js';
 import { escapeSegment, joinName } from '../../senml/name.js';
-import { FAN_OUT_POINT, LATEST, segmentsOf, type CsePlace } from '../../translators/onem2m/address.js';
+import { FAN_OUT_POINT, LATEST } from '../../translators/onem2m/address.js';
 import { CONTENT } from '../../translators/onem2m/history.js';
 import {
   BLOCKING_REQUEST,
@@ -13,10 +13,11 @@ import {
   type ResponsePrimitive,
 } from '../../translators/onem2m/primitive.js';
 import { isInstance, isSpecialized, TY, typeByRoot } from '../../translators/onem2m/resource-type.js';
-import { childPath, parseResource } from '../../translators/onem2m/resource.js';
+import { childPath, parseResource, recordsOf } from '../../translators/onem2m/resource.js';
 import { isSuccess } from '../../translators/onem2m/status.js';
-import type { Resources, UpstreamCse } from '../resources.js';
-import { Selection } from './selection.js';
+import type { CseMount } from '../../trees/mount.js';
+import type { Resources } from '../resources.js';
+import { narrowed } from './selection.js';
 
 /** Types that hold data and no more. One such as an action or a transaction makes the CSE work on other resources. */
 const PASSIVE_TYPES = new Set([1, 2, 3, 4, 9, 13, 14, 15, 18, 23, 24, 28, 29, 30]);
@@ -29,15 +30,15 @@ const PAGING = ['lvl', 'lim', 'ofst'];
 export class UpstreamGuard {
   constructor(
     private readonly resources: Resources,
-    private readonly cse: UpstreamCse,
+    private readonly cse: CseMount,
     private readonly context: Context,
   ) {}
 
-  /** Refuses a request unless all that it could change or tell of is allowed. It must go to the very address that was judged. */
-  async admit(request: RequestPrimitive, place: CsePlace): Promise<CsePlace> {
-    const path = await this.cse.structuredPath(place.path, this.context);
-    await this.check(request, path ?? place.path);
-    return path === undefined ? place : { path, to: segmentsOf(path).join('/') };
+  /** Refuses a request unless all that it could change or tell of is allowed. Resolves to the path that was judged, to which it must go. */
+  async admit(request: RequestPrimitive, asked: string): Promise<string> {
+    const path = (await this.cse.structuredPath(asked, this.context)) ?? asked;
+    await this.check(request, path);
+    return path;
   }
 
   private async check(request: RequestPrimitive, path: string): Promise<void> {
@@ -53,7 +54,10 @@ export class UpstreamGuard {
     if (op === OP.create && request.ty === TY.subscription) await this.demand('read', `${path}/`);
   }
 
-  /** A response with only what the caller may read. A change that was made is a success even if nothing is left. */
+  /**
+   * A response with only what the caller may read. The engine has seen to that for the resources of a RETRIEVE.
+   * A change that was made is a success even if nothing is left.
+   */
   async filter(request: RequestPrimitive, path: string, response: ResponsePrimitive): Promise<ResponsePrimitive> {
     if (!isSuccess(response.rsc) || !response.pc || response.pc['m2m:uri'] !== undefined) return response;
     const resource = parseResource(response.pc);
@@ -61,7 +65,10 @@ export class UpstreamGuard {
     if (await this.resources.policy.allows('read', `${subject}/`, this.context)) return response;
     try {
       if (!resource) throw new BridgeError('denied', `not all of ${quote(`/${path}`)} may be read`);
-      return await new Selection(this.resources, undefined, request.rcn, this.context).from(subject, response);
+      if (request.op === OP.retrieve) return response;
+      const { engine } = this.resources;
+      const shown = await engine.permitted(recordsOf(subject, resource), this.context);
+      return await narrowed(response, { path: subject, shown }, engine, this.context);
     } catch (error) {
       if (request.op === OP.retrieve || !isKind(error, 'denied')) throw error;
       return { ...response, pc: undefined };

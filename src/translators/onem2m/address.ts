@@ -72,13 +72,6 @@ export function segmentsOf(path: string): string[] {
   return path === '' ? [] : path.split('/').map(unescapeSegment);
 }
 
-/** Where an address leads in the CSE that the bridge stands in front of. */
-export interface CsePlace {
-  /** The To parameter that goes upstream. */
-  readonly to: string;
-  readonly path: string;
-}
-
 /** What a CSEBase says of itself. */
 export interface CseIdentity {
   readonly rn: string;

@@ -14,6 +14,7 @@ import {
 import { formatAddress } from '../../coap/message.js';
 import type { Router } from '../../services/router.js';
 import type { Reply } from '../../services/service.js';
+import type { Listener } from '../listener.js';
 import { groupsFor, isForAnother } from './discovery-groups.js';
 import { ONEM2M_OPTIONS } from './onem2m-options.js';
 import { requestOf } from './request.js';
@@ -30,12 +31,7 @@ export interface CoapOptions extends LimitOptions {
   readonly onError: (error: unknown) => void;
 }
 
-export interface CoapListener {
-  readonly url: string;
-  close(waitMs?: number): Promise<void>;
-}
-
-export async function listenForCoap(router: Router, options: CoapOptions): Promise<CoapListener> {
+export async function listenForCoap(router: Router, options: CoapOptions): Promise<Listener> {
   const { host, port = DEFAULT_PORT, verifyAddresses, oscore, limits, onError } = options;
   const knownOptions = [...ONEM2M_OPTIONS, ...Object.values(OCF_OPTION)];
   try {

@@ -34,6 +34,7 @@ export function requestOf(message: CoapRequest, host: string): Request {
   const [format, accept] = [OPTION.contentFormat, OPTION.accept].map((number) => getUint(message, number));
   const body = (): Promise<Buffer> => Promise.resolve(message.payload);
   return {
+    transport: 'coap',
     id: requestIdOf(parameters?.rqi),
     caller: message.peer.address,
     credentials: message.identity === undefined ? undefined : { oscore: message.identity },
@@ -46,7 +47,6 @@ export function requestOf(message: CoapRequest, host: string): Request {
     body: { peek: body, read: body },
     observe: message.observe,
     coap: { isMulticast: message.multicast, endpoints: () => endpointsFor(message, host) },
-    canPass: false,
   };
 }
 

@@ -7,7 +7,7 @@ import { HttpBody } from './body.js';
 import { Buffers } from './buffers.js';
 import { acceptsEvents, eventDataType, streamEvents } from './event-stream.js';
 import type { NotificationOptions } from './notifications.js';
-import { proxy, type ProxyTarget } from './proxy.js';
+import { proxy } from './proxy.js';
 import { isForgedByPage, requestOf } from './request.js';
 import { respond, respondAtEndOfTurn } from './respond.js';
 
@@ -15,8 +15,6 @@ import { respond, respondAtEndOfTurn } from './respond.js';
 export type HttpHandler = (request: IncomingMessage, response: ServerResponse, next?: () => void) => void;
 
 export interface HttpOptions extends NotificationOptions {
-  /** Where requests go that are not translated. Without it they go to `next`, if there is one. */
-  readonly cse?: ProxyTarget;
   readonly onError: (error: unknown) => void;
 }
 
@@ -47,7 +45,7 @@ class HttpFront {
     // One packet can hold a thousand pipelined requests. Each waits until its reply can be sent.
     if (response.socket === null) await once(response, 'socket');
     const body = new HttpBody(incoming, options, (bytes) => this.buffers.hold(bytes, response));
-    const request = requestOf(incoming, body, (options.cse ?? next) !== undefined);
+    const request = requestOf(incoming, body, next !== undefined);
     if (/^\/\.bridge(\/|$)/.test(request.target.path) && !router.hasRoute(request)) {
       this.ownRoutes ??= import('./own-routes.js').then(({ createOwnRoutes }) => createOwnRoutes(options));
       return (await this.ownRoutes)(incoming, response);
@@ -63,8 +61,7 @@ class HttpFront {
 
     const outcome = await router.serve(request);
     if (outcome.reply) await this.send(outcome.reply, request, response, outcome);
-    else if (options.cse) await this.pass(options.cse, request, response, outcome);
-    else next?.();
+    else await this.pass(request, response, outcome, next);
   }
 
   private async send(given: Reply, request: Request, response: ServerResponse, { answered }: Outcome): Promise<void> {
@@ -79,13 +76,11 @@ class HttpFront {
     answered(reply.status.http, reply.reason);
   }
 
-  private async pass(cse: ProxyTarget, request: Request, response: ServerResponse, outcome: Outcome): Promise<void> {
+  private async pass(request: Request, response: ServerResponse, outcome: Outcome, next?: () => void): Promise<void> {
+    const { relay, context, answered } = outcome;
+    if (!relay) return next?.();
     try {
-      await proxy(response.req, response, cse, {
-        context: outcome.context,
-        credentials: request.credentials,
-        onStatus: outcome.answered,
-      });
+      await proxy(response.req, response, { relay, context, credentials: request.credentials, onStatus: answered });
     } catch (error) {
       await this.send(this.router.refuse(error, request), request, response, outcome);
     }
@@ -95,7 +90,14 @@ class HttpFront {
     const closed = new AbortController();
     response.once('close', () => closed.abort());
     const accept = eventDataType(asked.accept ?? '', asked.target);
-    const request = { ...asked, accept, conditions: undefined, observe: closed.signal, canPass: false };
+    const request = {
+      ...asked,
+      accept,
+      conditions: undefined,
+      observe: closed.signal,
+      canRelay: false,
+      hasHostApp: false,
+    };
     const outcome = await this.router.serve(request);
     const status = outcome.reply?.status.http;
     // An application that hosts the bridge may have event streams of its own.

@@ -1,26 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream/promises';
-import type { Dispatcher } from 'undici';
-import { limitOf, type LimitOptions } from '../../base/limits.js';
-import { upstreamFailure } from '../../base/upstream.js';
 import { originForm } from '../../formats/request-target.js';
-import type { Context, Credentials } from '../../services/service.js';
+import type { Context, Credentials, Passage } from '../../services/service.js';
 import { bodyToPass } from './body.js';
 
-export interface ProxyTarget extends LimitOptions {
-  readonly dispatcher: Dispatcher;
-  readonly pathPrefix: string;
-  /** What messages call it. */
-  readonly label: string;
-  /** The Authorization header for a request that has none of its own. */
-  readonly authorization?: string;
-  /** Counts an exchange among those that wait for the CSE, or refuses it. */
-  queue<T>(exchange: () => Promise<T>): Promise<T>;
-  /** Runs each exchange that may change something. */
-  write<T>(exchange: () => Promise<T>): Promise<T>;
-}
-
-export interface Passage {
+export interface Proxying {
+  readonly relay: NonNullable<Passage['relay']>;
   readonly context: Context;
   readonly credentials?: Credentials;
   readonly onStatus: (status: number) => void;
@@ -40,58 +25,28 @@ const HOP_BY_HOP = [
 ];
 /** These no longer describe a body that a parser ahead of the bridge has read. */
 const UNDONE_BY_PARSER = ['content-length', 'content-encoding'];
-/** RFC 9110, section 9.2.1. */
-const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
-/** A RETRIEVE of a polling channel waits until there is something to deliver. */
-const LONG_POLL = /\/pcu(\?|$)/;
-
 /** Streams a request to the CSE and its reply back, both unchanged. Rejects only while nothing has been sent. */
-export async function proxy(
-  request: IncomingMessage,
-  response: ServerResponse,
-  target: ProxyTarget,
-  passage: Passage,
-): Promise<void> {
-  const path = target.pathPrefix + originForm(request.url ?? '/');
-  const timeout = limitOf(target, 'upstreamTimeoutMs');
+export async function proxy(request: IncomingMessage, response: ServerResponse, proxying: Proxying): Promise<void> {
   const gone = new AbortController();
   response.once('close', () => {
     if (!response.writableFinished) gone.abort();
   });
   const body = bodyToPass(request);
-  const { method = 'GET' } = request;
-  const isSafe = SAFE_METHODS.includes(method);
-  const exchange = (): Promise<Dispatcher.ResponseData> =>
-    target.dispatcher.request({
-      method,
-      path,
-      headers: headersFor(request, target, passage, Buffer.isBuffer(body) ? UNDONE_BY_PARSER : []),
-      body,
-      headersTimeout: isSafe && LONG_POLL.test(path) ? 0 : timeout,
-      bodyTimeout: timeout,
-      responseHeaders: 'raw',
-      // The CSE goes on with a write whose client has left, and only the reply tells when that is over.
-      signal: isSafe ? gone.signal : undefined,
-    });
-  let reply;
-  try {
-    reply = await target.queue(isSafe ? exchange : () => target.write(exchange));
-  } catch (cause) {
-    throw upstreamFailure(target.label, cause, target);
-  }
-  passage.onStatus(reply.statusCode);
-  response.writeHead(reply.statusCode, endToEnd(reply.headers as unknown as string[]));
+  const reply = await proxying.relay({
+    method: request.method ?? 'GET',
+    target: originForm(request.url ?? '/'),
+    headers: headersFor(request, proxying, Buffer.isBuffer(body) ? UNDONE_BY_PARSER : []),
+    body,
+    signal: gone.signal,
+  });
+  proxying.onStatus(reply.status);
+  response.writeHead(reply.status, endToEnd(reply.headers));
   // A failure midway destroys both streams, which is all that the client can still be told.
   await pipeline(reply.body, response).catch(() => undefined);
 }
 
 /** A principal's request goes with its own originator, and without the token that it showed to the bridge. */
-function headersFor(
-  request: IncomingMessage,
-  target: ProxyTarget,
-  { context, credentials }: Passage,
-  stale: readonly string[],
-): string[] {
+function headersFor(request: IncomingMessage, { context, credentials }: Proxying, stale: readonly string[]): string[] {
   const isPrincipal = context.principal !== undefined;
   const isTokenOurs = isPrincipal && credentials?.token !== undefined;
   const headers = endToEnd(request.rawHeaders, [
@@ -100,8 +55,6 @@ function headersFor(
     ...(isTokenOurs ? ['authorization'] : []),
   ]);
   if (isPrincipal && context.originator !== undefined) headers.push('X-M2M-Origin', context.originator);
-  const hasAuthorization = request.headers.authorization !== undefined && !isTokenOurs;
-  if (target.authorization !== undefined && !hasAuthorization) headers.push('Authorization', target.authorization);
   return headers;
 }
 

@@ -11,11 +11,12 @@ const METHODS = new Map([
   ['QUERY', 'FETCH'],
 ]);
 
-export function requestOf(incoming: IncomingMessage, body: Body, canPass: boolean): Request {
+export function requestOf(incoming: IncomingMessage, body: Body, hasHostApp: boolean): Request {
   const { method = 'GET', url = '/', headers } = incoming;
   const contentType = headers['content-type'] ? parseMediaType(headers['content-type']) : undefined;
   const isFetch = method === 'POST' && contentType?.type.startsWith('application/senml');
   return {
+    transport: 'http',
     id: requestIdOf(headers['x-m2m-ri'] ?? headers['x-request-id']),
     caller: incoming.socket.remoteAddress ?? '',
     credentials: credentialsOf(incoming),
@@ -30,7 +31,8 @@ export function requestOf(incoming: IncomingMessage, body: Body, canPass: boolea
       noneMatch: tagsIn(headers['if-none-match']?.replaceAll('W/', '')),
     },
     body,
-    canPass,
+    canRelay: true,
+    hasHostApp,
     isAbandoned: () => incoming.socket.destroyed,
   };
 }

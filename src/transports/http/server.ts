@@ -7,6 +7,7 @@ import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import { problemReply } from '../../services/router.js';
 import { requestIdOf, type Answered, type Reply } from '../../services/service.js';
 import { RSC, statusOfRsc } from '../../translators/onem2m/status.js';
+import type { Listener } from '../listener.js';
 import type { HttpHandler } from './handler.js';
 import { takeMisaddressedVerification, type NotificationReceiver } from './notifications.js';
 import { contentOf, headersOf, respond } from './respond.js';
@@ -29,7 +30,7 @@ const CHECK_MS = 250;
 const CLOSING_CHECK_MS = 10;
 
 /** The bridge's own HTTP listener. */
-export class HttpServer {
+export class HttpServer implements Listener {
   private readonly sockets = new Set<Socket>();
   private isClosing = false;
 

@@ -1,36 +1,65 @@
-import { escapeSegment } from '../../senml/name.js';
+import { unescapeSegment } from '../../senml/name.js';
 import {
   afterCseId,
   belowCseBase,
-  formatAddress,
-  isVirtual,
+  parseAddress,
   pathOf,
   segmentsOf,
   SHORTCUT,
   type Address,
   type CseIdentity,
-  type CsePlace,
 } from '../../translators/onem2m/address.js';
 
-// Every resource that is reached through the CSE has a path below the CSEBase's name. A structured address is that
-// path. Any other follows a segment of colons, which no escaped identifier can be: `cse-in/:/cnt123` is a resource ID,
+// Every resource that is reached through the CSE has a path below the mount's name. A structured address is that
+// path, with that name for the CSEBase. Any other follows a segment of colons, which no escaped identifier can be: `cse-in/:/cnt123` is a resource ID,
 // `cse-in/::/id-mn/…` is on another CSE, and `cse-in/:::/example.net/id-mn/…` on another service provider's.
 
 const MARKERS = [':', '::', ':::'];
 
-/** Whether an address may start with a CSE-ID. In a URL, `/id-in/x` is how the specification writes `/~/id-in/x`. */
-export function needsIdentity({ prefix, segments }: Address, rn: string): boolean {
-  return prefix > 0 || (segments.length > 1 && !belowCseBase(segments, rn) && !isVirtual(segments[1]));
+/** A CSE's two names. */
+export interface Naming {
+  /** That of the mount. */
+  readonly name: string;
+  readonly identity: CseIdentity;
 }
 
-export function placeOf(address: Address, identity: CseIdentity): CsePlace {
+/** The path for an address that a caller gave, who may start it with the mount's name. */
+export function pathOfAddress(address: Address, naming: Naming): string {
+  const { prefix, segments } = address;
+  const { identity } = naming;
+  // A mount that goes by its CSE-ID is still reached at `id-in/cse-in/x`.
+  const isSpRelative =
+    afterCseId(segments, identity) !== undefined && [identity.rn, SHORTCUT].includes(segments[1] ?? '');
+  const startsWithMount = prefix === 0 && segments[0] === unescapeSegment(naming.name) && !isSpRelative;
+  return pathOfOwn(startsWithMount ? { prefix, segments: segments.with(0, identity.rn) } : address, naming);
+}
+
+/** The one path for an address as the CSE knows it. */
+export function pathOfTo(to: string, naming: Naming): string {
+  return pathOfOwn(parseAddress(to), naming);
+}
+
+function pathOfOwn(address: Address, { name, identity }: Naming): string {
   const { prefix, segments } = ownAddress(address, identity);
   const below = prefix === 0 ? belowCseBase(segments, identity.rn) : undefined;
-  if (below) return { to: [identity.rn, ...below].join('/'), path: pathOf([identity.rn, ...below]) };
-  return {
-    to: formatAddress({ prefix, segments }),
-    path: [escapeSegment(identity.rn), MARKERS[prefix], pathOf(segments)].join('/'),
-  };
+  if (below) return below.length > 0 ? `${name}/${pathOf(below)}` : name;
+  return [name, MARKERS[prefix], pathOf(segments)].join('/');
+}
+
+/** Whether an address starts with the CSEBase or the CSE's ID, or has the CSEBase where a CSE-ID would be followed by it. */
+export function isOwnAddress({ segments }: Address, identity: CseIdentity): boolean {
+  return (
+    segments.slice(0, 2).some((segment) => belowCseBase([segment], identity.rn)) || !!afterCseId(segments, identity)
+  );
+}
+
+/** The parts of an address that goes on after a resource ID, as `cnt123/la` does. */
+export function idWithSuffix(
+  { prefix, segments }: Address,
+  { rn }: CseIdentity,
+): { id: string; suffix: string[] } | undefined {
+  const [id = '', ...suffix] = segments.slice(prefix);
+  return suffix.length === 0 || belowCseBase([id], rn) ? undefined : { id, suffix };
 }
 
 /** The address as CSE-relative if it is on this CSE, and else with the prefix that it really has. */
@@ -48,16 +77,16 @@ function ownAddress(address: Address, identity: CseIdentity): Address {
   return prefix === 0 && startsWithCseId ? { prefix: 1, segments } : address;
 }
 
-/** Whether a path below the CSEBase's name is anything but a structured address. */
+/** Whether a path below the mount's name is anything but a structured address. */
 export function hasMarker(path: string): boolean {
   return MARKERS.includes(path.split('/')[1] ?? '');
 }
 
-/** The To parameter for a path below the CSEBase's name, or undefined if no resource can have that path. */
-export function toOfPath(path: string): string | undefined {
+/** The To parameter for a path below the mount's name, or undefined if no resource can have that path. */
+export function toOfPath(path: string, { rn }: CseIdentity): string | undefined {
   const segments = segmentsOf(path);
   const prefix = MARKERS.indexOf(path.split('/')[1] ?? '');
-  const own = prefix < 0 ? segments : segments.slice(2);
+  const own = prefix < 0 ? segments.with(0, rn) : segments.slice(2);
   // RFC 8790, section 6: a name must not get a special interpretation on its way upstream.
   const isSpecial = (segment: string): boolean => /^\.{0,2}$|[/#]/.test(segment);
   if (own.length === 0 || own.some(isSpecial) || own[0] === '~' || own[0] === '_') return undefined;

@@ -1,15 +1,16 @@
 import type { PathQuery } from '../../engine/tree.js';
-import { attributeOf, resourceOf, unescapeSegment } from '../../senml/name.js';
-import { isVirtual, parseAddress } from '../../translators/onem2m/address.js';
-import { placeOf, toOfPath } from './cse-address.js';
+import { attributeOf, resourceOf } from '../../senml/name.js';
+import { FAN_OUT_POINT, isVirtual } from '../../translators/onem2m/address.js';
+import { pathOfTo, toOfPath, type Naming } from './cse-address.js';
 
 // A read claims the address that it uses, and a patch claims both the structured and the unstructured one. So they
 // overlap whichever each of them names, and only the patch has to ask the CSE.
 
-/** What a read touches, in the CSE that is mounted as `mount`. */
-export function extentOfRead({ path, depth }: PathQuery, mount: string): PathQuery[] {
-  const to = toOfPath(path);
+/** What a read touches. A group's members may be anywhere. */
+export function extentOfRead({ path, depth }: PathQuery, mount: Naming): PathQuery[] {
+  const to = toOfPath(path, mount.identity);
   if (to === undefined) return [];
+  if (path.split('/').includes(FAN_OUT_POINT)) return [wholeMount(mount)];
   const own = pathOfTo(to, mount);
   const holder = isVirtual(attributeOf(own)) ? resourceOf(own) : own;
   const [, marker = '', ...rest] = holder.split('/');
@@ -23,16 +24,11 @@ export function extentOfRead({ path, depth }: PathQuery, mount: string): PathQue
 }
 
 /** What a patch of one resource touches. Without its structured address, that cannot be told. */
-export function extentOfWrite(structured: string | undefined, ri: string, depth: number, mount: string): PathQuery[] {
+export function extentOfWrite(structured: string | undefined, ri: string, depth: number, mount: Naming): PathQuery[] {
   if (structured === undefined) return [wholeMount(mount)];
   return [structured, ri].map((to) => ({ path: pathOfTo(to, mount), depth }));
 }
 
-/** The one spelling of an address's path. */
-export function pathOfTo(to: string, mount: string): string {
-  return placeOf(parseAddress(to), { rn: unescapeSegment(mount) }).path;
-}
-
-function wholeMount(path: string): PathQuery {
+function wholeMount({ name: path }: Naming): PathQuery {
   return { path, depth: Infinity };
 }

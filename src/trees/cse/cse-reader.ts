@@ -2,7 +2,7 @@ import { getOrAdd } from '../../base/collections.js';
 import { TaskGroup } from '../../base/concurrency.js';
 import { BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
-import { Holding, type Quota } from '../../base/quota.js';
+import { Holding } from '../../base/quota.js';
 import { FAILURE } from '../../base/status.js';
 import type { ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
@@ -25,9 +25,6 @@ const PARTIAL_CONTENT = 1;
 /** The readers that share a response also share its parts. */
 const parsed = new WeakMap<ValueMap, Resource | undefined>();
 
-/** With `isFresh`, the response must come from the CSE itself, and from no cache or earlier read. */
-export type Sender = (request: RequestPrimitive, isFresh: boolean) => Promise<ResponsePrimitive>;
-
 /** The upstream reads of one operation: each resource once, a few at a time, and no more than the limit. */
 export class CseReader {
   private readonly reads = new Map<string, Promise<Resource | undefined>>();
@@ -38,17 +35,18 @@ export class CseReader {
   private childLevel: number | undefined;
 
   constructor(
-    private readonly send: Sender,
-    heldChildren: Quota,
+    private readonly cse: Cse,
+    private readonly context: Context,
     private readonly options: LimitOptions,
+    /** Every response must come from the CSE itself, and from no cache or earlier read, as a patch needs. */
+    private readonly isFresh = false,
   ) {
     this.tasks = new TaskGroup(limitOf(options, 'upstreamConcurrency'));
-    this.held = new Holding(heldChildren);
+    this.held = new Holding(cse.heldChildren);
   }
 
-  /** A reader whose every response comes from the CSE itself, as a patch needs. */
   static fresh(cse: Cse, context: Context, options: LimitOptions): CseReader {
-    return new CseReader((request) => cse.retrieveFresh(request, context), cse.heldChildren, options);
+    return new CseReader(cse, context, options, true);
   }
 
   /** Refuses at once an operation that needs `count` resources, if that is too many. */
@@ -92,7 +90,8 @@ export class CseReader {
     read: (to: string) => Promise<Resource | undefined>,
   ): Promise<Resource | undefined> {
     return getOrAdd(this.reads, `${kind} ${path}`, async () => {
-      const to = toOfPath(path);
+      await this.cse.identify(this.context);
+      const to = toOfPath(path, this.cse.identity);
       return to === undefined ? undefined : this.held.during(() => read(to));
     });
   }
@@ -154,7 +153,9 @@ export class CseReader {
     this.addresses.add(request.to);
     return this.tasks.run(() => {
       this.checkCount(this.addresses.size);
-      return this.send(request, isFresh);
+      return isFresh || this.isFresh
+        ? this.cse.retrieveFresh(request, this.context)
+        : this.cse.retrieve(request, this.context);
     });
   }
 }

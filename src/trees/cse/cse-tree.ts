@@ -1,37 +1,31 @@
-import { concat, getOrAdd } from '../../base/collections.js';
+import { concat } from '../../base/collections.js';
 import { BridgeError, isKind, quote } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
+import { entriesOf } from '../../base/value.js';
 import { unlessAllDenied } from '../../engine/access.js';
+import { OperationSlot } from '../../engine/operation.js';
 import { alwaysWritten } from '../../engine/patch.js';
-import {
-  isPathQuery,
-  mergeReads,
-  resourcesOf,
-  type Change,
-  type Context,
-  type PathQuery,
-  type Query,
-} from '../../engine/tree.js';
-import { attributeOf, isWithin, resourceOf } from '../../senml/name.js';
+import { isPathQuery, mergeReads, resourcesOf, type Context, type PathQuery, type Query } from '../../engine/tree.js';
+import { attributeOf, resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
-import { isVirtual, segmentsOf, SHORTCUT } from '../../translators/onem2m/address.js';
 import { CONTENT, historyOf } from '../../translators/onem2m/history.js';
 import { hasHistory } from '../../translators/onem2m/resource-type.js';
-import { childPath, recordsOf, tyOf } from '../../translators/onem2m/resource.js';
-import type { RemoteTree } from '../../transactions/remote-tree.js';
+import { attributeRecords, childPath, recordsOf, tyOf } from '../../translators/onem2m/resource.js';
+import type { Draft, RemoteTree } from '../../transactions/remote-tree.js';
+import { resourcesIn } from '../../translators/onem2m/response-resources.js';
+import type { MountContext, Retrieval } from '../mount.js';
+import { toOfPath } from './cse-address.js';
 import { extentOfRead } from './cse-extent.js';
-import { CseReader, type Sender } from './cse-reader.js';
+import { CseReader } from './cse-reader.js';
 import { CseWriter } from './cse-writer.js';
 import type { Cse } from './cse.js';
 import { KnownExtents } from './known-extents.js';
 import { planSteps, type CseStep } from './steps.js';
 import { naming, Subjects } from './subjects.js';
 
-/** A CSE's resources, read and written with the caller's originator. It is mounted under the name of the CSEBase. */
+/** A CSE's resources, read and written with the caller's originator. */
 export class CseTree implements RemoteTree<CseStep> {
-  private readonly readers = new WeakMap<Context, CseReader>();
-  /** What `current` read for a patch. */
-  private readonly subjects = new WeakMap<Context, Subjects>();
+  private readonly readers = new OperationSlot<CseReader>();
   private readonly extents: KnownExtents;
   private readonly writer: CseWriter;
 
@@ -43,30 +37,34 @@ export class CseTree implements RemoteTree<CseStep> {
     this.writer = new CseWriter(cse, options);
   }
 
-  async select(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
+  async select(queries: readonly Query[], context: MountContext): Promise<ResolvedRecord[]> {
+    if (context.retrieval) return this.retrieve(context.retrieval, context);
     return mergeReads(await unlessAllDenied(readAll(queries, this.readerFor(context))));
   }
 
-  async extentOf(queries: readonly Query[], intent: 'read' | 'write', context: Context): Promise<PathQuery[]> {
-    const asRead = concat(resourcesOf(queries).map((query) => extentOfRead(query, this.cse.name)));
-    if (intent === 'read') return asRead;
-    const current = this.subjects.get(context);
-    const { known, unknown } = current ? { known: [], unknown: queries } : this.extents.take(queries);
-    // Only the CSE knows a resource's other address. What it says before the patch has its turn serves nothing else.
-    const subjects = await (current ?? new Subjects(this.cse, context, this.options)).ofAll(unknown);
-    if (current) this.extents.keep(subjects);
-    return [...asRead, ...known, ...subjects.flatMap(({ extent }) => extent)];
+  extentOf(queries: readonly Query[]): PathQuery[] {
+    return concat(resourcesOf(queries).map((query) => extentOfRead(query, this.cse)));
   }
 
-  async current(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
-    const subjects = this.subjectsFor(context);
-    await subjects.ofAll(queries);
-    // `prepare` decides what is a change: `la/con` always is, and another address may give an attribute another value.
-    return mergeReads(await Promise.all(readAll(queries, subjects.reader))).map(alwaysWritten);
+  /** Only the CSE knows a resource's other address. What it says before the patch has its lock serves nothing else. */
+  async expectedExtentOf(queries: readonly Query[], context: Context): Promise<PathQuery[]> {
+    const { known, unknown } = this.extents.take(queries);
+    const subjects = await new Subjects(this.cse, context, this.options).ofAll(unknown);
+    return [...known, ...subjects.flatMap(({ extent }) => extent)];
   }
 
-  prepare(changes: readonly Change[], _current: unknown, context: Context): Promise<CseStep[]> {
-    return planSteps(changes, this.subjectsFor(context));
+  async draft(queries: readonly Query[], context: Context): Promise<Draft<CseStep>> {
+    const subjects = new Subjects(this.cse, context, this.options);
+    const found = await subjects.ofAll(queries);
+    this.extents.keep(found);
+    const own = this.cse.originatorOf(context);
+    const originator = own === context.originator ? undefined : own;
+    return {
+      // The steps decide what is a change: `la/con` always is, and another address may give an attribute another value.
+      current: mergeReads(await Promise.all(readAll(queries, subjects.reader))).map(alwaysWritten),
+      extent: found.flatMap(({ extent }) => extent),
+      plan: async (changes) => (await planSteps(changes, subjects)).map((step) => ({ ...step, originator })),
+    };
   }
 
   apply(step: CseStep, context: Context): Promise<void> {
@@ -74,7 +72,7 @@ export class CseTree implements RemoteTree<CseStep> {
   }
 
   undo(step: CseStep, context: Context): Promise<boolean> {
-    return this.writer.undo(step, context);
+    return this.writer.undo(step, { ...context, originator: step.originator ?? context.originator });
   }
 
   async children(path: string, limit: number, context: Context): Promise<string[]> {
@@ -85,7 +83,9 @@ export class CseTree implements RemoteTree<CseStep> {
     return this.cse.check();
   }
 
-  async has(path: string, context: Context): Promise<boolean> {
+  async has(path: string, context: MountContext): Promise<boolean> {
+    // The response itself tells the caller if there is no such resource.
+    if (context.retrieval) return true;
     try {
       return path === this.cse.name || (await this.readerFor(context).read(path)) !== undefined;
     } catch (error) {
@@ -94,48 +94,22 @@ export class CseTree implements RemoteTree<CseStep> {
     }
   }
 
-  /** Claims a path outside the mount if it starts with `-` or the CSE's ID, or is the ID of one of its resources. */
-  async resolve(path: string, context: Context): Promise<string> {
-    const segments = segmentsOf(path);
-    const isAnonymous = context.originator === undefined && segments[0] !== SHORTCUT;
-    if (isWithin(path, this.cse.name) || isAnonymous) return path;
-    try {
-      return await this.claim(path, segments, context);
-    } catch (error) {
-      if (!isKind(error, 'upstream', 'timeout')) throw error;
-      // To guess would let a local resource swallow a write that is meant for the CSE, and hide its target for good.
-      const reason = `${quote(`/${path}`)} is not local, and may be an address on the CSE: ${error.reason}`;
-      throw new BridgeError(error.kind, reason, { cause: error.cause });
-    }
-  }
-
-  private async claim(path: string, segments: string[], context: Context): Promise<string> {
-    const place = await this.cse.locate({ prefix: 0, segments }, context);
-    if (place.to !== segments.join('/')) return place.path;
-    const [id = '', ...rest] = segments;
-    if (!rest.every(isVirtual)) return path;
-    const { path: idPath } = await this.cse.locate({ prefix: 0, segments: [id] }, context);
-    return (await this.isResourceId(idPath, context)) ? place.path : path;
-  }
-
-  /** A CSE may refuse what cannot be an ID, rather than not find it. */
-  private async isResourceId(path: string, context: Context): Promise<boolean> {
-    try {
-      return await this.has(path, context);
-    } catch (error) {
-      if (isKind(error, 'invalid')) return false;
-      throw error;
-    }
+  /** The CSE does not see the attribute list, as most get it wrong. */
+  private async retrieve(retrieval: Retrieval, context: Context): Promise<ResolvedRecord[]> {
+    const { path, request, attributes: wanted } = retrieval;
+    const to = toOfPath(path, this.cse.identity);
+    if (to === undefined) throw new BridgeError('not-found', `there is no resource ${quote(request.to)}`);
+    retrieval.response = await this.cse.retrieve({ ...request, to }, context);
+    const isWanted = ([name]: readonly [string, unknown]): boolean => wanted?.includes(name) ?? true;
+    return concat(
+      resourcesIn(retrieval.response, path).map(([at, { attributes }]) =>
+        attributeRecords(at, entriesOf(attributes).filter(isWanted)),
+      ),
+    );
   }
 
   private readerFor(context: Context): CseReader {
-    const send: Sender = (request, isFresh) =>
-      isFresh ? this.cse.retrieveFresh(request, context) : this.cse.retrieve(request, context);
-    return getOrAdd(this.readers, context, () => new CseReader(send, this.cse.heldChildren, this.options));
-  }
-
-  private subjectsFor(context: Context): Subjects {
-    return getOrAdd(this.subjects, context, () => new Subjects(this.cse, context, this.options));
+    return this.readers.of(context, () => new CseReader(this.cse, context, this.options));
   }
 }
 

@@ -1,6 +1,6 @@
 import { BridgeError, quote } from '../../base/error.js';
 import { percentDecode } from '../../formats/request-target.js';
-import type { CseIdentity } from '../../translators/onem2m/address.js';
+import { SHORTCUT, type CseIdentity } from '../../translators/onem2m/address.js';
 
 export interface CseUrl {
   readonly origin: string;
@@ -24,4 +24,15 @@ export function parseCseUrl(text: string): CseUrl {
     );
   }
   return { origin: url.origin, pathPrefix, identity: { rn: percentDecode(rn), csi: csi && percentDecode(csi) } };
+}
+
+/** What follows the path prefix, if the segments of a request's path start with that. */
+export function afterPathPrefix(segments: readonly string[], { pathPrefix, identity }: CseUrl): string[] | undefined {
+  if (pathPrefix === '') return undefined;
+  const prefix = pathPrefix.split('/').slice(1);
+  const rest = segments.slice(prefix.length);
+  if (rest.length === 0 || prefix.some((segment, index) => segment !== segments[index])) return undefined;
+  // Under the URL `/cse/cse`, the path `/cse/x` has no prefix.
+  const startsAddress = [identity.rn, SHORTCUT, '~', '_'].includes(rest[0] ?? '');
+  return startsAddress || prefix[0] !== identity.rn ? rest : undefined;
 }

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { BridgeError, isKind, quote } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
+import { Unanswered } from '../../base/upstream.js';
 import { entriesOf, sameValue, type Value, type ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { stringifyJson } from '../../formats/json.js';
@@ -10,7 +11,7 @@ import { OP, type RequestPrimitive, type ResponsePrimitive } from '../../transla
 import { parseResource } from '../../translators/onem2m/resource.js';
 import { errorOfResponse, isSuccess, RSC } from '../../translators/onem2m/status.js';
 import { FAILURE } from '../../base/status.js';
-import { pathOfTo } from './cse-extent.js';
+import { pathOfTo } from './cse-address.js';
 import { CseReader } from './cse-reader.js';
 import type { Cse } from './cse.js';
 import { addressBelow } from './descendants.js';
@@ -119,7 +120,7 @@ export class CseWriter {
       const attributes = await this.read(to, context);
       return attributes && { to, attributes };
     }
-    const container = await this.readerFor(context).withInstances(pathOfTo(step.to, this.cse.name));
+    const container = await this.readerFor(context).withInstances(pathOfTo(step.to, this.cse));
     const instance = container?.children.find(({ attributes }) => attributes.rn === name);
     return instance && { to: addressBelow(step.to, instance), attributes: instance.attributes };
   }
@@ -136,15 +137,15 @@ export class CseWriter {
   }
 
   private async read(to: string, context: Context): Promise<ValueMap | undefined> {
-    return (await this.readerFor(context).read(pathOfTo(to, this.cse.name)))?.attributes;
+    return (await this.readerFor(context).read(pathOfTo(to, this.cse)))?.attributes;
   }
 
   private readerFor(context: Context): CseReader {
     return CseReader.fresh(this.cse, context, this.options);
   }
 
-  private send(request: RequestPrimitive, { originator }: Context): Promise<ResponsePrimitive> {
-    return this.cse.forward({ ...request, fr: originator });
+  private send(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
+    return this.cse.forward(this.cse.from(context, request));
   }
 }
 
@@ -154,10 +155,10 @@ function wholeResourceIn({ pc }: ResponsePrimitive): ValueMap | undefined {
   return attributes?.ri === undefined ? undefined : attributes;
 }
 
-/** A gateway that lost touch with the CSE does not know what became of the request. A `cause` tells the journal so. */
+/** A gateway that lost touch with the CSE does not know what became of the request. */
 function refusalIn(response: ResponsePrimitive, to: string): BridgeError {
   const error = errorOfResponse(response, quote(to));
-  return response.rsc === FAILURE.upstream.rsc ? new BridgeError(error.kind, error.reason, { cause: error }) : error;
+  return response.rsc === FAILURE.upstream.rsc ? new Unanswered(error.reason) : error;
 }
 
 function mustShow(shown: ValueMap, wanted: ValueMap, { names }: CseStep): void {

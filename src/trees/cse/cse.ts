@@ -1,71 +1,102 @@
-import { getOrAdd } from '../../base/collections.js';
-import { BridgeError, isKind, quote } from '../../base/error.js';
+import { BridgeError } from '../../base/error.js';
 import { limitOf, type LimitOptions } from '../../base/limits.js';
 import { Quota } from '../../base/quota.js';
-import type { ValueMap } from '../../base/value.js';
+import { isUnanswered } from '../../base/upstream.js';
 import type { Context } from '../../engine/tree.js';
-import { escapeSegment, isWithin } from '../../senml/name.js';
-import {
-  belowCseBase,
-  formatAddress,
-  isVirtual,
-  parseAddress,
-  pathOf,
-  SHORTCUT,
-  type Address,
-  type CseIdentity,
-  type CsePlace,
-} from '../../translators/onem2m/address.js';
-import { lineageOf } from '../../translators/onem2m/lineage.js';
-import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
-import { formatResource, parseResource } from '../../translators/onem2m/resource.js';
-import { errorOfResponse, isSuccess, RSC } from '../../translators/onem2m/status.js';
 import type { Store } from '../../stores/store.js';
+import type { CseIdentity } from '../../translators/onem2m/address.js';
+import { OP, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import type { MountContext } from '../mount.js';
 import { SharedReads, type CacheOptions } from './cache/shared-reads.js';
-import { hasMarker, needsIdentity, placeOf, toOfPath } from './cse-address.js';
-import type { CseClient } from './cse-client.js';
-import { flatDescendants, nest } from './descendants.js';
+import { CseBase } from './cse-base.js';
+import type { CseUrl } from './cse-url.js';
+import type { Link, Send } from './link.js';
 import { LiveReads } from './live/live-reads.js';
 import { withoutOwnSubscriptions } from './live/own-subscriptions.js';
 import { SubscriptionRequests } from './live/subscription-requests.js';
 import type { TimingOptions } from './live/timing.js';
-import { hasEffect, isOutage, type Read, type Reader } from './read.js';
+import { hasEffect, type Read } from './read.js';
+import { withRepairs } from './repairs/index.js';
+import { structuredAddress } from './structured-address.js';
 
-export interface CseOptions extends LimitOptions, CacheOptions, TimingOptions {}
+export interface CseOptions extends LimitOptions, CacheOptions, TimingOptions {
+  /** The bridge's default originator. */
+  readonly originator?: string;
+  /** This CSE's own default originator, which comes before that. */
+  readonly ownOriginator?: string;
+}
 
-/** A CSE whose resources answer at every oneM2M address, whichever of them it understands itself. */
+/** The originator of the bridge's own questions, where it has none. A CSE still tells it what does not exist. */
+const STRANGER = 'Csenml-bridge';
+
+/** The exchanges with one CSE: repaired, shared between callers, and watched. */
 export class Cse {
-  /** The path of the CSEBase. */
-  readonly name: string;
   /** The child resources that its readers hold. */
   readonly heldChildren: Quota;
-  private identity: CseIdentity;
-  private readonly inquiries = new WeakMap<Context, Promise<CseIdentity>>();
+  private readonly base: CseBase;
+  private readonly repaired: Send;
   private readonly shared: SharedReads;
   private live: LiveReads | undefined;
 
+  /** `name` is the path of the CSEBase. */
   constructor(
-    private readonly client: CseClient,
+    readonly name: string,
+    url: CseUrl,
+    private readonly link: Link,
     private readonly options: CseOptions = {},
   ) {
-    this.identity = client.url.identity;
-    this.name = escapeSegment(this.identity.rn);
     this.heldChildren = new Quota('what is being read from the CSE', 'upstreamChildren', options);
+    this.base = new CseBase(url, link.send);
+    this.repaired = withRepairs(link.send, this);
     this.shared = new SharedReads((read) => this.retrieveVisible(read), options);
+  }
+
+  get identity(): CseIdentity {
+    return this.base.identity;
   }
 
   /** Makes reads observable, with the subscriptions noted in `store`. The caller closes the result before the store. */
   startWatching(store: Store, onError: (error: unknown) => void): LiveReads {
-    const fresh: Reader = (read) => this.retrieveFresh(read, { originator: read.fr });
     const onChange = (): void => this.shared.invalidate();
     const options = { ...this.options, cse: this.name, store, onChange, onError };
-    const requests = new SubscriptionRequests(this.client, fresh);
+    const requests = new SubscriptionRequests(this.link, this.repaired);
     return (this.live = new LiveReads((read) => this.retrieveVisible(read), requests, options));
+  }
+
+  /** The originator that a caller acts as here. */
+  originatorOf({ principal, originator, isDefaultOriginator }: MountContext): string | undefined {
+    const namesNone = principal === undefined && (originator === undefined || isDefaultOriginator);
+    return (namesNone ? this.options.ownOriginator : undefined) ?? originator;
+  }
+
+  /** A context for the bridge's own questions on a caller's behalf, which has an originator even if the caller has none. */
+  inquirer(context: Context = {}): MountContext {
+    const { ownOriginator, originator } = this.options;
+    const own = this.originatorOf(context) ?? ownOriginator ?? originator ?? STRANGER;
+    return { ...context, originator: own, isDefaultOriginator: false };
+  }
+
+  /** Learns the CSEBase's name and IDs at the first chance. The caller may have no right to, and the default may. */
+  async identify(context: Context): Promise<void> {
+    const mayAsk = this.originatorOf(context) !== undefined;
+    const hasDefault = (this.options.ownOriginator ?? this.options.originator) !== undefined;
+    try {
+      if (!this.base.isVerified && mayAsk) await this.base.learn((to) => this.plainRead(to, context));
+      if (!this.base.isVerified && hasDefault) await this.base.learn((to) => this.plainRead(to, this.inquirer()));
+    } catch (error) {
+      // An observer outlasts a CSE that is away.
+      if (!context.watch || !isUnanswered(error)) throw error;
+    }
+  }
+
+  /** Resolves if the CSE answers, and has a CSEBase where the URL says. */
+  check(context?: Context): Promise<void> {
+    return this.base.check((to) => this.plainRead(to, this.inquirer(context)));
   }
 
   /** Sends a request as it is. */
   forward(request: RequestPrimitive): Promise<ResponsePrimitive> {
-    const send = (): Promise<ResponsePrimitive> => this.client.send(request);
+    const send = (): Promise<ResponsePrimitive> => this.link.send(request);
     return request.op === OP.retrieve || request.op === OP.discover ? send() : this.write(send);
   }
 
@@ -83,126 +114,38 @@ export class Cse {
   /** A RETRIEVE that the bridge makes on a caller's behalf. Others may get the same content, so it must not be changed. */
   async retrieve(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
     if (context.isAbandoned?.()) throw new BridgeError('unavailable', 'the caller has left');
-    const read = { ...request, fr: originatorOf(context) };
-    if (hasEffect(read)) return this.retrieveFresh(read, context);
+    const read = this.from(context, request);
+    if (hasEffect(read)) return this.repaired(read);
     return context.watch && this.live ? this.live.read(read, context.watch) : this.shared.read(read);
   }
 
   /** As `retrieve`, but never shared, cached or watched, and with the bridge's own subscriptions. */
-  async retrieveFresh(asked: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
-    // With any query, even one that says what the default is, Mobius 2 finds `la` only at times.
-    const request = { ...asked, fr: originatorOf(context), rcn: asked.rcn === RCN.attributes ? undefined : asked.rcn };
-    const response = await this.reach(request, context);
-    const descendants = flatDescendants(response.pc);
-    if (!descendants) return response;
-    const own = await this.reach({ ...request, rcn: undefined, fc: undefined }, context);
-    const resource = parseResource(own.pc);
-    return resource ? { ...response, pc: formatResource(nest(resource, descendants)) } : own;
+  async retrieveFresh(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
+    return this.repaired(this.from(context, request));
   }
 
-  async locate(address: Address, context: Context): Promise<CsePlace> {
-    return placeOf(address, needsIdentity(address, this.identity.rn) ? await this.identify(context) : this.identity);
+  /** The structured address of a resource ID. It decides access, so no read of it is cached. */
+  structuredAddress(id: string, context: Context): Promise<string | undefined> {
+    const retrieve = (to: string): Promise<ResponsePrimitive> => this.link.send(this.plainRead(to, context));
+    return structuredAddress({ prefix: 0, segments: [id] }, this.identity, retrieve, limitOf(this.options, 'nesting'));
   }
 
-  async structuredPath(path: string, context: Context): Promise<string | undefined> {
-    const to = toOfPath(path);
-    if (to === undefined) return undefined;
-    const { prefix, segments } = parseAddress(to);
-    const [id = '', ...rest] = segments;
-    if (prefix > 0) return undefined;
-    const start = belowCseBase(segments, this.identity.rn)
-      ? this.identity.rn
-      : await this.structuredAddress({ prefix, segments: [] }, id, context);
-    return start === undefined ? undefined : pathOf([...start.split('/'), ...rest]);
+  /** A request as one that the bridge makes on a caller's behalf. */
+  from(context: Context, request: RequestPrimitive): Read {
+    const fr = this.originatorOf(context);
+    if (fr !== undefined) return { ...request, fr };
+    const remedy = 'send X-M2M-Origin, or start the bridge with --originator';
+    throw new BridgeError('malformed', `the CSE needs an originator: ${remedy}`);
   }
 
-  /** Resolves if the CSE answers at all, even with a refusal. */
-  async check(): Promise<void> {
-    const response = await this.client.send({ op: OP.retrieve, to: this.identity.rn });
-    if (isOutage(response)) throw errorOfResponse(response, quote(this.identity.rn));
-  }
-
-  isUnstructured(path: string): boolean {
-    return isWithin(path, this.name) && hasMarker(path);
-  }
-
-  /** Reads the CSE's IDs from its CSEBase, at the first chance. A caller may have no right to. */
-  async identify(context: Context): Promise<CseIdentity> {
-    if (this.identity.csi !== undefined || context.originator === undefined) return this.identity;
-    return getOrAdd(this.inquiries, context, () => this.readIdentity(context));
+  private plainRead(to: string, context: Context): Read {
+    return this.from(context, { op: OP.retrieve, to });
   }
 
   private async retrieveVisible(read: Read): Promise<ResponsePrimitive> {
-    const response = await this.retrieveFresh(read, { originator: read.fr });
+    const response = await this.repaired(read);
     // Whoever reads in pages counts what it gets, and would take a page with a gap for the last.
     const isPage = read.fc?.lim !== undefined || read.fc?.ofst !== undefined;
     return isPage ? response : withoutOwnSubscriptions(response);
   }
-
-  private async readIdentity(context: Context): Promise<CseIdentity> {
-    const { rn } = this.identity;
-    const read = this.shared.read({ op: OP.retrieve, to: rn, fr: originatorOf(context) });
-    const response = await read.catch((error: unknown) => {
-      // An observer has done without the IDs so far, and outlasts a CSE that is away.
-      if (!context.watch || !isKind(error, 'upstream', 'timeout')) throw error;
-    });
-    const { csi, spi } = parseResource(response?.pc)?.attributes ?? {};
-    if (typeof csi === 'string') this.identity = { rn, csi, spi: typeof spi === 'string' ? spi : undefined };
-    return this.identity;
-  }
-
-  /** Sends a RETRIEVE, and again to another address of the resource if the CSE did not follow the first. */
-  private async reach(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
-    const response = await this.client.send(request);
-    const { prefix, segments } = parseAddress(request.to);
-    if (prefix === 2 && !isSuccess(response.rsc) && this.identity.csi === undefined) {
-      // The address may be on this CSE, whose IDs tinyIoT lets no application read.
-      const asSpRelative = await this.reach({ ...request, to: `/${segments.slice(1).join('/')}` }, context);
-      return isSuccess(asSpRelative.rsc) ? asSpRelative : response;
-    }
-    const [id = '', ...rest] = segments.slice(prefix);
-    if (rest.length === 0 || belowCseBase([id], this.identity.rn)) return response;
-    // Mobius 2 ignores what it cannot read after a resource ID, and answers with the resource that has the ID.
-    const isMisread = parseResource(response.pc)?.attributes.ri === id;
-    if (response.rsc !== RSC.notFound && !isMisread) return response;
-
-    if (isVirtual(rest[0])) {
-      // tinyIoT finds `la`, `ol` and `fopt` only below a structured address.
-      const structured = await this.structuredAddress({ prefix, segments: segments.slice(0, prefix) }, id, context);
-      if (structured) return this.client.send({ ...request, to: [structured, ...rest].join('/') });
-    } else if (prefix === 0 && this.identity.csi === undefined) {
-      // The first segment may likewise be the CSE-ID.
-      const asSpRelative = await this.reach({ ...request, to: `/${request.to}` }, context);
-      if (isSuccess(asSpRelative.rsc)) return asSpRelative;
-    }
-    return isMisread ? { rsc: RSC.notFound, pc: { 'm2m:dbg': `there is no resource ${quote(request.to)}` } } : response;
-  }
-
-  /** The structured address of a resource ID on the CSE at `host`. It decides access, so no read of it is cached. */
-  async structuredAddress(host: Address, id: string, context: Context): Promise<string | undefined> {
-    const at = (...segments: string[]): string => formatAddress({ ...host, segments: [...host.segments, ...segments] });
-    const lineage = await lineageOf(at(id), {
-      read: (to) => this.attributes(to, context),
-      addressOf: at,
-      limit: limitOf(this.options, 'nesting'),
-    });
-    const names = lineage.filter(({ pi }) => pi !== undefined).map(({ rn }) => rn);
-    if (names.length === 0) return undefined;
-    // An ancestor that the caller may not read is taken for the CSEBase, so the result needs a check.
-    const address = at(host.prefix === 0 ? this.identity.rn : SHORTCUT, ...names);
-    return (await this.attributes(address, context))?.ri === id ? address : undefined;
-  }
-
-  private async attributes(to: string, context: Context): Promise<ValueMap | undefined> {
-    const { rsc, pc } = await this.client.send({ op: OP.retrieve, to, fr: originatorOf(context) });
-    return rsc === RSC.ok ? parseResource(pc)?.attributes : undefined;
-  }
-}
-
-function originatorOf({ originator }: Context): string {
-  if (originator !== undefined) return originator;
-  throw new BridgeError(
-    'malformed',
-    'the CSE needs an originator: send X-M2M-Origin, or start the bridge with --originator',
-  );
 }

@@ -1,44 +1,132 @@
-import type { Dispatcher } from 'undici';
-import type { LimitOptions } from '../../base/limits.js';
-import { CseClient, type CseClientOptions } from './cse-client.js';
+import { BridgeError, quote } from '../../base/error.js';
+import { isUnanswered, UnreadableReply } from '../../base/upstream.js';
+import { OperationSlot } from '../../engine/operation.js';
+import type { Context } from '../../engine/tree.js';
+import { percentDecode, percentEncode } from '../../formats/request-target.js';
+import { escapeSegment, unescapeSegment } from '../../senml/name.js';
+import { belowCseBase, parseAddress, type Address, type CseIdentity } from '../../translators/onem2m/address.js';
+import type { RequestPrimitive, ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import { lookupOf, type Collision, type CseMount, type RelayedRequest, type RelayedResponse } from '../mount.js';
+import { hasMarker, isOwnAddress, pathOfAddress, pathOfTo, toOfPath } from './cse-address.js';
 import { CseTree } from './cse-tree.js';
-import { parseCseUrl } from './cse-url.js';
+import { afterPathPrefix, parseCseUrl, type CseUrl } from './cse-url.js';
 import { Cse, type CseOptions } from './cse.js';
-import { isReachableFrom } from './live/reachable-url.js';
+import { HttpLink, isSafeMethod, type HttpLinkOptions } from './http-link.js';
+import type { Link } from './link.js';
+import { Survey } from './survey.js';
 
-/** The three ways in which the bridge uses a CSE, over one pool of connections. */
-export interface CseConnection {
-  readonly cse: Cse;
-  readonly tree: CseTree;
-  readonly proxyTarget: LimitOptions & {
-    dispatcher: Dispatcher;
-    pathPrefix: string;
-    label: string;
-    authorization?: string;
-    write: Cse['write'];
-  };
-  /** Whether the CSE can send notifications to a URL that the bridge listens at. */
-  reaches(listening: string): boolean;
-  close(): Promise<void>;
+export interface MountOptions extends HttpLinkOptions, CseOptions {
+  /** Without it, the CSE is the default, and goes by the last segment of its URL. */
+  readonly name?: string;
 }
 
-/** Sends nothing yet, so the CSE may be down. */
-export function connectCse(url: string, options: CseClientOptions & CseOptions): CseConnection {
-  const client = new CseClient(parseCseUrl(url), options);
-  const cse = new Cse(client, options);
-  const { dispatcher, label } = client;
-  return {
-    cse,
-    tree: new CseTree(cse, options),
-    proxyTarget: {
-      dispatcher,
-      label,
-      authorization: options.authorization,
-      pathPrefix: client.url.pathPrefix,
-      limits: options.limits,
-      write: (exchange) => cse.write(exchange),
-    },
-    reaches: (listening) => isReachableFrom(url, listening),
-    close: () => client.close(),
-  };
+/** A CSE in the mount table. Nothing is sent until it is needed, so the CSE may be down. */
+export class MountedCse implements CseMount {
+  readonly kind = 'cse';
+  readonly name: string;
+  readonly isDefault: boolean;
+  readonly url: CseUrl;
+  readonly cse: Cse;
+  readonly tree: CseTree;
+  private readonly link: Link;
+  private readonly surveys = new OperationSlot<Survey>();
+
+  constructor(
+    url: string,
+    private readonly options: MountOptions = {},
+  ) {
+    this.url = parseCseUrl(url);
+    this.isDefault = options.name === undefined;
+    this.name = options.name ?? escapeSegment(this.url.identity.rn);
+    this.link = new HttpLink(this.url, options);
+    this.cse = new Cse(this.name, this.url, this.link, options);
+    this.tree = new CseTree(this.cse, options);
+  }
+
+  get identity(): CseIdentity {
+    return this.cse.identity;
+  }
+
+  identify(context: Context): Promise<void> {
+    return this.cse.identify(context);
+  }
+
+  withoutPathPrefix(address: Address): Address {
+    const rest = this.isDefault && address.prefix === 0 ? afterPathPrefix(address.segments, this.url) : undefined;
+    return rest ? parseAddress(rest.join('/')) : address;
+  }
+
+  async pathOf(address: Address, context: Context): Promise<string> {
+    await this.identify(context);
+    return pathOfAddress(this.withoutPathPrefix(address), this.cse);
+  }
+
+  async recognize(segments: readonly string[], context: Context): Promise<Address | undefined> {
+    const address = { prefix: 0, segments } as const;
+    if (this.withoutPathPrefix(address) !== address || isOwnAddress(address, this.identity)) return address;
+    if (this.cse.originatorOf(context) === undefined) return undefined;
+    await this.identify(context);
+    return isOwnAddress(address, this.identity) ? address : this.surveyFor(context).addressOf(segments);
+  }
+
+  async collisionWith(root: string, caller: Context): Promise<Collision | undefined> {
+    const [name, context] = [unescapeSegment(root), this.cse.inquirer(caller)];
+    if (this.isDefault && this.url.pathPrefix.split('/')[1] === name) return 'address';
+    const survey = this.surveyFor(context);
+    try {
+      await survey.verify();
+      if (isOwnAddress({ prefix: 0, segments: [name] }, this.identity)) return 'address';
+      if (this.isDefault && (await survey.addressOf([name]))) return 'address';
+      return (await survey.knows({ prefix: 0, segments: [this.identity.rn, name] })) ? 'child' : undefined;
+    } catch (error) {
+      // A caller with no originator cannot write to the CSE at all, so its local patches do not depend on the CSE.
+      const isAway = isUnanswered(error) && !(error instanceof UnreadableReply);
+      if (isAway && this.cse.originatorOf(caller) === undefined) return undefined;
+      throw error;
+    }
+  }
+
+  async structuredPath(path: string, context: Context): Promise<string | undefined> {
+    const to = toOfPath(path, this.identity);
+    if (to === undefined) return undefined;
+    const { prefix, segments } = parseAddress(to);
+    const [id = '', ...rest] = segments;
+    if (prefix > 0) return undefined;
+    const start = belowCseBase([id], this.identity.rn) ? id : await this.cse.structuredAddress(id, context);
+    return start === undefined ? undefined : pathOfTo([start, ...rest].join('/'), this.cse);
+  }
+
+  isUnstructured(path: string): boolean {
+    return hasMarker(path);
+  }
+
+  async forward(path: string, request: RequestPrimitive): Promise<ResponsePrimitive> {
+    const to = toOfPath(path, this.identity);
+    if (to === undefined) throw new BridgeError('not-found', `there is no resource ${quote(request.to)}`);
+    return this.cse.forward({ ...request, to });
+  }
+
+  async relay(request: RelayedRequest, context: Context): Promise<RelayedResponse> {
+    const target = await this.ownTarget(request.target, context);
+    const exchange = (): Promise<RelayedResponse> => this.link.relay({ ...request, target });
+    return isSafeMethod(request.method) ? exchange() : this.cse.write(exchange);
+  }
+
+  close(): Promise<void> {
+    return this.link.close();
+  }
+
+  /** A request target without the path prefix, and with the CSEBase's own name in the place of the mount's. */
+  private async ownTarget(target: string, context: Context): Promise<string> {
+    const [, path = '', query = ''] = /^\/([^?#]*)(.*)$/s.exec(target) ?? [];
+    const segments = path.split('/');
+    if (this.isDefault) return `/${(afterPathPrefix(segments, this.url) ?? segments).join('/')}${query}`;
+    if (percentDecode(segments[0] ?? '') !== this.name) return target;
+    await this.identify(context);
+    return `/${segments.with(0, percentEncode(this.identity.rn)).join('/')}${query}`;
+  }
+
+  private surveyFor(context: Context): Survey {
+    return this.surveys.of(context, () => new Survey(this.cse, lookupOf(context), this.options));
+  }
 }

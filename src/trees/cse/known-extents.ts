@@ -5,7 +5,7 @@ import { isPathQuery, type PathQuery, type Query } from '../../engine/tree.js';
 import { resourceOf } from '../../senml/name.js';
 import { containerOf, type Subject } from './subjects.js';
 
-/** The extents that earlier patches found, which spare a patch the reads before its turn. Each is only a guess. */
+/** The extents that earlier patches found, which spare a patch the reads before it has its lock. Each is only a guess. */
 export class KnownExtents {
   private readonly byPath: LRUCache<string, readonly PathQuery[]>;
 
@@ -17,7 +17,7 @@ export class KnownExtents {
     for (const { path, extent, isStructured } of subjects) if (isStructured) this.byPath.set(path, extent);
   }
 
-  /** Each serves once, so that patches of a CSE that hangs time out together, and not one turn after another. */
+  /** Each serves once, so that patches of a CSE that hangs time out together, and not one after another. */
   take(queries: readonly Query[]): { known: PathQuery[]; unknown: Query[] } {
     const taken = new Map<string, readonly PathQuery[] | undefined>();
     const unknown = queries.filter((query) => {

@@ -2,7 +2,7 @@ import { merge } from '../../base/collections.js';
 import { isKind } from '../../base/error.js';
 import { stringifyJson } from '../../formats/json.js';
 import { aggregate, aggregatedResponses } from '../../translators/onem2m/aggregate.js';
-import type { RequestPrimitive, ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import { OP, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { errorOfResponse, isSuccess } from '../../translators/onem2m/status.js';
 
 /** A RETRIEVE on behalf of an originator. */
@@ -12,6 +12,11 @@ export interface Read extends RequestPrimitive {
 
 /** Asks the CSE itself. */
 export type Reader = (read: Read) => Promise<ResponsePrimitive>;
+
+/** A RETRIEVE of a resource's attributes, from the same caller as another request. */
+export function plainRetrieve({ fr, rvi, tkns }: RequestPrimitive, to: string): RequestPrimitive {
+  return { op: OP.retrieve, to, fr, rvi, tkns };
+}
 
 /** Equal for reads that one response can answer. Every parameter counts but those that only label the message. */
 export function keyOf({ rqi, ot, ...parameters }: Read): string {

@@ -22,6 +22,8 @@ interface Request extends Step {
   /** Unique to the step. */
   id: string;
   to: string;
+  /** Present if it is not that of the whole patch, as where a CSE has a default of its own. */
+  originator?: string;
 }
 
 /** An UPDATE. Null stands for an attribute that is not set, and `names` has a Record for each attribute. */

@@ -4,13 +4,13 @@ import { BridgeError, quote } from '../../base/error.js';
 import { limitOf, type LimitOptions } from '../../base/limits.js';
 import { stringifyJson } from '../../formats/json.js';
 import { isPathQuery, resourcesOf, type Context, type PathQuery, type Query } from '../../engine/tree.js';
-import { attributeOf, resourceOf, unescapeSegment } from '../../senml/name.js';
+import { attributeOf, resourceOf } from '../../senml/name.js';
 import { belowCseBase, FAN_OUT_POINT, LATEST, parseAddress, segmentsOf } from '../../translators/onem2m/address.js';
 import { CONTENT } from '../../translators/onem2m/history.js';
 import { hasHistory } from '../../translators/onem2m/resource-type.js';
 import { tyOf, type Resource } from '../../translators/onem2m/resource.js';
-import { toOfPath } from './cse-address.js';
-import { extentOfWrite, pathOfTo } from './cse-extent.js';
+import { pathOfTo, toOfPath } from './cse-address.js';
+import { extentOfWrite } from './cse-extent.js';
 import { CseReader } from './cse-reader.js';
 import type { Cse } from './cse.js';
 
@@ -66,13 +66,14 @@ export class Subjects {
 
   private at(path: string): Promise<Subject | undefined> {
     return getOrAdd(this.found, path, async () => {
-      const [to, resource] = [toOfPath(path), await this.reader.read(path)];
+      const resource = await this.reader.read(path);
+      const to = toOfPath(path, this.cse.identity);
       if (to === undefined || !resource) return undefined;
       const { ri, ct = null } = resource.attributes;
       if (typeof ri !== 'string') throw new BridgeError('upstream', `the CSE gives ${quote(to)} no resource ID`);
       const structured = await this.structuredAddress(to, ri);
       // A container's instances come and go with its changes.
-      const extent = extentOfWrite(structured, ri, hasHistory(tyOf(resource)) ? 1 : 0, this.cse.name);
+      const extent = extentOfWrite(structured, ri, hasHistory(tyOf(resource)) ? 1 : 0, this.cse);
       // Another CSE may use the same ID.
       const key = stringifyJson([ri, ct]);
       return { key, path, to: structured ?? to, isStructured: structured !== undefined, resource, extent };
@@ -82,8 +83,9 @@ export class Subjects {
   private async structuredAddress(to: string, ri: string): Promise<string | undefined> {
     const { prefix, segments } = parseAddress(to);
     if (prefix > 0) return undefined;
-    if (belowCseBase(segments, unescapeSegment(this.cse.name))) return toOfPath(pathOfTo(to, this.cse.name));
-    return this.tasks.run(() => this.cse.structuredAddress({ prefix, segments: [] }, ri, this.context));
+    const { identity } = this.cse;
+    if (belowCseBase(segments, identity.rn)) return toOfPath(pathOfTo(to, this.cse), identity);
+    return this.tasks.run(() => this.cse.structuredAddress(ri, this.context));
   }
 }
 
@@ -99,6 +101,6 @@ export async function naming<T>(name: string | undefined, operation: Promise<T>)
     return await operation;
   } catch (error) {
     if (!(error instanceof BridgeError) || error.place.name !== undefined) throw error;
-    throw new BridgeError(error.kind, error.reason, { ...error.place, name, cause: error.cause });
+    throw error.restated(error.reason, { ...error.place, name });
   }
 }

@@ -1,4 +1,4 @@
-import { getOrAdd } from '../../base/collections.js';
+import { OperationSlot } from '../../engine/operation.js';
 import type { Context, ResourceTree } from '../../engine/tree.js';
 import { attributeOf, escapeSegment, joinName, resourceOf, rootOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
@@ -52,7 +52,7 @@ export function addressRecords(path: string, own: readonly ResolvedRecord[]): Re
 
 /** Follows `-`, CSE-IDs, resource IDs, `la` and `ol` to a local resource. */
 export class AddressIndex {
-  private readonly bases = new WeakMap<Context, Promise<CseBase[]>>();
+  private readonly bases = new OperationSlot<Promise<CseBase[]>>();
 
   /** A bare `-` means the first local CSEBase only if `ownsShortcut`: in front of a CSE it is that CSE's. */
   constructor(
@@ -74,7 +74,7 @@ export class AddressIndex {
   }
 
   private async follow(segments: string[], context: Context): Promise<string | undefined> {
-    const bases = await getOrAdd(this.bases, context, () => this.readBases(context));
+    const bases = await this.bases.of(context, () => this.readBases(context));
     const named = bases.find((base) => afterCseId(segments, base));
     const relative = (named && afterCseId(segments, named)) ?? segments;
     const base = named ?? (this.ownsShortcut ? bases[0] : undefined);

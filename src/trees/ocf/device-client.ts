@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { BridgeError, isKind, messageOf, quote } from '../../base/error.js';
 import { limitOf, type LimitOptions } from '../../base/limits.js';
-import { upstreamTimeout } from '../../base/upstream.js';
+import { Unanswered, upstreamTimeout } from '../../base/upstream.js';
 import { OCF_FORMAT, OCF_OPTION, OCF_VERSION } from '../../coap/content-formats.js';
 import {
   CoapClient,
@@ -173,7 +173,7 @@ export class DeviceClient {
   private explain(error: unknown): unknown {
     if (isKind(error, 'timeout')) return upstreamTimeout(this.label, this.options);
     if (!isKind(error, 'upstream')) return error;
-    return new BridgeError('upstream', `a request to ${this.label} failed: ${messageOf(error)}`, { cause: error });
+    return new Unanswered(`a request to ${this.label} failed: ${messageOf(error)}`, error);
   }
 }
 

@@ -1,10 +1,10 @@
 import type { ValueMap } from '../../base/value.js';
 import { unlessAllDenied } from '../../engine/access.js';
-import { resourcesOf, type Change, type Context, type PathQuery, type Query } from '../../engine/tree.js';
+import { resourcesOf, type Context, type PathQuery, type Query } from '../../engine/tree.js';
 import { untyped } from '../../formats/cbor.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { repToRecords } from '../../translators/ocf/representation.js';
-import type { RemoteTree } from '../../transactions/remote-tree.js';
+import type { Draft, RemoteTree } from '../../transactions/remote-tree.js';
 import { DeviceReader, type Reading } from './device-reader.js';
 import { DeviceWriter } from './device-writer.js';
 import type { Device } from './device.js';
@@ -13,8 +13,6 @@ import { planUpdates, type Update } from './updates.js';
 /** The Resources of an OCF device, below the name that it is mounted under. Their Properties are the Records. */
 export class DeviceTree implements RemoteTree<Update> {
   private readonly writer: DeviceWriter;
-  /** What `current` read for a patch. Unlike Records, it has the number types. */
-  private readonly readings = new WeakMap<Context, Reading[]>();
 
   constructor(private readonly device: Device) {
     this.writer = new DeviceWriter(device);
@@ -41,20 +39,18 @@ export class DeviceTree implements RemoteTree<Update> {
     return (await this.device.directory()).children(path).slice(0, limit);
   }
 
-  extentOf(queries: readonly Query[]): Promise<PathQuery[]> {
-    return Promise.resolve(resourcesOf(queries));
+  extentOf(queries: readonly Query[]): PathQuery[] {
+    return resourcesOf(queries);
   }
 
-  async current(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
+  async draft(queries: readonly Query[]): Promise<Draft<Update>> {
     const reader = new DeviceReader(this.device, await this.device.directory());
+    // Unlike Records, readings have the number types.
     const readings = (await Promise.all(await reader.read(queries))).flat();
-    this.readings.set(context, readings);
-    return readings.flatMap(recordsOf);
-  }
-
-  // eslint-disable-next-line @typescript-eslint/require-await -- a refusal must reject, and not throw
-  async prepare(changes: readonly Change[], _current: unknown, context: Context): Promise<Update[]> {
-    return planUpdates(changes, this.readings.get(context) ?? [], this.device.options);
+    return {
+      current: readings.flatMap(recordsOf),
+      plan: (changes) => planUpdates(changes, readings, this.device.options),
+    };
   }
 
   apply(update: Update): Promise<void> {

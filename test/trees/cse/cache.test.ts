@@ -128,7 +128,7 @@ describe('the cache', () => {
 
   test('neither shares nor keeps a read that began before a write', async () => {
     const { site, cse, app, labels } = await start();
-    const held = holdNext(cse, ({ method }) => method === 'GET');
+    const held = holdNext(cse, ({ method, to }) => method === 'GET' && to.endsWith('/temp'));
     const early = labels();
     await held.arrived;
     await app.update(site.temp, change);

@@ -1,5 +1,5 @@
 import { formatTimestamp } from '../../../src/translators/onem2m/timestamp.js';
-import { connectCse } from '../../../src/trees/cse/index.js';
+import { MountedCse } from '../../../src/trees/cse/index.js';
 import { closeAfterTest } from '../../support/cleanup.js';
 import { startSite, T0 } from '../../support/describe-cse-writes.js';
 import { acme, mobius4, PROFILES, refusal, startCse } from '../../support/stand-in-cse/index.js';
@@ -44,7 +44,7 @@ describe.each([...PROFILES, mobius4, cappedAt(100)])('in front of $name', (profi
 
   test("the tree lists a resource's children, up to a limit", async () => {
     const { cse, site, full } = await start(profile);
-    const { tree } = closeAfterTest(connectCse(cse.url, {}));
+    const { tree } = closeAfterTest(new MountedCse(cse.url, {}));
     const children = (path, limit) => tree.children(full(path), limit, { originator: site.originator });
     expect(await children('temp', 10)).toEqual(['v0', 'v1', 'v2']);
     expect(await children('', 100)).toEqual(expect.arrayContaining(['temp', 'empty', 'sensors']));
@@ -118,7 +118,8 @@ test('evictions between two pages leave no gap', async () => {
 });
 
 test('a short history costs two requests, and a long one stops at the limit', async () => {
-  const { cse, fill, values, fetch } = await start(acme, { limits: { records: 50 } });
+  const { cse, bridge, fill, values, fetch } = await start(acme, { limits: { records: 50 } });
+  await bridge.greetCse();
   cse.requests.length = 0;
   await values('temp/con');
   expect(cse.requests).toHaveLength(2);

@@ -6,6 +6,7 @@ import { acme, startCse } from '../../support/stand-in-cse/index.js';
 async function start(options = {}) {
   const cse = await startCse();
   const parts = await startSite({ url: cse.url, admin: acme.admin }, options);
+  await parts.bridge.greetCse();
   cse.requests.length = 0;
   return { ...parts, cse };
 }
@@ -27,7 +28,7 @@ test('a Fetch asks for no more resources once its caller has left', async () => 
   await metrics();
   first.release();
   await eventually(async () => expect(await metrics()).toContain('status="503"'));
-  expect(cse.requests.filter(({ originator }) => originator)).toHaveLength(1);
+  expect(cse.requests.filter(({ to }) => to !== 'cse-in')).toHaveLength(1);
 });
 
 describe('a path that is neither local nor below the CSEBase', () => {

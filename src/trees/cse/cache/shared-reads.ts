@@ -4,7 +4,7 @@ import { limitOf, overLimit, type LimitOptions } from '../../../base/limits.js';
 import { stringifyJson } from '../../../formats/json.js';
 import type { ResponsePrimitive } from '../../../translators/onem2m/primitive.js';
 import { RSC } from '../../../translators/onem2m/status.js';
-import { SMALL_REPLY_BYTES } from '../cse-client.js';
+import { SMALL_REPLY_BYTES } from '../http-link.js';
 import { answerTo, keyOf, type Read, type Reader } from '../read.js';
 
 export interface CacheOptions extends LimitOptions {

@@ -1,5 +1,5 @@
 import type { TaskGroup } from '../../../base/concurrency.js';
-import { isKind } from '../../../base/error.js';
+import { isUnanswered } from '../../../base/upstream.js';
 import { sameValue } from '../../../base/value.js';
 import type { Listener } from '../../../engine/watch.js';
 import type { ResponsePrimitive } from '../../../translators/onem2m/primitive.js';
@@ -156,9 +156,7 @@ export class LiveRead implements Subscriber {
 
 /** A reply that came but cannot be used, such as one that is too large, is no outage: it ends the observation. */
 function isAway(outcome: Outcome): boolean {
-  if ('response' in outcome) return isOutage(outcome.response);
-  const { error } = outcome;
-  return isKind(error, 'timeout') || (isKind(error, 'upstream') && error.cause !== undefined);
+  return 'response' in outcome ? isOutage(outcome.response) : isUnanswered(outcome.error);
 }
 
 function isSameOutcome(a: Outcome, b: Outcome): boolean {

@@ -6,7 +6,7 @@ import { TY } from '../../../translators/onem2m/resource-type.js';
 import { parseResource, type Resource } from '../../../translators/onem2m/resource.js';
 import { errorOfResponse, isSuccess, RSC } from '../../../translators/onem2m/status.js';
 import { formatTimestamp } from '../../../translators/onem2m/timestamp.js';
-import type { CseClient } from '../cse-client.js';
+import type { Link } from '../link.js';
 import { isOutage, type Reader } from '../read.js';
 
 /** What it takes to find a subscription again. It is stored, so its shape is part of the store's format. */
@@ -26,7 +26,7 @@ const CONFLICT = 4105;
 /** The operations on <subscription> resources. Each rejects if the CSE is away. */
 export class SubscriptionRequests {
   constructor(
-    private readonly client: CseClient,
+    private readonly link: Link,
     private readonly reader: Reader,
   ) {}
 
@@ -35,7 +35,7 @@ export class SubscriptionRequests {
     const { originator: fr, parent: to, name: rn } = place;
     // A subscriberURI would hear of the subscription's own end, but Mobius 2 fails on one of this length.
     const attributes = { rn, nu: [url], nct: ALL_ATTRIBUTES, enc: { net: EVENTS }, et: timestampOf(expiry) };
-    const response = await this.client.send({ op: OP.create, to, fr, ty: TY.subscription, pc: contentOf(attributes) });
+    const response = await this.link.send({ op: OP.create, to, fr, ty: TY.subscription, pc: contentOf(attributes) });
     // The reply to an earlier try was lost.
     if (response.rsc === CONFLICT) return this.find(place);
     return isSuccess(response.rsc) ? (addressOf(place, parseResource(response.pc)) ?? this.find(place)) : undefined;
@@ -45,7 +45,7 @@ export class SubscriptionRequests {
   async renew(place: SubscriptionPlace, to: string, expiry: number): Promise<'renewed' | 'refused' | 'gone'> {
     if (await this.isOrphan(place)) return 'gone';
     const pc = contentOf({ et: timestampOf(expiry) });
-    const { rsc } = await this.client.send({ op: OP.update, to, fr: place.originator, pc });
+    const { rsc } = await this.link.send({ op: OP.update, to, fr: place.originator, pc });
     if (isSuccess(rsc)) return 'renewed';
     // A CSE that has lost the subscription may have lost the originator too, and refuse for that.
     return rsc === RSC.notFound || (await this.find(place)) === undefined ? 'gone' : 'refused';
@@ -55,7 +55,7 @@ export class SubscriptionRequests {
   async remove(place: SubscriptionPlace, address?: string): Promise<void> {
     if (address !== undefined && (await this.isOrphan(place))) return;
     const to = address ?? (await this.find(place));
-    if (to !== undefined) mustBeSettled(await this.client.send({ op: OP.delete, to, fr: place.originator }), place);
+    if (to !== undefined) mustBeSettled(await this.link.send({ op: OP.delete, to, fr: place.originator }), place);
   }
 
   /** Mobius 2 keeps a deleted resource's subscriptions for a while, and crashes on a request to change one. */

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { Pool, type Dispatcher } from 'undici';
-import { BridgeError, messageOf } from '../../base/error.js';
+import { messageOf } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import { Quota } from '../../base/quota.js';
-import { upstreamFailure, upstreamTimeout } from '../../base/upstream.js';
+import { UnreadableReply, upstreamFailure, upstreamTimeout } from '../../base/upstream.js';
 import type { ValueMap } from '../../base/value.js';
 import { parseMediaType } from '../../formats/media-type.js';
 import { decodeContent } from '../../translators/onem2m/content.js';
@@ -13,11 +13,12 @@ import {
   type HttpHeaders,
   type HttpRequest,
 } from '../../translators/onem2m/http-binding.js';
-import type { RequestPrimitive, ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { isSuccess, rscOfHttp } from '../../translators/onem2m/status.js';
+import type { RelayedRequest, RelayedResponse } from '../mount.js';
 import type { CseUrl } from './cse-url.js';
+import type { Link, Send } from './link.js';
 
-export interface CseClientOptions extends LimitOptions {
+export interface HttpLinkOptions extends LimitOptions {
   /** The Release Version Indicator for a request that has none. */
   readonly release?: string;
   /** The authorities to trust in the place of Node's, and a client certificate. */
@@ -37,16 +38,24 @@ interface HttpResponse {
   readonly body: Buffer;
 }
 
-/** Exchanges primitives with a CSE over HTTP, in JSON, which every CSE speaks. */
-export class CseClient {
-  readonly dispatcher: Dispatcher;
+/** RFC 9110, section 9.2.1. */
+export function isSafeMethod(method: string): boolean {
+  return method === 'GET' || method === 'HEAD' || method === 'OPTIONS';
+}
+
+/** A RETRIEVE of a polling channel waits until there is something to deliver. */
+const LONG_POLL = /\/pcu(\?|$)/;
+
+/** A CSE over HTTP. Primitives go in JSON, which every CSE speaks. */
+export class HttpLink implements Link {
+  private readonly dispatcher: Dispatcher;
   /** What messages call the CSE. */
-  readonly label: string;
+  private readonly label: string;
   private readonly arriving: Quota;
 
   constructor(
-    readonly url: CseUrl,
-    private readonly options: CseClientOptions = {},
+    private readonly url: CseUrl,
+    private readonly options: HttpLinkOptions = {},
   ) {
     this.dispatcher = new Pool(url.origin, {
       connect: { ...options.pems, timeout: limitOf(options, 'upstreamTimeoutMs') },
@@ -55,8 +64,7 @@ export class CseClient {
     this.arriving = new Quota(`what is arriving from ${this.label}`, 'upstreamBodyBytes', options);
   }
 
-  /** Resolves to whatever the CSE answers, refusals too. Rejects only if there is no usable answer. */
-  async send(request: RequestPrimitive): Promise<ResponsePrimitive> {
+  readonly send: Send = async (request) => {
     const {
       rqi = randomUUID(),
       rvi = this.options.release ?? DEFAULT_RELEASE,
@@ -68,6 +76,29 @@ export class CseClient {
     const parameters = fromHeaders(headers) ?? {};
     const rsc = typeof parameters.rsc === 'number' ? parameters.rsc : rscOfHttp(status);
     return { ...parameters, rsc, rqi: request.rqi, pc: this.contentOf({ status, headers, body }, rsc) };
+  };
+
+  async relay({ method, target, headers, body, signal }: RelayedRequest): Promise<RelayedResponse> {
+    const timeout = limitOf(this.options, 'upstreamTimeoutMs');
+    const isSafe = isSafeMethod(method);
+    const { authorization } = this.options;
+    const hasOwn = headers.some((text, index) => index % 2 === 0 && text.toLowerCase() === 'authorization');
+    try {
+      const response = await this.dispatcher.request({
+        method,
+        path: this.url.pathPrefix + target,
+        headers: authorization === undefined || hasOwn ? [...headers] : [...headers, 'Authorization', authorization],
+        body,
+        headersTimeout: isSafe && LONG_POLL.test(target) ? 0 : timeout,
+        bodyTimeout: timeout,
+        responseHeaders: 'raw',
+        // The CSE goes on with a write whose client has left, and only the reply tells when that is over.
+        signal: isSafe ? signal : undefined,
+      });
+      return { status: response.statusCode, headers: response.headers as unknown as string[], body: response.body };
+    } catch (cause) {
+      throw upstreamFailure(this.label, cause, this.options);
+    }
   }
 
   close(): Promise<void> {
@@ -116,7 +147,7 @@ export class CseClient {
     } catch (cause) {
       // A refusal in HTML, as from a proxy on the way, is still a refusal.
       if (!isSuccess(rsc)) return { 'm2m:dbg': `${this.label} answered with HTTP status ${status}` };
-      throw new BridgeError('upstream', `cannot read the reply of ${this.label}: ${messageOf(cause)}`, { cause });
+      throw new UnreadableReply(`cannot read the reply of ${this.label}: ${messageOf(cause)}`, cause);
     }
   }
 }

@@ -1,0 +1,66 @@
+import type { Config, CseSettings } from '../config/config.js';
+import { readCseCredentials } from '../config/security.js';
+import type { Store } from '../stores/store.js';
+import { NOTIFICATION_PATH, type NotificationReceiver } from '../transports/http/notifications.js';
+import type { MountedCse } from '../trees/cse/index.js';
+import { isReachableFrom } from '../trees/cse/live/reachable-url.js';
+import type { Lifetime } from './lifetime.js';
+
+/** A configured CSE. Only the default has no name. */
+export interface NamedCse extends CseSettings {
+  readonly name?: string;
+}
+
+/** The default CSE, if there is one, and then the others. */
+export function csesOf({ cse, cseTls, cseAuthorization, cses = {} }: Config): NamedCse[] {
+  const named = Object.entries(cses).map(([name, each]) => ({
+    name,
+    ...(typeof each === 'string' ? { url: each } : each),
+  }));
+  return cse === undefined ? named : [{ url: cse, tls: cseTls, authorization: cseAuthorization }, ...named];
+}
+
+/** The caller closes it. */
+export async function mountCse(settings: NamedCse, config: Config): Promise<MountedCse> {
+  const { name, url, originator: ownOriginator, release = config.release } = settings;
+  const keys =
+    name === undefined
+      ? { url: 'cse', tls: 'cseTls', authorization: 'cseAuthorization' }
+      : { url: `cses.${name}.url`, tls: `cses.${name}.tls`, authorization: `cses.${name}.authorization` };
+  const credentials = await readCseCredentials(settings, keys);
+  const { MountedCse } = await import('../trees/cse/index.js');
+  return new MountedCse(url, { ...config, ...credentials, name, ownOriginator, release });
+}
+
+export interface Notifications extends NotificationReceiver {
+  /** Lets the CSEs that can reach the bridge at this URL notify it there, unless the configuration names another. */
+  listeningAt(url: string): void;
+}
+
+/** Makes the CSEs' resources observable. The result takes the notifications of all of them. */
+export function watchCses(
+  cses: readonly MountedCse[],
+  { notifyUrl }: Config,
+  { store, onError }: { store: Store; onError: (error: unknown) => void },
+  lifetime: Lifetime,
+): Notifications {
+  const watched = cses.map(({ url, cse }) => ({
+    url,
+    subscriptions: lifetime.own(cse.startWatching(store, onError)).subscriptions,
+  }));
+  const receiveAt = (base: string, some = watched): void => {
+    for (const { subscriptions } of some) subscriptions.receiveAt(base.replace(/\/$/, '') + NOTIFICATION_PATH);
+  };
+  if (notifyUrl !== undefined) receiveAt(notifyUrl);
+  return {
+    expects: (token) => watched.some(({ subscriptions }) => subscriptions.expects(token)),
+    receive: (token, content) => watched.forEach(({ subscriptions }) => subscriptions.receive(token, content)),
+    listeningAt(base) {
+      if (notifyUrl === undefined)
+        receiveAt(
+          base,
+          watched.filter(({ url }) => isReachableFrom(url.origin, base)),
+        );
+    },
+  };
+}

@@ -1,0 +1,30 @@
+import { newOperation } from '../../engine/operation.js';
+import type { Context } from '../../engine/tree.js';
+import { FAN_OUT_POINT } from '../../translators/onem2m/address.js';
+import { fetchRecordsFor } from '../../translators/onem2m/packs.js';
+import { RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import type { MountContext, Retrieval } from '../../trees/mount.js';
+import type { Resources } from '../resources.js';
+import { narrowed } from './selection.js';
+
+/** RETRIEVE, full or partial, of a CSE's resource. The engine selects, and the CSE's response gives the result its shape. */
+export async function retrieveFromCse(
+  { engine }: Resources,
+  path: string,
+  request: RequestPrimitive,
+  asked: readonly string[] | undefined,
+  caller: Context,
+): Promise<ResponsePrimitive> {
+  const { rcn = RCN.attributes, fc } = request;
+  const attributes = asked && rcn === RCN.attributesAndChildReferences ? [...asked, 'ch'] : asked;
+  const retrieval: Retrieval = { path, request, attributes };
+  const context = newOperation<MountContext>({ ...caller, retrieval });
+  const isOneResource = rcn === RCN.attributes && !fc && !path.split('/').includes(FAN_OUT_POINT);
+
+  const shown =
+    attributes && isOneResource
+      ? await engine.fetch(path, fetchRecordsFor(path, attributes), context)
+      : (await engine.inspect([{ path, depth: isOneResource ? 0 : Infinity, attributes }], context)).shown;
+  if (!retrieval.response) throw new Error(`the mount of ${path} has not sent the request`);
+  return narrowed(retrieval.response, { path, attributes, shown }, engine, caller);
+}

@@ -1,0 +1,70 @@
+import { LRUCache } from 'lru-cache';
+import { BridgeError, quote } from '../../base/error.js';
+import { isUnanswered } from '../../base/upstream.js';
+import type { CseIdentity } from '../../translators/onem2m/address.js';
+import type { ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import { TY } from '../../translators/onem2m/resource-type.js';
+import { parseResource, tyOf } from '../../translators/onem2m/resource.js';
+import { errorOfResponse, isSuccess, RSC } from '../../translators/onem2m/status.js';
+import type { CseUrl } from './cse-url.js';
+import { isOutage, type Read, type Reader } from './read.js';
+
+/** An originator that could not read the CSEBase is not tried again at once, as most never can. */
+const ATTEMPTS = { max: 1000, ttl: 60_000 };
+
+/** Finds out whether a mount's URL names a CSEBase, and what that is really called: the URL may give its ID. */
+export class CseBase {
+  identity: CseIdentity;
+  isVerified = false;
+  private readonly attempts = new LRUCache<string, Promise<void>>(ATTEMPTS);
+
+  constructor(
+    private readonly url: CseUrl,
+    private readonly reader: Reader,
+  ) {
+    this.identity = url.identity;
+  }
+
+  /** Reads the CSEBase, unless it is known or this originator has just tried. Rejects only if the CSE does not answer. */
+  learn(read: (to: string) => Read): Promise<void> {
+    const request = read(this.url.identity.rn);
+    let attempt = this.attempts.get(request.fr);
+    if (attempt) return attempt;
+    const forget = (): boolean => this.attempts.delete(request.fr);
+    attempt = this.ask(request).then(
+      (response) => void (isOutage(response) && forget()),
+      (error: unknown) => {
+        forget();
+        if (isUnanswered(error)) throw error;
+      },
+    );
+    this.attempts.set(request.fr, attempt);
+    return attempt;
+  }
+
+  /** Reads it afresh. A refusal passes, as it shows that there is a CSE with something at that address. */
+  async check(read: (to: string) => Read): Promise<void> {
+    const { rn } = this.url.identity;
+    const response = await this.ask(read(rn));
+    if (isOutage(response)) throw errorOfResponse(response, quote(rn));
+    if (response.rsc !== RSC.notFound && (!isSuccess(response.rsc) || identityIn(response))) return;
+    const advice = 'run "senml-bridge doctor" to find the right URL';
+    throw new BridgeError('upstream', `the CSE at ${this.url.origin} has no CSEBase called ${quote(rn)}: ${advice}`);
+  }
+
+  private async ask(read: Read): Promise<ResponsePrimitive> {
+    const response = await this.reader(read);
+    const identity = identityIn(response);
+    if (identity) [this.identity, this.isVerified] = [{ ...identity, csi: identity.csi ?? this.identity.csi }, true];
+    return response;
+  }
+}
+
+function identityIn({ rsc, pc }: ResponsePrimitive): CseIdentity | undefined {
+  const resource = rsc === RSC.ok ? parseResource(pc) : undefined;
+  if (!resource || tyOf(resource) !== TY.cseBase) return undefined;
+  const [rn, csi, spi] = ['rn', 'csi', 'spi'].map((name) =>
+    [resource.attributes[name]].find((value) => typeof value === 'string'),
+  );
+  return rn === undefined ? undefined : { rn, csi, spi };
+}

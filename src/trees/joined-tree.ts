@@ -1,0 +1,83 @@
+import { concat, groupBy } from '../base/collections.js';
+import { unlessAllDenied } from '../engine/access.js';
+import { isPathQuery, type Context, type Plan, type Query, type ResourceTree } from '../engine/tree.js';
+import { resourceOf, rootOf } from '../senml/name.js';
+import type { ResolvedRecord } from '../senml/record.js';
+import type { Coordinator } from '../transactions/coordinator.js';
+import { LocalRoots, type LocalRootOptions } from './local-roots.js';
+import type { CseMount, DeviceMount, LocalMount, Mount } from './mount.js';
+
+/** All mounts as one tree. A path whose first segment is a mount's name belongs to it, and every other is local. */
+export class JoinedTree implements ResourceTree {
+  readonly roots: LocalRoots;
+  readonly remotes: ReadonlyMap<string, CseMount | DeviceMount>;
+
+  constructor(
+    protected readonly local: LocalMount,
+    remotes: readonly (CseMount | DeviceMount)[],
+    private readonly coordinator: Coordinator,
+    options: LocalRootOptions = {},
+  ) {
+    this.remotes = new Map(remotes.map((mount) => [mount.name, mount]));
+    this.roots = new LocalRoots(local, remotes, options);
+  }
+
+  mountOf(path: string): Mount {
+    return this.remotes.get(rootOf(path)) ?? this.local;
+  }
+
+  async select(queries: readonly Query[], context: Context): Promise<readonly ResolvedRecord[]> {
+    const { local, remote } = this.route(queries);
+    const selectLocal = async (): Promise<readonly ResolvedRecord[]> =>
+      this.roots.visible(await this.local.tree.select(local, context));
+    if (remote.size === 0) return selectLocal();
+
+    return this.coordinator.read(remote, context, async () => {
+      const reads = [...remote].map(([name, part]) => this.mountOf(name).tree.select(part, context));
+      return concat(await unlessAllDenied(local.length > 0 ? [selectLocal(), ...reads] : reads));
+    });
+  }
+
+  async update(queries: readonly Query[], plan: Plan, context: Context): Promise<void> {
+    const { local, remote } = this.route(queries);
+    const home = this.local.tree;
+    await this.roots.creating(local, context, () =>
+      remote.size === 0
+        ? home.update(local, plan, context)
+        : this.coordinator.update({ remote, home, local, plan, context }),
+    );
+  }
+
+  async has(path: string, context: Context): Promise<boolean> {
+    const mount = this.mountOf(path);
+    return (mount !== this.local || this.roots.isServed(rootOf(path))) && mount.tree.has(path, context);
+  }
+
+  async children(path: string, limit: number, context: Context): Promise<string[]> {
+    const mount = this.mountOf(path);
+    if (mount === this.local && !this.roots.isServed(rootOf(path))) return [];
+    const own = (await mount.tree.children?.(path, limit, context)) ?? [];
+    return path === ''
+      ? [...this.remotes.keys(), ...own.filter((root) => this.roots.isServed(root))].slice(0, limit)
+      : own;
+  }
+
+  queued<T>({ name }: Mount, exchange: () => Promise<T>): Promise<T> {
+    return this.coordinator.queued([name], exchange);
+  }
+
+  private route(queries: readonly Query[]): { local: readonly Query[]; remote: Map<string, Query[]> } {
+    if (this.remotes.size === 0) return { local: queries, remote: new Map() };
+    const intoMounts = (query: Query): Query[] =>
+      isPathQuery(query) && query.path === '' && query.depth > 0
+        ? [...this.remotes.keys()].map((path) => ({ ...query, path, depth: query.depth - 1 }))
+        : [];
+    const remote = groupBy(
+      [...queries, ...concat(queries.map(intoMounts))],
+      (query) => this.mountOf(isPathQuery(query) ? query.path : resourceOf(query.n)).name,
+    );
+    const local = remote.get(this.local.name) ?? [];
+    remote.delete(this.local.name);
+    return { local, remote };
+  }
+}
