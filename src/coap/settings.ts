@@ -18,6 +18,8 @@ export interface CoapTiming {
   readonly transferLifetimeMs: number;
   /** How long after its latest block a transfer holds back another that could be mistaken for it. */
   readonly transferTurnMs: number;
+  /** How long after its latest block a large notification holds back the next one of its observation. */
+  readonly notificationTurnMs: number;
   /** How long an observer may hear nothing before it must confirm the current state again (RFC 7641, 4.5). */
   readonly observerCheckMs: number;
   /** How long after a notification's Max-Age a client registers again (RFC 7641, 3.3.1). */
@@ -40,7 +42,10 @@ export const DEFAULT_TIMING: CoapTiming = {
   // Enough for 50 servers to send 1 kB each at 100 kB/s.
   leisureMs: 500,
   transferLifetimeMs: parameters.maxTransmitWait * 1000,
-  transferTurnMs: 500,
+  // A slow round trip, and one retransmission.
+  transferTurnMs: 4000,
+  // Until then the client may still be retransmitting its request for a block.
+  notificationTurnMs: parameters.maxTransmitSpan * 1000,
   observerCheckMs: 300_000,
   reregisterMs: 5000,
   echoLifetimeMs: parameters.maxTransmitWait * 1000,

@@ -132,6 +132,7 @@ test('a change reaches each of many observers once', async () => {
   const tokens = [];
   for (let i = 0; i < 100; i++) tokens.push((await peer.ask(get(REGISTER))).token);
   open();
-  await until(() => peer.inbox.length >= tokens.length);
-  expect(peer.inbox.map(({ token }) => token).sort()).toEqual(tokens);
+  const notified = [];
+  while (notified.length < tokens.length) notified.push((await peer.response()).token);
+  expect([notified.sort(), await peer.beforePong()]).toEqual([tokens, []]);
 });

@@ -103,7 +103,7 @@ export function openOscoreClient(server, sequence = 0) {
         timing: DEFAULT_TIMING,
         signal: closed.signal,
         begin: (bystander) => begin(request, bystander),
-        timed: (work) => work(closed.signal),
+        timed: (work) => work({ signal: closed.signal, progress: () => undefined }),
         complete: (head) => transfer(request, head),
       });
       try {

@@ -6,6 +6,8 @@ import { decodeOscoreHeader, encodeOscoreHeader, partialIvOf } from '../../src/c
 import { innerRequest, protectResponse } from '../../src/coap/oscore/messages.js';
 import { ReplayWindow } from '../../src/coap/oscore/replay-window.js';
 import { SequenceNumbers } from '../../src/coap/oscore/sequence-numbers.js';
+import { reserveSequenceNumbers } from '../../src/stores/sequence-numbers.js';
+import { MemoryStore } from '../../src/stores/store.js';
 import { hex } from '../support/codecs.js';
 import { CONTEXT, memoryReserve, protectorFor } from './oscore-client.js';
 import { bytes, content, echo } from './support.js';
@@ -79,17 +81,42 @@ test('the replay window takes each number once, in any order within its size', (
 });
 
 describe('sequence numbers', () => {
+  const AHEAD = 2 ** 40 - 2 ** 20;
+  const KEY = { name: 'a', fingerprint: 'f' };
+
+  test('go on rising on a new store, however fast they were used', async () => {
+    const startOnNewStore = () => {
+      const store = new MemoryStore([]);
+      return new SequenceNumbers(KEY, (...request) => reserveSequenceNumbers(store, ...request));
+    };
+    const numbers = startOnNewStore();
+    let last;
+    for (let count = 0; count < 300; count++) last = await numbers.take();
+    expect(await startOnNewStore().take()).toBeGreaterThan(last);
+  });
+
+  test('are counted by the key, and past a counter that was kept by name', async () => {
+    const input = { name: 'a', masterSecret: Buffer.alloc(16), senderId: hex('01'), recipientId: hex('') };
+    const store = new MemoryStore([{ n: '.bridge/oscore/sequence/a', v: AHEAD }]);
+    const firstOf = (changes) =>
+      new SequenceNumbers(new SecurityContext({ ...input, ...changes }), (...request) =>
+        reserveSequenceNumbers(store, ...request),
+      ).take();
+    expect([await firstOf({}), await firstOf({ name: 'renamed' })]).toEqual([AHEAD, AHEAD + 256]);
+    expect(await firstOf({ name: 'other', senderId: hex('02') })).toBeLessThan(AHEAD);
+  });
+
   test('takers share one reservation, and go on past its end and past a rival', async () => {
     const reserve = jest.fn(memoryReserve());
-    const [ours, rival] = [new SequenceNumbers('a', reserve), new SequenceNumbers('a', reserve)];
+    const [ours, rival] = [new SequenceNumbers(KEY, reserve), new SequenceNumbers(KEY, reserve)];
     expect(ours.takeNow()).toBeUndefined();
-    expect(await Promise.all([ours.take(), ours.take(), rival.take()])).toEqual([0, 1, 2 ** 16]);
+    expect(await Promise.all([ours.take(), ours.take(), rival.take()])).toEqual([0, 1, 256]);
     while (ours.takeNow() !== undefined);
-    expect([await ours.take(), reserve.mock.calls.length]).toEqual([2 ** 17, 3]);
+    expect([await ours.take(), reserve.mock.calls.length]).toEqual([512, 3]);
   });
 
   test.each([0, -1, NaN, undefined])('a second block at %s is refused', async (second) => {
-    const numbers = new SequenceNumbers('a', jest.fn().mockResolvedValueOnce(0).mockResolvedValue(second));
+    const numbers = new SequenceNumbers(KEY, jest.fn().mockResolvedValueOnce(0).mockResolvedValue(second));
     await numbers.take();
     while (numbers.takeNow() !== undefined);
     await expect(numbers.take()).rejects.toThrow('out of order');

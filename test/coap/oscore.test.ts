@@ -152,8 +152,8 @@ describe('replay', () => {
     expect(replies.map((reply) => getOption(reply, OPTION.oscore).toString('hex'))).toEqual([
       '0102',
       '0103',
-      '03010000',
-      '03010003',
+      '020100',
+      '020103',
     ]);
   });
 

@@ -3,12 +3,21 @@ import { overLimit } from '../../base/limits.js';
 import { type Block, blockOption, fillsBlock, getBlock, LARGEST_BLOCK } from '../block.js';
 import { CODE, type CoapMessage, formatAddress, isSafe, isSuccess, METHOD, NO_BYTES, withOptions } from '../message.js';
 import { getOption, getUint, OPTION, uintOption, withoutOptions } from '../options.js';
-import type { CoapReply } from './conversation.js';
+import type { CoapReply, Conversation } from './conversation.js';
+import type { Deadline } from './scopes.js';
 
 /** Sends one datagram's request and gives one datagram's response. */
 export type Ask = (request: CoapMessage) => Promise<CoapReply>;
 
 const MOST_RESTARTS = 3;
+
+export function askWithin(conversation: Conversation, deadline: Deadline): Ask {
+  return async (request) => {
+    const reply = await conversation.ask(request, deadline.signal);
+    deadline.progress();
+    return reply;
+  };
+}
 
 /** Sends a request, in blocks if its body is large (RFC 7959, 2.5), and gives the first block of the response. */
 export async function upload(ask: Ask, request: CoapMessage): Promise<CoapReply> {

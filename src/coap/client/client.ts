@@ -8,11 +8,11 @@ import type { DtlsClientSettings, DtlsSession } from '../dtls/settings.js';
 import { type CoapMessage, formatAddress, METHOD, NO_BYTES, withOptions } from '../message.js';
 import { type CoapOption, getOption, OPTION } from '../options.js';
 import { type CoapTiming, DEFAULT_DTLS_PORT, DEFAULT_PORT, DEFAULT_TIMING, withDefaults } from '../settings.js';
-import { type Ask, download, isOneBlock, upload } from './blocks.js';
+import { askWithin, download, isOneBlock, upload } from './blocks.js';
 import { type CoapReply, Conversations } from './conversation.js';
 import { DtlsConnector } from './dtls-connector.js';
 import { type CoapNotification, Observation } from './observation.js';
-import { abortable, Scopes } from './scopes.js';
+import { abortable, type Deadline, Scopes } from './scopes.js';
 import { UdpConnector } from './udp-connector.js';
 
 /** Of the limits, `upstreamTimeoutMs` and `upstreamBodyBytes` apply. */
@@ -29,7 +29,10 @@ export interface CoapClientRequest {
   readonly method?: string;
   readonly options?: readonly CoapOption[];
   readonly payload?: Buffer;
-  /** For the whole response. When observing, for each registration and for the blocks of each notification. */
+  /**
+   * For the whole response. When observing, for each registration and for the blocks of each notification. Without
+   * it, `limits.upstreamTimeoutMs` applies to each block, so that a slow link can finish a long transfer.
+   */
   readonly timeoutMs?: number;
   /** Makes a request throw the signal's reason, and an observation end. */
   readonly signal?: AbortSignal;
@@ -60,8 +63,8 @@ export class CoapClient {
   }
 
   request(request: CoapClientRequest): Promise<CoapReply> {
-    return this.#timed(request, async (signal) => {
-      return this.#transfer(await this.#locate(request, signal), messageOf(request), signal);
+    return this.#timed(request, async (deadline) => {
+      return this.#transfer(await this.#locate(request, deadline.signal), messageOf(request), deadline);
     });
   }
 
@@ -74,7 +77,7 @@ export class CoapClient {
     const scoped = { ...request, signal: scope.signal };
     let observation: Observation | undefined;
     try {
-      const server = await this.#timed(scoped, (signal) => this.#locate(request, signal));
+      const server = await this.#timed(scoped, ({ signal }) => this.#locate(request, signal));
       const message = messageOf(request);
       observation = new Observation({
         request: message,
@@ -82,9 +85,11 @@ export class CoapClient {
         signal: scope.signal,
         begin: (bystander) => this.#conversations.begin(server, bystander),
         timed: (work) => this.#timed(scoped, work),
-        complete: (head) => {
+        complete: (head, isAwaited) => {
           const peer = head.peer.address === server.address ? { ...server, port: head.peer.port } : server;
-          return this.#timed(scoped, (signal) => this.#transfer(peer, message, signal, head));
+          // Nobody is waiting for a later notification, so its blocks get all the retransmissions that CoAP allows.
+          const leastMs = isAwaited ? 0 : this.#timing.transferLifetimeMs;
+          return this.#timed(scoped, (deadline) => this.#transfer(peer, message, deadline, head), leastMs);
         },
       });
       this.#observations.add(observation);
@@ -101,7 +106,7 @@ export class CoapClient {
 
   /** The DTLS session with a server, which is made if there is none. Requests use it until it is `closed`. */
   session(server: Pick<CoapClientRequest, 'host' | 'port' | 'timeoutMs' | 'signal'>): Promise<DtlsSession> {
-    return this.#timed(server, async (signal) => {
+    return this.#timed(server, async ({ signal }) => {
       const { connector } = this.#conversations;
       if (!(connector instanceof DtlsConnector)) throw new BridgeError('invalid', 'this client does not use DTLS');
       return (await connector.channelTo(await this.#locate(server, signal), signal)).session;
@@ -121,15 +126,19 @@ export class CoapClient {
     this.#observations.delete(observation);
   }
 
-  async #timed<T>(request: CoapClientRequest, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    const { host, port = this.#defaultPort, timeoutMs = limitOf(this.options, 'upstreamTimeoutMs') } = request;
+  async #timed<T>(request: CoapClientRequest, work: (deadline: Deadline) => Promise<T>, leastMs = 0): Promise<T> {
+    const {
+      host,
+      port = this.#defaultPort,
+      timeoutMs = Math.max(limitOf(this.options, 'upstreamTimeoutMs'), leastMs),
+    } = request;
     const scope = this.#scopes.open(request.signal);
     const timer = setTimeout(() => {
       scope.abort(overLimit(`the wait for ${quote(host)} on port ${port}`, 'upstreamTimeoutMs', timeoutMs));
     }, timeoutMs);
     try {
       scope.signal.throwIfAborted();
-      return await work(scope.signal);
+      return await work({ signal: scope.signal, progress: () => request.timeoutMs ?? timer.refresh() });
     } finally {
       clearTimeout(timer);
       scope.end();
@@ -145,13 +154,13 @@ export class CoapClient {
   }
 
   /** One operation, or the rest of the one that `head` began. Those that a server could mix up take turns. */
-  async #transfer(server: Server, request: CoapMessage, signal: AbortSignal, head?: CoapReply): Promise<CoapReply> {
+  async #transfer(server: Server, request: CoapMessage, deadline: Deadline, head?: CoapReply): Promise<CoapReply> {
     const key = operationKey(formatAddress(server), request);
     const before = this.#turns.get(key);
     const run = async (): Promise<CoapReply> => {
-      if (before && (!head || getOption(head, OPTION.block2))) await abortable(before, signal);
+      if (before && (!head || getOption(head, OPTION.block2))) await abortable(before, deadline.signal);
       const conversation = this.#conversations.begin(server);
-      const ask: Ask = (message) => conversation.ask(message, signal);
+      const ask = askWithin(conversation, deadline);
       try {
         const first = head ?? (await upload(ask, request));
         return await download(ask, request, first, limitOf(this.options, 'upstreamBodyBytes'));

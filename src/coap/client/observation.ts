@@ -1,9 +1,11 @@
+import { isKind } from '../../base/error.js';
 import { Mailbox } from '../mailbox.js';
 import { type CoapMessage, isSuccess, withOptions } from '../message.js';
 import { getUint, OBSERVE, OPTION, uintOption } from '../options.js';
 import type { CoapTiming } from '../settings.js';
-import { type Ask, upload } from './blocks.js';
+import { askWithin, upload } from './blocks.js';
 import type { Bystander, CoapReply, Conversation } from './conversation.js';
+import type { Deadline } from './scopes.js';
 
 export interface CoapNotification extends CoapReply {
   /** False on the last item: the server refused the registration if it is also the first, or else ended it. */
@@ -18,9 +20,9 @@ export interface ObservationContext {
   readonly signal: AbortSignal;
   begin(bystander: Bystander): Conversation;
   /** Runs `work` under the request's deadline. */
-  timed<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T>;
-  /** Fetches the rest of a notification, under another token. */
-  complete(head: CoapReply): Promise<CoapReply>;
+  timed<T>(work: (deadline: Deadline) => Promise<T>): Promise<T>;
+  /** Fetches the rest of a notification, under another token. The first is awaited, as any response is. */
+  complete(head: CoapReply, isAwaited: boolean): Promise<CoapReply>;
 }
 
 const DEFAULT_MAX_AGE_SECONDS = 60;
@@ -53,7 +55,15 @@ export class Observation {
     let previous: CoapReply | undefined;
     let head = await this.#register();
     while (!signal.aborted) {
-      const reply = await this.context.complete(head);
+      let reply;
+      try {
+        reply = await this.context.complete(head, previous === undefined);
+      } catch (error) {
+        if (!previous || !isKind(error, 'timeout')) throw error;
+        // On a bad link every transmission of one block can be lost, while the server is still there.
+        head = await this.#register();
+        continue;
+      }
       const observing = isNotification(head) && isSuccess(reply.code);
       // A server repeats the state to check on its observer, and in answer to a renewed registration.
       if (!observing || !previous?.payload.equals(reply.payload)) yield { ...reply, observing };
@@ -81,14 +91,14 @@ export class Observation {
   async #deregister(): Promise<void> {
     if (!this.#isRegistered || this.#isEndedByServer) return;
     const signal = AbortSignal.timeout(this.context.timing.ackTimeoutMs);
-    await this.#send(OBSERVE.deregister, signal).catch(() => undefined);
+    await this.#send(OBSERVE.deregister, { signal, progress: () => undefined }).catch(() => undefined);
   }
 
   async #register(): Promise<CoapReply> {
     // A server that has restarted counts from anywhere.
     this.#latest = undefined;
     this.#isRegistered = false;
-    const reply = await this.context.timed((signal) => this.#send(OBSERVE.register, signal));
+    const reply = await this.context.timed((deadline) => this.#send(OBSERVE.register, deadline));
     this.#isRegistered = true;
     this.#offer(reply);
     const latest = await this.#mailbox.take(0);
@@ -96,8 +106,8 @@ export class Observation {
     return typeof latest === 'object' ? latest : reply;
   }
 
-  #send(observe: number, signal: AbortSignal): Promise<CoapReply> {
-    const ask: Ask = (request) => this.#conversation.ask(request, signal);
+  #send(observe: number, deadline: Deadline): Promise<CoapReply> {
+    const ask = askWithin(this.#conversation, deadline);
     return upload(ask, withOptions(this.context.request, uintOption(OPTION.observe, observe)));
   }
 

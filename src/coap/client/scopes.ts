@@ -6,6 +6,12 @@ export interface Scope {
   end(): void;
 }
 
+export interface Deadline {
+  readonly signal: AbortSignal;
+  /** Says that one more block has been answered. */
+  progress(): void;
+}
+
 /** Signals that abort with their parent or on close. Unlike `AbortSignal.any`, an ended one leaves nothing behind. */
 export class Scopes {
   readonly #open = new Set<AbortController>();

@@ -33,6 +33,7 @@ export class SecurityContext {
   readonly senderId: Buffer;
   readonly recipientId: Buffer;
   readonly idContext: Buffer | undefined;
+  readonly #fingerprint: string;
   readonly #senderKey: KeyObject;
   readonly #recipientKey: KeyObject;
   readonly #commonIv: Buffer;
@@ -52,7 +53,13 @@ export class SecurityContext {
     };
     this.#senderKey = createSecretKey(derive(this.senderId, 'Key', AEAD.keyBytes));
     this.#recipientKey = createSecretKey(derive(this.recipientId, 'Key', AEAD.keyBytes));
+    this.#fingerprint = derive(this.senderId, 'Fingerprint', AEAD.keyBytes).toString('hex');
     this.#commonIv = derive(NO_BYTES, 'IV', AEAD.nonceBytes);
+  }
+
+  /** Tells the sender key from any other, without revealing it. */
+  get fingerprint(): string {
+    return this.#fingerprint;
   }
 
   sharesKeyWith(other: SecurityContext): boolean {

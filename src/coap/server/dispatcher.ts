@@ -94,8 +94,9 @@ export class Dispatcher {
 
     const block2 = getBlock(message, OPTION.block2);
     const isLaterBlock = block2 !== undefined && block2.offset > 0;
+    const resumed = isLaterBlock ? this.#downloads.resume(exchange, request, block2) : undefined;
     const ready =
-      (isLaterBlock ? this.#downloads.resume(exchange, request, block2) : undefined) ??
+      (resumed && this.observers.renumbered(exchange, resumed)) ??
       this.#refuse(exchange, request) ??
       (block1 && claim.grow(body.length));
     if (ready) return exchange.respond(acknowledging(block1, ready));
@@ -122,7 +123,7 @@ export class Dispatcher {
     observer?: Observer,
   ): Promise<unknown> {
     let updates: AsyncIterator<CoapMessage> | undefined;
-    let following: Promise<void> | undefined;
+    let isFollowed = false;
     try {
       let given = await this.#run(exchange, request, observer?.controller.signal);
       if (!given) return await exchange.respond(undefined);
@@ -135,11 +136,14 @@ export class Dispatcher {
         if (observer) this.observers.remove(observer);
         return await exchange.respond(block);
       }
-      const confirmed = await exchange.respond(this.observers.numbered(block), { confirm: true });
-      if (confirmed) following = this.observers.follow(observer, given, updates);
-      return confirmed;
+      const confirmed = exchange.respond(this.observers.numbered(observer, block), { confirm: true });
+      const first = confirmed.then((isConfirmed) => (isConfirmed ? 'acknowledged' : 'reset'));
+      void this.#release(this.observers.follow(observer, given, first, updates), observer, updates);
+      isFollowed = true;
+      // `follow` deals with a failure.
+      return await first.catch(() => undefined);
     } finally {
-      if (observer ?? updates) void this.#release(following, observer, updates);
+      if (!isFollowed && (observer ?? updates)) void this.#release(undefined, observer, updates);
     }
   }
 

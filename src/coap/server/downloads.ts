@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { type Block, blockOption, getBlock, LARGEST_BLOCK, operationKey } from '../block.js';
 import { CODE, type CoapMessage, diagnostic, isSafe, isSuccess, METHOD, weightOf, withOptions } from '../message.js';
-import { type CoapOption, getOption, OPTION, uintOption } from '../options.js';
+import { type CoapOption, getOption, getUint, OBSERVE, OPTION, uintOption } from '../options.js';
 import type { Exchange } from './exchange.js';
 import type { Context } from './handler.js';
 import { pause, type Transfer, Transfers } from './transfers.js';
@@ -10,6 +10,10 @@ interface Download extends Transfer {
   /** Of the request's body. */
   readonly digest: string;
   readonly response: CoapMessage;
+  /** Whether it answers a request with the Observe option. */
+  readonly isOfObservation: boolean;
+  /** Whether the client has asked for a later block. */
+  readonly isBegun: boolean;
 }
 
 const FIRST_BLOCK: Block = { offset: 0, size: LARGEST_BLOCK, more: false };
@@ -30,13 +34,13 @@ export class Downloads {
     const isWhole = request.code === METHOD.GET || request.payload.length > 0;
     const download = isWhole
       ? this.#withDigest(key, digestOf(request))
-      : this.transfers.continuedBy(key, token, block.offset, (a, b) => isSameResponse(a.response, b.response));
+      : this.transfers.continuedBy(key, token, block.offset, mayChoose);
     if (download) {
       const next = block.offset + block.size;
       this.transfers.replace(
         key,
         download,
-        hasMore(download.response, block) ? { ...download, token, next } : undefined,
+        hasMore(download.response, block) ? { ...download, token, next, isBegun: true, isUnwanted: false } : undefined,
       );
       return slice(download.response, block);
     }
@@ -61,6 +65,7 @@ export class Downloads {
 
     const key = operationKey(exchange.identity, request);
     const digest = digestOf(request);
+    const observe = getUint(request, OPTION.observe);
     const download = {
       owner: exchange.owner,
       token: exchange.token,
@@ -68,13 +73,16 @@ export class Downloads {
       bytes: weightOf(whole),
       digest,
       response,
+      isOfObservation: observe !== undefined,
+      isBegun: false,
+      isUnwanted: observe === OBSERVE.deregister,
     };
     const roomDeadline = patient ? performance.now() + this.context.timing.transferLifetimeMs : 0;
     for (;;) {
       const earlier = this.#withDigest(key, digest);
       // Readers of one GET response share it: whichever is left can have the handler run again.
       const isShared = request.code === METHOD.GET && earlier && isSameResponse(earlier.response, response);
-      if (isShared || !this.transfers.isBusy(key)) {
+      if (isShared || download.isUnwanted || !this.transfers.isBusy(key)) {
         // An unsafe request has been run by now, and 5.03 would invite the client to repeat it.
         const noRoom = isSafe(request.code) ? this.transfers.screen(key, download, earlier) : undefined;
         if (!noRoom) {
@@ -88,15 +96,38 @@ export class Downloads {
     }
   }
 
-  /** Resolves when the peer has fetched the rest of the response to `request`, or has stopped fetching. */
-  async fetched({ identity }: Exchange, request: CoapMessage): Promise<void> {
+  /**
+   * Resolves when the peer has fetched the rest of the response to `request`, or has stopped fetching. With
+   * `ifBegun` it does not wait for a peer that has asked for none of it.
+   */
+  async fetched({ identity }: Exchange, request: CoapMessage, signal: AbortSignal, ifBegun = false): Promise<void> {
     const key = operationKey(identity, request);
-    while (this.transfers.isBusy(key)) await pause();
+    const own = digestOf(request);
+    const isPending = ({ digest, isBegun }: Download): boolean => digest === own && (isBegun || !ifBegun);
+    const began = performance.now();
+    while (!signal.aborted && this.transfers.movedWithin(this.context.timing.notificationTurnMs, key).some(isPending)) {
+      await pause(began);
+    }
+  }
+
+  /** Keeps what is left of the response to `request` from holding back others. */
+  abandon({ identity }: Exchange, request: CoapMessage): void {
+    const key = operationKey(identity, request);
+    const download = this.#withDigest(key, digestOf(request));
+    if (download?.isOfObservation) this.transfers.replace(key, download, { ...download, isUnwanted: true });
   }
 
   #withDigest(key: string, digest: string): Download | undefined {
     return this.transfers.of(key).find((download) => download.digest === digest);
   }
+}
+
+/**
+ * A client that has left an observation does not say that it will fetch no more of it, so there the latest response
+ * wins. Should that be wrong, the ETag tells the client.
+ */
+function mayChoose(latest: Download, other: Download): boolean {
+  return latest.isOfObservation || other.isOfObservation || isSameResponse(latest.response, other.response);
 }
 
 function hasMore({ payload }: CoapMessage, { offset, size }: Block): boolean {
@@ -117,10 +148,11 @@ function sizeOption({ payload }: CoapMessage): CoapOption {
   return uintOption(OPTION.size2, payload.length);
 }
 
-/** An ETag lets the client see that its blocks are of one representation. */
+/** An ETag lets the client see that its blocks are of one representation. Some clients take it for text. */
 function tagged(response: CoapMessage): CoapMessage {
   if (getOption(response, OPTION.etag)) return withOptions(response);
-  return withOptions(response, { number: OPTION.etag, value: hash(response.payload).subarray(0, ETAG_BYTES) });
+  const value = Buffer.from(hash(response.payload).toString('ascii', 0, ETAG_BYTES));
+  return withOptions(response, { number: OPTION.etag, value });
 }
 
 function digestOf({ payload }: CoapMessage): string {

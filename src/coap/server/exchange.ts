@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Channel, ownerOf } from '../datagram/channel.js';
-import type { Arrival, Endpoint } from '../datagram/endpoint.js';
+import type { Arrival, Delivery, Endpoint } from '../datagram/endpoint.js';
 import { type CoapMessage, isChallenge, isSuccess, weightOf } from '../message.js';
 import type { CoapTiming } from '../settings.js';
 
@@ -35,8 +35,8 @@ export interface Exchange {
   /** Says that the response will take a while. Until then a client may hold back its other requests (NSTART). */
   defer(): void;
   reject(): void;
-  /** A further, confirmable response, retransmitted until `signal` aborts. True if the peer confirmed it. */
-  notify(response: CoapMessage, signal?: AbortSignal): Promise<boolean>;
+  /** A further, confirmable response, retransmitted until `signal` aborts. */
+  notify(response: CoapMessage, signal?: AbortSignal): Promise<Delivery>;
   /** A further response, sent once. */
   notifyOnce(response: CoapMessage): void;
 }
@@ -96,8 +96,9 @@ export class DatagramExchange implements Exchange {
       if (!isSuccess(response.code) && !isChallenge(response)) return false;
       await sleep(Math.random() * this.timing.leisureMs);
       this.notifyOnce(response);
-    } else if (!options.untrusted && (this.confirmable || options.confirm)) return this.notify(response);
-    else this.notifyOnce(response);
+    } else if (!options.untrusted && (this.confirmable || options.confirm)) {
+      return (await this.notify(response)) === 'acknowledged';
+    } else this.notifyOnce(response);
     return true;
   }
 
@@ -110,14 +111,14 @@ export class DatagramExchange implements Exchange {
     this.arrival.reject();
   }
 
-  async notify(response: CoapMessage, signal?: AbortSignal): Promise<boolean> {
-    if (signal?.aborted) return false;
+  async notify(response: CoapMessage, signal?: AbortSignal): Promise<Delivery> {
+    if (signal?.aborted) return 'withdrawn';
     const transmission = this.endpoint.sendReliably(this.channel, this.token, response);
     const withdraw = (): void => transmission.withdraw();
     signal?.addEventListener('abort', withdraw);
     const delivery = await transmission.delivery;
     signal?.removeEventListener('abort', withdraw);
-    return delivery === 'acknowledged';
+    return delivery;
   }
 
   notifyOnce(response: CoapMessage): void {

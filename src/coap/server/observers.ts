@@ -1,6 +1,9 @@
+import { settlesWithin } from '../../base/concurrency.js';
+import type { Delivery } from '../datagram/endpoint.js';
 import { Mailbox } from '../mailbox.js';
 import { type CoapMessage, isSuccess, weightOf, withOptions } from '../message.js';
-import { OPTION, uintOption } from '../options.js';
+import { getUint, OBSERVE, OPTION, uintOption } from '../options.js';
+import { ClientTurns } from './client-turns.js';
 import type { Downloads } from './downloads.js';
 import type { Exchange } from './exchange.js';
 import { type Context, failure, unavailable } from './handler.js';
@@ -16,9 +19,15 @@ export interface Observer {
   bytes: number;
   /** Whether the client has been told that it is an observer. */
   accepted: boolean;
+  /** The Observe number of its latest notification. */
+  sequence?: number;
 }
 
 const SEQUENCE_NUMBERS = 2 ** 24;
+/** How long a notification waits for its acknowledgement before it is renewed: time for one retransmission. */
+const RENEWAL_ACK_TIMEOUTS = 3;
+/** The last renewal is retransmitted as often as any confirmable message. */
+const MOST_RENEWALS = 3;
 const OVER_SHARE = overShare('observations', 'observers');
 const TOO_HEAVY = unavailable('observers hold too much (limits.coapBufferBytes, limits.coapPeerPercent)');
 
@@ -26,6 +35,7 @@ const TOO_HEAVY = unavailable('observers hold too much (limits.coapBufferBytes, 
 export class Observers {
   readonly #observers = new Map<string, Observer>();
   readonly #pacer = new Pacer();
+  readonly #turns = new ClientTurns();
   readonly #shares: PeerShares;
   /** One counter for all, so that numbers go on rising when a client registers again. */
   #sequence = 0;
@@ -70,6 +80,7 @@ export class Observers {
     this.#observers.delete(keyOf(observer.exchange));
     this.#shares.add(observer.exchange.owner, -1, -observer.bytes);
     observer.controller.abort();
+    if (observer.accepted) this.downloads.abandon(observer.exchange, observer.request);
   }
 
   /** Whether the observation can begin with this response. */
@@ -78,20 +89,36 @@ export class Observers {
     return observer.accepted;
   }
 
-  numbered(notification: CoapMessage): CoapMessage {
-    this.#sequence = (this.#sequence + 1) % SEQUENCE_NUMBERS;
-    return withOptions(notification, uintOption(OPTION.observe, this.#sequence));
+  numbered(observer: Observer, notification: CoapMessage): CoapMessage {
+    observer.sequence = this.#sequence = (this.#sequence + 1) % SEQUENCE_NUMBERS;
+    return withOptions(notification, uintOption(OPTION.observe, observer.sequence));
   }
 
-  /** Sends the updates that follow `current`, until either side ends the observation. */
-  async follow(observer: Observer, current: CoapMessage, updates: AsyncIterator<CoapMessage>): Promise<void> {
+  /**
+   * A later block of a notification. The `coap` package asks for it with the registration's own token and Observe
+   * option, and takes the notification's number from its last block.
+   */
+  renumbered(exchange: Exchange, block: CoapMessage): CoapMessage {
+    const isRepeated = getUint(exchange.message, OPTION.observe) === OBSERVE.register && isSuccess(block.code);
+    const sequence = isRepeated ? this.#observers.get(keyOf(exchange))?.sequence : undefined;
+    return sequence === undefined ? block : withOptions(block, uintOption(OPTION.observe, sequence));
+  }
+
+  /** Sends the updates that follow `current`, whose delivery is `first`, until either side ends the observation. */
+  async follow(
+    observer: Observer,
+    current: CoapMessage,
+    first: Promise<Delivery>,
+    updates: AsyncIterator<CoapMessage>,
+  ): Promise<void> {
     const { exchange, request, controller } = observer;
     const { signal } = controller;
     const mailbox = new Mailbox<CoapMessage>(signal);
     const isOver = (): boolean => signal.aborted;
     let isPulling = false;
-    for (;;) {
-      await this.downloads.fetched(exchange, request);
+    let delivery = (await this.#outcomeOf(observer, first)) ?? (await this.#deliver(observer, current));
+    while (delivery === 'acknowledged') {
+      await this.downloads.fetched(exchange, request, signal);
       if (isOver()) return;
       if (!isPulling) void this.#pull(updates, signal).then((update) => mailbox.put(update));
       const update = await mailbox.take(this.context.timing.observerCheckMs);
@@ -101,11 +128,7 @@ export class Observers {
       isPulling = update === undefined;
       if (update) current = screenUpdate(current, update) ?? update;
       if (!this.#charge(observer, current)) current = TOO_HEAVY;
-      const block = await this.downloads.begin(exchange, request, current, true);
-      // An error has no Observe option, and ends the observation (4.2).
-      const isLast = !isSuccess(block.code);
-      const confirmed = await exchange.notify(isLast ? block : this.numbered(block), signal);
-      if (isLast || !confirmed) return;
+      delivery = await this.#deliver(observer, current);
     }
   }
 
@@ -115,6 +138,46 @@ export class Observers {
       if (observer.accepted) observer.exchange.notifyOnce(farewell);
       this.remove(observer);
     }
+  }
+
+  /**
+   * Sends one state, when it is the observer's turn. libcoap ignores a retransmission of what it has acknowledged, so
+   * a notification that stays unconfirmed is replaced by one with a new Message ID and number (4.5.2).
+   */
+  #deliver(observer: Observer, state: CoapMessage): Promise<Delivery> {
+    const { exchange, request, controller } = observer;
+    const isOver = (): boolean => controller.signal.aborted;
+    return this.#turns.run(exchange.channel.id, async () => {
+      for (let renewals = 0; !isOver(); renewals++) {
+        const block = await this.downloads.begin(exchange, request, state, true);
+        // An error has no Observe option, and ends the observation (4.2).
+        const isLast = !isSuccess(block.code);
+        const attempt = new AbortController();
+        const withdraw = (): void => attempt.abort();
+        if (isOver()) {
+          this.downloads.abandon(exchange, request);
+          break;
+        }
+        controller.signal.addEventListener('abort', withdraw);
+        const sent = exchange.notify(isLast ? block : this.numbered(observer, block), attempt.signal);
+        const delivery = await (renewals < MOST_RENEWALS ? this.#outcomeOf(observer, sent) : sent);
+        controller.signal.removeEventListener('abort', withdraw);
+        if (delivery) return isLast && delivery === 'acknowledged' ? 'withdrawn' : delivery;
+        withdraw();
+      }
+      return 'withdrawn';
+    });
+  }
+
+  /** How a notification fared, or `undefined` if it is time to renew it. */
+  async #outcomeOf(
+    { exchange, request, controller }: Observer,
+    sent: Promise<Delivery>,
+  ): Promise<Delivery | undefined> {
+    if (await settlesWithin(RENEWAL_ACK_TIMEOUTS * this.context.timing.ackTimeoutMs, sent)) return sent;
+    // A client that is fetching the blocks would have to start again.
+    await this.downloads.fetched(exchange, request, controller.signal, true);
+    return (await settlesWithin(0, sent)) ? sent : undefined;
   }
 
   async #pull(updates: AsyncIterator<CoapMessage>, signal: AbortSignal): Promise<CoapMessage> {

@@ -65,7 +65,7 @@ export class Protection {
       context,
       identity: `oscore ${JSON.stringify(context.name)}`,
       window: new ReplayWindow(),
-      numbers: new SequenceNumbers(context.name, options.reserve),
+      numbers: new SequenceNumbers(context, options.reserve),
     }));
     this.#clients = groupBy(clients, ({ context }) => context.recipientId.toString('hex'));
     this.#waiting = new InFlight(server.limits);
@@ -150,7 +150,7 @@ export class Protection {
       },
       notify: async (response, signal) => {
         const number = await this.#take(client);
-        return number !== undefined && outer.notify(protect(response, number), signal);
+        return number === undefined ? 'withdrawn' : outer.notify(protect(response, number), signal);
       },
       // A last word may be lost, and is not worth a wait for the store.
       notifyOnce: (response) => {

@@ -13,6 +13,8 @@ export interface Transfer {
   readonly next: number;
   /** The memory that it holds. */
   readonly bytes: number;
+  /** The client is not expected to go on with it, so it holds back no other. */
+  readonly isUnwanted?: boolean;
 }
 
 interface HeldTransfer<T> {
@@ -22,9 +24,9 @@ interface HeldTransfer<T> {
 
 const MOST_PER_KEY = 16;
 
-/** A short wait before looking again at something that announces no change. */
-export function pause(): Promise<void> {
-  return sleep(10);
+/** A wait before looking again at something that announces no change. It grows with the time since `began`. */
+export function pause(began = Infinity): Promise<void> {
+  return sleep(Math.min(Math.max(10, (performance.now() - began) / 10), 500));
 }
 
 const FULL = unavailable('too many unfinished block-wise transfers (limits.coapTransfers, limits.coapBufferBytes)');
@@ -32,12 +34,13 @@ const OVER_SHARE = overShare('unfinished block-wise transfers', 'coapTransfers')
 
 /**
  * The unfinished transfers of one direction, by operation key. A client that sends no Request-Tag can have several
- * under one key. They take turns, and where a block could still belong to two it is given to neither.
+ * under one key. They take turns, and where a block could still belong to two it is as a rule given to neither.
  */
 export class Transfers<T extends Transfer> {
   readonly #store: ExpiringMap<readonly HeldTransfer<T>[]>;
   readonly #shares: PeerShares;
-  #lastKeptAt = -Infinity;
+  #lastMovedAt = -Infinity;
+  #wanted = 0;
 
   constructor(private readonly context: Context) {
     const { limits, timing } = context;
@@ -52,18 +55,28 @@ export class Transfers<T extends Transfer> {
 
   /** Whether a transfer under `key`, or else under any key, has just moved. */
   isBusy(key?: string): boolean {
-    const since = performance.now() - this.context.timing.transferTurnMs;
-    if (key === undefined) return this.#store.size > 0 && this.#lastKeptAt > since;
-    return this.#entries(key).some(({ keptAt }) => keptAt > since);
+    const { transferTurnMs } = this.context.timing;
+    if (key !== undefined) return this.movedWithin(transferTurnMs, key).length > 0;
+    return this.#wanted > 0 && this.#lastMovedAt > performance.now() - transferTurnMs;
   }
 
-  /** The transfer that a block continues. `isSame` tells whether it does not matter which of two is taken. */
-  continuedBy(key: string, token: string, offset: number, isSame: (a: T, b: T) => boolean): T | undefined {
+  movedWithin(ms: number, key: string): T[] {
+    const since = performance.now() - ms;
+    return this.#entries(key).flatMap(({ transfer, keptAt }) =>
+      keptAt > since && !transfer.isUnwanted ? transfer : [],
+    );
+  }
+
+  /**
+   * The transfer that a block continues. Of several, that is the latest one that is wanted, if `mayChoose` allows it
+   * over each of the others.
+   */
+  continuedBy(key: string, token: string, offset: number, mayChoose: (latest: T, other: T) => boolean): T | undefined {
     const due = this.of(key).filter(({ next }) => next === offset);
-    const [first] = due;
     const byToken = due.filter((transfer) => transfer.token === token);
     if (byToken.length === 1) return byToken[0];
-    return first && due.every((other) => other === first || isSame(first, other)) ? first : undefined;
+    const latest = due.findLast(({ isUnwanted }) => !isUnwanted) ?? due.at(-1);
+    return latest && due.every((other) => other === latest || mayChoose(latest, other)) ? latest : undefined;
   }
 
   /** The refusal of a transfer for which there is no room. */
@@ -83,7 +96,8 @@ export class Transfers<T extends Transfer> {
   /** Swaps `replaced` for `transfer`, where either may be missing. With no room, the oldest transfers make way. */
   replace(key: string, replaced: T | undefined, transfer?: T): void {
     const entries = this.#entries(key).filter((entry) => entry.transfer !== replaced);
-    if (transfer) entries.push({ transfer, keptAt: (this.#lastKeptAt = performance.now()) });
+    if (transfer) entries.push({ transfer, keptAt: performance.now() });
+    if (transfer && !transfer.isUnwanted) this.#lastMovedAt = performance.now();
     if (entries.length > MOST_PER_KEY) entries.shift();
     const charge = entries.reduce((sum, entry) => sum + this.#charge(key, entry.transfer), 0);
     if (entries.length > 0) this.#store.set(key, entries, charge);
@@ -105,7 +119,10 @@ export class Transfers<T extends Transfer> {
   }
 
   #count(key: string, entries: readonly HeldTransfer<T>[], sign: 1 | -1): void {
-    for (const { transfer } of entries) this.#shares.add(transfer.owner, sign, sign * (key.length + transfer.bytes));
+    for (const { transfer } of entries) {
+      this.#shares.add(transfer.owner, sign, sign * (key.length + transfer.bytes));
+      if (!transfer.isUnwanted) this.#wanted += sign;
+    }
   }
 
   #charge(key: string, { bytes }: T): number {
