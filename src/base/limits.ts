@@ -14,6 +14,8 @@ export interface Limits {
   readonly nesting: number;
   /** Bytes in a resolved name, a unit or a content format: whatever a base field repeats into every record. */
   readonly nameBytes: number;
+  /** Bytes in the resolved names, units and content formats of one pack. The default grows with `records`. */
+  readonly resolvedBytes: number;
   /** Upstream resources that one request may need. */
   readonly upstreamResources: number;
   /** Upstream requests that one request has under way at a time. */
@@ -57,6 +59,7 @@ export const DEFAULT_LIMITS: Limits = {
   resultBytes: 32 * 2 ** 20,
   nesting: 64,
   nameBytes: 1024,
+  resolvedBytes: 24 * 2 ** 20,
   upstreamResources: 10_000,
   upstreamConcurrency: 16,
   upstreamTimeoutMs: 10_000,
@@ -92,6 +95,7 @@ const BREACHES = {
   resultBytes: ['too-large', 'bytes'],
   nesting: ['malformed', 'levels of nesting'],
   nameBytes: ['invalid', 'bytes'],
+  resolvedBytes: ['too-large', 'bytes'],
   upstreamResources: ['too-large', 'upstream resources'],
   upstreamTimeoutMs: ['timeout', 'ms'],
   upstreamBodyBytes: ['upstream', 'bytes'],

@@ -1,5 +1,5 @@
 import { BridgeError, quote } from '../base/error.js';
-import { limitOf, overLimit } from '../base/limits.js';
+import { DEFAULT_LIMITS, limitOf, overLimit } from '../base/limits.js';
 import { exactInteger, isInteger, setEntry } from '../base/value.js';
 import { checkFields, checkPackShape, unknownFieldsHint } from './fields.js';
 import { continuesName, nameFault } from './name.js';
@@ -58,6 +58,8 @@ class Resolver {
   private readonly dialect: Dialect;
   private readonly now: number;
   private readonly nameBytes: number;
+  private readonly mostBytes: number;
+  private bytes = 0;
   private readonly base: Pick<SenmlRecord, 'bn' | 'bt' | 'bu' | 'bv' | 'bs' | 'bct'> = {};
   private version = DEFAULT_VERSION;
   private isBaseNameValid = false;
@@ -69,6 +71,9 @@ class Resolver {
     this.dialect = options.dialect ?? 'rfc';
     this.now = options.now ?? Date.now() / 1000;
     this.nameBytes = limitOf(options, 'nameBytes');
+    // Whoever allows more Records needs room for their names too.
+    const growth = Math.max(1, limitOf(options, 'records') / DEFAULT_LIMITS.records);
+    this.mostBytes = options.limits?.resolvedBytes ?? Math.floor(DEFAULT_LIMITS.resolvedBytes * growth);
   }
 
   next(item: unknown): ResolvedRecord | undefined {
@@ -83,7 +88,15 @@ class Resolver {
     if (unit !== undefined) resolved.u = unit;
     if (record.t !== undefined || this.base.bt !== undefined) resolved.t = this.resolveTime(record);
     if (this.kind !== 'fetch') this.resolveContent(record, resolved);
+    this.countBytes(resolved);
     return resolved;
+  }
+
+  /** Base fields are sent once and repeated into every Record, so the size of a body does not bound theirs. */
+  private countBytes({ n, u, ct }: ResolvedRecord): void {
+    this.bytes += n.length + (u ? Buffer.byteLength(u) : 0) + (ct ? Buffer.byteLength(ct) : 0);
+    if (this.bytes > this.mostBytes)
+      throw overLimit('the resolved pack', 'resolvedBytes', this.mostBytes, { record: this.position });
   }
 
   private checkFetchRecord(record: SenmlRecord): void {

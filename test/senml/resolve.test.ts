@@ -168,3 +168,20 @@ test.each([
 ])('%s is refused', (_, pack) => {
   expect(() => resolvePack(pack)).toThrow(/record 2.*a name (cannot hold|must start)/i);
 });
+
+describe('the resolved size of a pack', () => {
+  const packWith = (base) => Array.from({ length: 100_000 }, (_, i) => ({ ...(i === 0 && base), n: `${i}`, vd: 'AA' }));
+
+  test.each(['bn', 'bu', 'bct'])('is bounded, however %s multiplies it', (field) => {
+    expect(() => resolvePack(packWith({ [field]: 'x'.repeat(1000) }))).toThrow(
+      /25165824 bytes \(limits.resolvedBytes\)/,
+    );
+  });
+
+  test('has room for the most Records with names of 200 bytes, and for more where more are allowed', () => {
+    expect(resolvePack(packWith({ bn: 'x'.repeat(200) }))).toHaveLength(100_000);
+    const long = packWith({ bn: 'x'.repeat(400) });
+    expect(resolvePack(long, { limits: { records: 200_000 } })).toHaveLength(100_000);
+    expect(() => resolvePack(long, { limits: { records: 200_000, resolvedBytes: 500 } })).toThrow(/^record 2: /);
+  });
+});
