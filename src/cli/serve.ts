@@ -7,6 +7,7 @@ import { DEMO_CONFIG, demoCommands } from './demo.js';
 import { printLine } from './output.js';
 import { settingsWithCses, type ConfigFlag, type CseFlag } from './settings.js';
 import { interruption } from './signals.js';
+import { waitForStore } from './wait-for-store.js';
 
 export interface ServeFlags extends Omit<Config, 'coapPort' | 'cse'>, ConfigFlag, CseFlag {
   readonly coapPort?: number | 'off';
@@ -23,7 +24,9 @@ export async function serve({ config: file, demo, coapPort, ...flags }: ServeFla
     coapPort: coapPort === 'off' ? null : coapPort,
   });
   setFlagsFromString(HEAP_GROWTH);
-  const bridge = await createBridge({ ...config, log: config.log ?? 'info', data: config.data ?? DEFAULT_DATA });
+  const bridge = await waitForStore(() =>
+    createBridge({ ...config, log: config.log ?? 'info', data: config.data ?? DEFAULT_DATA }),
+  );
   try {
     const stopped = once(interruption(), 'abort');
     const urls = await bridge.listen();

@@ -108,6 +108,19 @@ export function isUrl(data: string): boolean {
   return /^[a-z][\w+.:-]*:\/\//i.test(data);
 }
 
+/** A URL, also a damaged one, `user:password@host`, or the `key=value` pairs of libpq and ODBC. */
+const CONNECTION_STRING = [
+  /:\/\//,
+  /(^|[\s"'=])postgres(ql)?(:|;|\/\/)/i,
+  /(?<!^[a-z]):.*@/is,
+  /(^|[\s"';?&])(password|pwd|host|server|dbname|database|user)\s*=/i,
+];
+
+/** Whether `data` seems meant for a database server, and so may hold a password. */
+export function isConnectionString(data: string): boolean {
+  return CONNECTION_STRING.some((pattern) => pattern.test(data));
+}
+
 /** Reads a configuration file. The paths in it are relative to the file. */
 export function readConfig(file: string): Promise<Config> {
   return readInput(file, (bytes) => {
@@ -133,7 +146,7 @@ function withPaths(config: Config, near: (path: string) => string): Config {
     ...config,
     cses: cses && mapValues(cses, cse),
     load: load?.map(near),
-    data: data === undefined || data === IN_MEMORY || isUrl(data) ? data : near(data),
+    data: data === undefined || data === IN_MEMORY || isConnectionString(data) ? data : near(data),
     tls: tls && files(tls),
     cseTls: cseTls && files(cseTls),
     cseAuthorization: cseAuthorization && secret(cseAuthorization),

@@ -1,9 +1,10 @@
-import { chmodSync, readdirSync } from 'node:fs';
+import { chmodSync, mkdirSync, readdirSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { inspect } from 'node:util';
-import { readConfig } from '../../../src/config/config.js';
+import { isConnectionString, readConfig } from '../../../src/config/config.js';
 import { createBridge } from '../../../src/index.js';
 import { tempDirectory, tempFile } from '../../support/cleanup.js';
-import { runCli, serveCli } from '../../support/cli.js';
+import { runCli, serveCli, startCli } from '../../support/cli.js';
 import { eventually } from '../../support/live.js';
 import { describePostgres, POSTGRES_URL, postgresUrl, relayTo } from '../../support/postgres.js';
 
@@ -28,10 +29,51 @@ test.each([
   expect(inspect(error, { depth: null, showHidden: true })).not.toContain('sesame');
 });
 
-test('a mistyped URL does not become a directory', async () => {
+test.each([
+  'postgre://bridge:sesame@db/x',
+  'postgres//bridge:sesame@db/x',
+  'postgres:/bridge:sesame@db/x',
+  ' postgres://bridge:sesame@db/x',
+  '"postgres://bridge:sesame@db/x"',
+  'DATABASE_URL=postgres://db/x?password=sesame',
+  'bridge:sesame@db/x',
+  'bridge:sesame/1@db:5432',
+  'host=db user=bridge password=sesame',
+  'Server=db;Pwd=sesame',
+])('%j does not become a directory, and is not printed', async (data) => {
+  const file = tempFile({ data });
+  for (const config of [{ data }, await readConfig(file)]) {
+    const error = await createBridge(config).catch((each) => each);
+    expect(error.message).toMatch(/looks like a connection string/);
+    expect(inspect(error, { depth: null })).not.toContain('sesame');
+  }
+  expect(readdirSync(dirname(file))).toEqual(['input']);
+});
+
+test.each(['postgres', 'postgres-data/a', 'me@host/a', 'C:\\Users\\me@host', '/mnt/12:00/store', 'env=prod'])(
+  '%j is a directory',
+  (data) => expect(isConnectionString(data)).toBe(false),
+);
+
+test('a directory that exists is one, whatever its name', async () => {
+  const data = join(tempDirectory(), 'backup:1@site');
+  mkdirSync(data);
+  await (await createBridge({ data })).close();
+  expect(readdirSync(data)).toContain('data.mdb');
+});
+
+test('a mistyped URL ends the command, and leaves nothing behind', async () => {
   const cwd = tempDirectory();
   expect(await runCli(['serve', '--data', 'postgre://bridge:sesame@db/x'], { cwd })).toMatchObject({ status: 1 });
   expect(readdirSync(cwd)).toEqual([]);
+});
+
+test('a syntax error in the configuration quotes none of it', async () => {
+  const error = await readConfig(tempFile('{ "data": "postgres://bridge:"sesame"@db/x", "a": sesame }')).catch(
+    (each) => each,
+  );
+  expect(error.message).toMatch(/line 1, column \d+/);
+  expect(inspect(error, { depth: null })).not.toContain('sesame');
 });
 
 describePostgres('a bridge on PostgreSQL', () => {
@@ -46,6 +88,21 @@ describePostgres('a bridge on PostgreSQL', () => {
     await eventually(async () => expect((await patch()).status).toBe(204));
     relay.set('down');
     expect(await bridge.stop()).toBe(0);
+  });
+
+  test('waits for a server that is not up yet, and says so', async () => {
+    const relay = await relayTo(await postgresUrl());
+    relay.set('down');
+    const cli = startCli(['serve', '--http-port', '0', '--coap-port', 'off', '--data', relay.url]);
+    await eventually(() => expect(cli.output.stderr).toMatch(/cannot open the store in .*trying again for 60 s/));
+    relay.set('up');
+    await cli.printed(/Listening/);
+    expect(await cli.stop()).toBe(0);
+  });
+
+  test('does not wait for a database that does not exist', async () => {
+    const { status, stderr } = await runCli(['serve', '--data', new URL('/absent', POSTGRES_URL).href]);
+    expect([status, stderr]).toEqual([1, expect.stringMatching(/^[^\n]*"absent" does not exist\n$/)]);
   });
 
   const password = POSTGRES_URL && decodeURIComponent(new URL(POSTGRES_URL).password);
