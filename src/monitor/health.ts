@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { asBridgeError } from '../base/error.js';
 import type { Health, PartHealth } from '../services/status-service.js';
+import { WriteFailure, type Store } from '../stores/store.js';
 import type { Coordinator } from '../transactions/coordinator.js';
-import type { Store } from '../stores/store.js';
 
 /** A load balancer does not wait as long as a request would. */
 const PATIENCE_MS = 2000;
@@ -19,7 +19,10 @@ class Probe {
     this.latest ??= this.check()
       .then(
         (): PartHealth => ({ status: 'ok' }),
-        (error: unknown) => down(asBridgeError(error).message),
+        (error: unknown): PartHealth => ({
+          status: error instanceof WriteFailure ? 'read-only' : 'down',
+          reason: asBridgeError(error).message,
+        }),
       )
       .finally(() => setTimeout(() => (this.latest = undefined), FRESH_MS).unref());
     return Promise.race([this.latest, sleep(PATIENCE_MS, down(`no answer within ${PATIENCE_MS} ms`), { ref: false })]);
@@ -30,9 +33,9 @@ function down(reason: string): PartHealth {
   return { status: 'down', reason };
 }
 
-/** Without its store the bridge is down. Without a peer, or with an undo pending, it still serves the rest. */
+/** Without its store the bridge is down. With a full disk, without a peer or with an undo pending, it serves the rest. */
 export function healthCheck(store: Store, coordinator: Coordinator): () => Promise<Health> {
-  const storeProbe = new Probe(() => store.check());
+  const storeProbe = new Probe(() => store.check().then(() => store.checkWrites()));
   const probes = [...coordinator.remotes].map(([name, tree]) => [name, new Probe(() => tree.check())] as const);
   return async () => {
     const [own, peers] = await Promise.all([
@@ -40,9 +43,10 @@ export function healthCheck(store: Store, coordinator: Coordinator): () => Promi
       Promise.all(probes.map(async ([name, probe]) => [name, await probe.run()] as const)),
     ]);
     const parts = { store: own, upstreams: Object.fromEntries(peers) };
-    const undo = own.status === 'ok' ? await coordinator.unfinished().catch(() => undefined) : undefined;
+    const undo = own.status !== 'down' ? await coordinator.unfinished().catch(() => undefined) : undefined;
     if (!undo) return { status: 'down', ...parts };
     if (undo.length > 0) return { status: 'degraded', ...parts, undo };
-    return { status: peers.every(([, { status }]) => status === 'ok') ? 'ok' : 'degraded', ...parts };
+    const isWell = own.status === 'ok' && peers.every(([, { status }]) => status === 'ok');
+    return { status: isWell ? 'ok' : 'degraded', ...parts };
   };
 }

@@ -17,6 +17,7 @@ export class Metrics {
   });
   private readonly observers = new Gauge(this.named('observers', 'CoAP observations and event streams.'));
   private readonly storeUp = new Gauge(this.named('store_up', 'Whether the store answers.'));
+  private readonly storeWritable = new Gauge(this.named('store_writable', 'Whether the store takes patches.'));
   private readonly upstreamUp = new Gauge(this.named('upstream_up', 'Whether a CSE or a device answers.', 'name'));
   private readonly undos = new Gauge(this.named('unfinished_undos', 'Patches whose undo is being retried.'));
 
@@ -29,7 +30,8 @@ export class Metrics {
   async report(observers: number, { store, upstreams, undo }: Health): Promise<string> {
     if (!processMetrics) collectDefaultMetrics({ register: (processMetrics = new Registry()) });
     this.observers.set(observers);
-    this.storeUp.set(Number(store.status === 'ok'));
+    this.storeUp.set(Number(store.status !== 'down'));
+    this.storeWritable.set(Number(store.status === 'ok'));
     for (const [name, { status }] of Object.entries(upstreams)) this.upstreamUp.set({ name }, Number(status === 'ok'));
     this.undos.set(undo?.length ?? 0);
     return `${await this.registry.metrics()}\n${await processMetrics.metrics()}`;

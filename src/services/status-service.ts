@@ -8,7 +8,8 @@ export const HEALTH_PATH = '/.bridge/health';
 const METRICS_PATH = '/.bridge/metrics';
 
 export interface PartHealth {
-  readonly status: 'ok' | 'down';
+  /** Only the store can be `read-only`, which it is while it cannot write. */
+  readonly status: 'ok' | 'read-only' | 'down';
   readonly reason?: string;
 }
 

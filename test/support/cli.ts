@@ -29,7 +29,7 @@ export function startCli(args, options = {}) {
     }
     return pattern.exec(output.stdout);
   }
-  return { output, exited, stop, printed };
+  return { pid: child.pid, output, exited, stop, printed };
 }
 
 export async function runCli(args, options = {}) {

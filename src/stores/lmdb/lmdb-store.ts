@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
+import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { open, type Database, type RootDatabase } from 'lmdb';
 import { BridgeError, quote } from '../../base/error.js';
@@ -23,7 +24,7 @@ import { inSequence } from './in-sequence.js';
 import { Presence } from './presence.js';
 import { ReadCaches } from './read-cache.js';
 import { Rows, type Row } from './rows.js';
-import { makeDirectory, Writer } from './writer.js';
+import { checkRoom, Writer } from './writer.js';
 
 interface Meta {
   format: number;
@@ -49,17 +50,19 @@ export class LmdbStore implements DurableStore {
   private readonly meta: MetaDatabase;
   private readonly caches = new ReadCaches<Row>();
   private readonly writer: Writer;
+  private readonly presence: Presence;
   /** Resolves when the large reads so far have ended. */
   private largeReads: Promise<unknown> = Promise.resolve();
   private isClosed = false;
 
   private constructor(
     private readonly root: RootDatabase,
-    private readonly presence: Presence,
+    private readonly directory: string,
     private readonly options: StoreOptions,
   ) {
     this.meta = root.openDB('meta', { encoding: 'json' }) as MetaDatabase;
     this.records = root.openDB('records', { encoding: 'binary', keyEncoding: 'binary' });
+    this.presence = new Presence(directory);
     this.writer = new Writer(root, () => this.caches.resume());
   }
 
@@ -70,12 +73,14 @@ export class LmdbStore implements DurableStore {
     try {
       if (!existsSync(join(directory, 'data.mdb'))) {
         if (readOnly) throw noStore();
-        await makeDirectory(directory);
+        await mkdir(directory, { recursive: true });
+        // LMDB maps a new lock file into memory, and on a full disk its first use would end the process.
+        await checkRoom(directory);
       }
       // With overlappingSync, a write would resolve before it is flushed. With eventTurnBatching, a failed commit
       // would reject a promise that the library keeps to itself, which ends the process.
       const settings = { noSubdir: false, overlappingSync: false, eventTurnBatching: false };
-      store = new LmdbStore(open({ path: directory, readOnly, ...settings }), new Presence(directory), options);
+      store = new LmdbStore(open({ path: directory, readOnly, ...settings }), directory, options);
       if (!readOnly && store.meta.get('format') === undefined)
         await store.writeMeta((meta) => meta.putSync('format', STORE_FORMAT));
       checkStoreFormat(store.meta.get('format'));
@@ -129,6 +134,8 @@ export class LmdbStore implements DurableStore {
 
   async checkWrites(): Promise<void> {
     if (!this.writer.failure) return;
+    // The trial alone could fit into pages that a failed write has left in the file.
+    await checkRoom(this.directory);
     await this.writeMeta((meta) => meta.putSync('trial', ' '.repeat(TRIAL_BYTES)));
     await this.writeMeta((meta) => meta.removeSync('trial'));
     this.writer.failure = undefined;

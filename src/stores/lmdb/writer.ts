@@ -1,4 +1,4 @@
-import { mkdir, statfs } from 'node:fs/promises';
+import { statfs } from 'node:fs/promises';
 import { constants } from 'node:os';
 import type { RootDatabase } from 'lmdb';
 import { messageOf } from '../../base/error.js';
@@ -85,12 +85,12 @@ export class Writer {
   }
 }
 
-/** For a new store. LMDB maps its lock file into memory, so on a full disk the first use would end the process. */
-export async function makeDirectory(path: string): Promise<void> {
-  await mkdir(path, { recursive: true });
-  const { blocks, bfree, bsize } = await statfs(path);
-  // Some file systems report no size at all.
-  if (blocks > 0 && bfree * bsize < TRIAL_BYTES) throw new WriteFailure('its disk is full', undefined);
+/** Rejects if the disk of a directory is full. */
+export async function checkRoom(directory: string): Promise<void> {
+  const { blocks, bfree, bavail, bsize } = await statfs(directory);
+  // Some blocks are kept for root, and some file systems report no size at all.
+  const free = (process.getuid?.() === 0 ? bfree : bavail) * bsize;
+  if (blocks > 0 && free < TRIAL_BYTES) throw new WriteFailure('its disk is full', undefined);
 }
 
 /** The library gives the cause of a failed commit as a promise, whose rejection would end the process if unheard. */
