@@ -1,15 +1,17 @@
+import { listOf } from '../base/collections.js';
+import { BridgeError, quote } from '../base/error.js';
 import type { LimitOptions } from '../base/limits.js';
+import type { Value } from '../base/value.js';
 import type { AccessHook, Action } from '../engine/access.js';
-import type { Context } from '../engine/tree.js';
-import { attributeOf, escapeSegment, joinName, resourceOf } from '../senml/name.js';
-import type { CseMount, Mounts } from '../trees/mount.js';
+import type { Context, PathQuery } from '../engine/tree.js';
+import { attributeOf, escapeSegment, resourceOf } from '../senml/name.js';
+import { parseAddress } from '../translators/onem2m/address.js';
+import { CONTENT } from '../translators/onem2m/history.js';
+import type { CseMount, Mounts, Observability, Restrictions } from '../trees/mount.js';
 import { CseNames } from './cse-names.js';
+import { Exceptions } from './exceptions.js';
 import { Rules } from './rules.js';
-
-/** A subscription sends what changes in its parent to wherever these say. */
-const NOTIFICATION_TARGETS = ['nu', 'su', 'nfu'];
-/** When this time comes, the CSE deletes a resource and all below it. */
-const EXPIRATION_TIME = 'et';
+import { allBelow, NOTIFICATION_TARGETS, rightsOverPolicy, sideEffectsOf, type Right } from './side-effects.js';
 
 const EVERYTHING = new Rules({ '/': 'read-write' });
 const NOTHING = new Rules({});
@@ -21,18 +23,15 @@ export interface PolicyParts extends LimitOptions {
   readonly hook?: AccessHook;
 }
 
-/** An action on one Record or, for a name that ends in `/`, on all at and below a path. */
-type Right = readonly [action: Action, name: string];
-
 /** Who may touch which Record, under whichever address. A name that ends in `/` stands for all at and below its path. */
-export class Policy {
+export class Policy implements Restrictions {
   private readonly names: CseNames;
 
   constructor(
     private readonly mounts: Mounts,
     private readonly parts: PolicyParts,
   ) {
-    this.names = new CseNames(mounts, parts);
+    this.names = new CseNames(parts);
   }
 
   /** Undefined if everything is allowed. */
@@ -58,12 +57,55 @@ export class Policy {
   }
 
   allows(action: Action, name: string, context: Context): boolean | Promise<boolean> {
-    const cse = this.mounts.mountOf(resourceOf(name));
-    if (cse.kind !== 'cse') return this.grants([action, name], context);
+    const mount = this.mounts.mountOf(resourceOf(name));
+    if (mount.kind !== 'cse') {
+      const isPlain = mount.kind === 'ocf' || attributeOf(name) !== CONTENT || !this.parts.rules;
+      return isPlain ? this.grants([action, name], context) : this.allowsContent([action, name], context);
+    }
     // Most callers can be judged without asking the CSE where the address leads.
-    if (this.allowsAll('read', cse.name, context) && this.allowsAll(action, cse.name, context)) return true;
-    if (!this.rulesAt(cse.name, context).allowsAny(action, cse.name)) return false;
-    return this.allowsInCse(cse, action, name, context);
+    if (this.allowsAll('read', mount.name, context) && this.allowsAll(action, mount.name, context)) return true;
+    if (!this.rulesAt(mount.name, context).allowsAny(action, mount.name)) return false;
+    return this.allowsInCse(mount, action, name, context);
+  }
+
+  mayKnow(path: string, context: Context): boolean {
+    const rules = this.rulesAt(path, context);
+    return rules.allowsAny('read', path) || rules.allowsAny('write', path);
+  }
+
+  /** The rights that deleting the resource at a structured path needs, if that is an <accessControlPolicy>. */
+  rightsOverPolicy(path: string, context: Context): Right[] {
+    return rightsOverPolicy(path, this.rulesAt(path, context));
+  }
+
+  /** Refuses an attribute that has a CSE notify a resource which the caller could not notify itself. */
+  async checkNotificationTargets(name: string, value: () => Value | undefined, context: Context): Promise<void> {
+    const cse = this.mounts.mountOf(resourceOf(name));
+    if (cse.kind !== 'cse' || !NOTIFICATION_TARGETS.includes(attributeOf(name))) return;
+    const targets = listOf(value()).flatMap((item) => (typeof item === 'string' ? item.split(/\s+/) : []));
+    // A URL is no resource of the CSE's, and anyone may have notifications sent to itself.
+    for (const target of targets.filter((each) => each !== context.originator && !/^$|^\w+:\/\//.test(each))) {
+      const path = await cse.pathOf(parseAddress(target.replace(/\?.*/, '')), context);
+      if (await this.allows('write', allBelow(path), context)) continue;
+      throw new BridgeError('denied', `to notify ${quote(target)} needs the right to write all at and below it`, {
+        name,
+      });
+    }
+  }
+
+  /** How an observer may follow some resources of a peer. A subscription is a trace on each, and has its content sent. */
+  async observability({ path: asked, depth }: PathQuery, context: Context): Promise<Observability> {
+    const mount = this.mounts.mountOf(asked);
+    if (this.rulesAt(asked, context).allowsAll('read', mount.name)) return 'subscribe';
+    const path = mount.kind === 'cse' ? await this.names.structured(mount, asked, context) : asked;
+    const rules = this.rulesAt(asked, context);
+    if (path === undefined || !rules.allowsAny('read', path)) return 'none';
+    return depth === 0 || rules.allowsAll('read', path) ? 'subscribe' : 'poll';
+  }
+
+  private async allowsContent([action, name]: Right, context: Context): Promise<boolean> {
+    if (!(await this.grants([action, name], context))) return false;
+    return !(await this.exceptionsFor(action, name, context).coverHistory(resourceOf(name), CONTENT));
   }
 
   private async allowsInCse(cse: CseMount, action: Action, name: string, context: Context): Promise<boolean> {
@@ -74,12 +116,20 @@ export class Policy {
       return (await this.grants(['read', everywhere], context)) && this.grants([action, everywhere], context);
     }
     const attribute = attributeOf(name);
-    for (const right of rightsFor(action, path, attribute)) if (!(await this.grants(right, context))) return false;
+    const effects = action === 'write' ? sideEffectsOf(path, attribute, this.rulesAt(path, context)) : [];
+    const rights: Right[] = [[action, `${path}/${attribute}`], ...effects];
+    for (const right of rights) if (!(await this.grants(right, context))) return false;
 
+    for (const [each, own] of rights) {
+      if (await this.exceptionsFor(each, own, context).coverHistory(resourceOf(own), attributeOf(own))) return false;
+    }
+    return !(await this.exceptionsFor(action, path, context).coverAlias(cse, path));
+  }
+
+  private exceptionsFor(action: Action, path: string, context: Context): Exceptions {
     const rules = this.rulesAt(path, context);
-    const exceptionsBelow = (at: string): string[] =>
-      rules.allows(action, at) ? rules.exceptionsBelow(action, at) : [];
-    return !(await this.names.mayReachException(path, attribute, exceptionsBelow, context));
+    const below = (at: string): string[] => (rules.allows(action, at) ? rules.exceptionsBelow(action, at) : []);
+    return new Exceptions(this.mounts, below, context);
   }
 
   /** Takes the name as it stands. The rules and the hook must both agree. */
@@ -102,17 +152,4 @@ export class Policy {
     const mount = this.mounts.mountOf(path);
     return mount.kind === 'cse' && mount.isDefault ? own.renamed(escapeSegment(mount.identity.rn), mount.name) : own;
   }
-}
-
-/** All that an action on an attribute in the CSE needs: to write some of them is to reach other resources. */
-function rightsFor(action: Action, path: string, attribute: string): Right[] {
-  const own: Right = [action, joinName(path, attribute)];
-  if (action === 'read') return [own];
-  if (NOTIFICATION_TARGETS.includes(attribute)) return [own, ['read', allBelow(resourceOf(path))]];
-  if (attribute === EXPIRATION_TIME) return [own, ['write', allBelow(path)]];
-  return [own];
-}
-
-function allBelow(path: string): string {
-  return `${path}/`;
 }

@@ -21,6 +21,8 @@ export interface Subscription {
  * to read from. So whatever is built on trees can be watched, however it derives its result.
  */
 export interface Watch {
+  /** @internal No subscription may be made on a peer for this read. */
+  readonly isPollOnly?: boolean;
   /** Calls `subscribe` unless the previous run of the read did for the same source and key. */
   dependOn(source: object, key: string, subscribe: (listener: Listener) => Subscription): Subscription;
 }
@@ -61,7 +63,7 @@ class Dependencies implements Watch, Listener {
   }
 
   /** Runs the read, and lets go of what it no longer depends on. */
-  async run<T>(read: (watch: Watch) => Promise<T>): Promise<T> {
+  async run<T>(read: (watch: Watch & Listener) => Promise<T>): Promise<T> {
     this.isStale = false;
     this.runs++;
     const result = await read(this);
@@ -111,7 +113,7 @@ class Dependencies implements Watch, Listener {
  * consumer asks for more, so a slow one gets the latest state and nothing queues up. Each dependency takes one of `quota`.
  */
 export async function* follow<T>(
-  read: (watch: Watch) => Promise<T>,
+  read: (watch: Watch & Listener) => Promise<T>,
   isSame: (a: T, b: T) => boolean,
   signal?: AbortSignal,
   quota?: Quota,

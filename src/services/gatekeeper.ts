@@ -1,5 +1,6 @@
 import type { LimitOptions } from '../base/limits.js';
 import type { Context } from '../engine/tree.js';
+import type { Restrictions } from '../trees/mount.js';
 import { isSafe, type Request } from './service.js';
 import { ANONYMOUS, withOriginator, type Principal, type Principals } from '../access/principals.js';
 import { RateLimit } from '../access/rate-limit.js';
@@ -15,7 +16,10 @@ export interface GatekeeperOptions extends LimitOptions {
 export class Gatekeeper {
   private readonly rate: RateLimit | undefined;
 
-  constructor(private readonly options: GatekeeperOptions) {
+  constructor(
+    private readonly options: GatekeeperOptions,
+    private readonly restrictions: Restrictions,
+  ) {
     const perSecond = options.limits?.requestsPerSecond ?? Infinity;
     this.rate = perSecond < Infinity ? new RateLimit(perSecond) : undefined;
   }
@@ -33,6 +37,7 @@ export class Gatekeeper {
       principal: principal?.name,
       originator: principal ? principal.originator : this.options.originator,
       isDefaultOriginator: principal ? undefined : true,
+      restrictions: principal && this.restrictions,
       requestId,
       // A write that has arrived is carried out, whether or not its caller waits.
       isAbandoned: isSafe(request) ? request.isAbandoned : undefined,

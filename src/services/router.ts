@@ -68,7 +68,7 @@ export class Router {
     private readonly resources: Resources,
     private readonly options: RouterOptions,
   ) {
-    this.gatekeeper = new Gatekeeper(options);
+    this.gatekeeper = new Gatekeeper(options, resources.policy);
     this.observedNames = new Quota('what is observed', 'observedNames', options);
   }
 

@@ -1,10 +1,12 @@
 import { BridgeError, isKind, quote } from '../base/error.js';
 import { OperationSlot } from '../engine/operation.js';
-import type { Context } from '../engine/tree.js';
+import type { Context, Query } from '../engine/tree.js';
 import { nameFault, rootOf } from '../senml/name.js';
+import type { ResolvedRecord } from '../senml/record.js';
 import { afterCseId, pathOf, segmentsOf, type Address } from '../translators/onem2m/address.js';
 import { JoinedTree } from './joined-tree.js';
 import type { CseMount, Mount, MountContext, Mounts, Place } from './mount.js';
+import { selectWithinRules } from './restricted-watch.js';
 
 /**
  * Says who owns an address. The first of these that fits decides:
@@ -42,6 +44,10 @@ export class MountTable extends JoinedTree implements Mounts {
     const address = [this.defaultCse?.withoutPathPrefix(asked)].find((each) => each?.prefix) ?? asked;
     const own = address.prefix > 0 ? { ...context, prefixedAddress: address } : context;
     return { target: await this.spell(address, own, (path) => this.resolve(path, own)), context: own };
+  }
+
+  override select(queries: readonly Query[], context: Context): Promise<readonly ResolvedRecord[]> {
+    return selectWithinRules(queries, context, this, (some, own) => super.select(some, own));
   }
 
   async resolve(path: string, context: MountContext): Promise<string> {

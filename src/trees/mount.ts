@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { newOperation, OperationSlot } from '../engine/operation.js';
-import type { Context, ResourceTree } from '../engine/tree.js';
+import type { Context, PathQuery, ResourceTree } from '../engine/tree.js';
 import type { HomeTree } from '../transactions/coordinator.js';
 import type { RemoteTree } from '../transactions/remote-tree.js';
 import type { Address, CseIdentity } from '../translators/onem2m/address.js';
@@ -105,7 +105,18 @@ export interface MountContext extends Context {
   /** The SP-relative or absolute address that the request went to. Names that start as it does have its prefix. */
   readonly prefixedAddress?: Address;
   readonly retrieval?: Retrieval;
+  /** Present for a caller whom rules restrict. */
+  readonly restrictions?: Restrictions;
 }
+
+/** What the access rules say of the things that the bridge does on its way to a result. */
+export interface Restrictions {
+  observability(query: PathQuery, context: Context): Promise<Observability>;
+  /** Whether the caller may learn that a resource which it knows by its ID has this structured path. */
+  mayKnow(path: string, context: Context): boolean;
+}
+
+export type Observability = 'subscribe' | 'poll' | 'none';
 
 /** A caller's own RETRIEVE. The mount of a CSE sends it with all of its parameters, and selects from the response. */
 export interface Retrieval {

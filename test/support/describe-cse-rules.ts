@@ -76,7 +76,7 @@ export function describeCseRules(reach) {
   });
 
   test('a forwarded request is judged Record by Record, and so is its response', async () => {
-    const { site, app } = await start({ 'temp/lbl': 'read', 'temp/mni': 'write' });
+    const { site, app } = await start({ 'temp/lbl': 'read', 'temp/mni': 'write', 'temp/con': 'write' });
     expect((await app.retrieve(site.temp)).json).toEqual({ 'm2m:cnt': { lbl: LABELS } });
     expect((await app.update(site.temp, { 'm2m:cnt': { mni: 9 } })).json).toEqual({ 'm2m:cnt': { lbl: LABELS } });
     expect((await app.update(site.temp, { 'm2m:cnt': { mni: 8, lbl: ['x'] } })).rsc).toBe(4103);
@@ -118,6 +118,61 @@ export function describeCseRules(reach) {
     expect((await app.retrieve(`${site.temp}/la?atrl=con`)).rsc).toBe(4103);
     expect((await bridge.fetch('/', [{ n: `${site.temp.slice(1)}/con` }])).status).toBe(403);
     expect((await app.retrieve(`${site.temp}/v1?atrl=con`)).json).toEqual({ 'm2m:cin': { con: '21.5' } });
+  });
+
+  test.each([
+    ['one instance', { temp: 'read-write', 'temp/v0': 'read' }],
+    ['the history', { temp: 'read-write', 'temp/con': 'read' }],
+  ])('a rule on %s holds against eviction and deletion', async (_what, rules) => {
+    const { site, bridge, app, changes } = await start(rules);
+    const replies = await Promise.all([
+      ...[{ mni: 1 }, { mbs: 4 }, { mia: 1 }, { disr: true }].map((cnt) => app.update(site.temp, { 'm2m:cnt': cnt })),
+      bridge.patch('/', [{ n: `${site.temp.slice(1)}/mni`, v: 1 }]),
+      ...['v0', 'ol'].map((instance) => app.delete(`${site.temp}/${instance}`)),
+      create(app, site.temp, 4, { 'm2m:cin': { con: 'x' } }),
+    ]);
+    expect([replies.map(({ status }) => status), await changes()]).toEqual([replies.map(() => 403), []]);
+    expect((await app.update(site.temp, { 'm2m:cnt': { lbl: ['x'] } })).rsc).toBe(2004);
+  });
+
+  test('a rule on the history hides the content of each instance', async () => {
+    const { site, app } = await start({ temp: 'read', 'temp/con': 'none' });
+    for (const target of ['/v1', '/la', '?rcn=4']) {
+      const { rsc, text } = await app.retrieve(site.temp + target);
+      expect([rsc, text.includes('"con"')]).toEqual([2000, false]);
+    }
+  });
+
+  test('no change of policy can open an exception', async () => {
+    const { site, bridge, app, changes } = await start(EXCEPT_TEMP);
+    const everyone = { acr: [{ acor: ['all'], acop: 63 }] };
+    const replies = await Promise.all([
+      app.update(site.ae, { 'm2m:ae': { acpi: [`${site.ae.slice(1)}/owner`] } }),
+      bridge.patch('/', [{ n: `${site.ae.slice(1)}/acpi`, vs: `${site.ae.slice(1)}/owner` }]),
+      app.update(`${site.ae}/owner`, { 'm2m:acp': { pv: everyone } }),
+      app.delete(`${site.ae}/owner`),
+    ]);
+    expect([replies.map(({ status }) => status), await changes()]).toEqual([replies.map(() => 403), []]);
+    expect((await app.delete(`${site.ae}/humidity`)).rsc).toBe(2002);
+  });
+
+  test("no refusal and no Link tells the structured path of another's resource ID", async () => {
+    const { site, bridge, app } = await start({ byId: 'read' });
+    await site.owner.create(site.ae, 9, { 'm2m:grp': { rn: 'byId', mt: 3, mnm: 10, mid: [site.ri] } });
+    const id = `/${site.ri}`;
+    const refusals = [
+      app.retrieve(id),
+      app.retrieve(`${id}?atrl=lbl`),
+      app.retrieve(`${id}?fu=1`),
+      app.delete(id),
+      bridge.get(id),
+    ];
+    for (const { status, text } of await Promise.all(refusals))
+      expect([status, text.includes('temp')]).toEqual([403, false]);
+    // Some CSEs put the structured address into `mid` themselves.
+    if ((await site.owner.retrieve(`${site.ae}/byId`)).text.includes('temp')) return;
+    for (const query of ['?if=oic.if.ll', '?if=oic.if.b', '/fopt'])
+      expect((await bridge.send(`${site.ae}/byId${query}`)).text).not.toContain('temp');
   });
 
   test('a sensor can be allowed to add readings and nothing else', async () => {

@@ -81,15 +81,15 @@ export class Operations {
     return updateLocal(this.resources, mustBeFound(path, address), request, context, options.isUntyped ?? false);
   }
 
-  private async forward(
+  private forward(
     { mount, path: asked }: Place<CseMount>,
     request: RequestPrimitive,
     guard: UpstreamGuard | undefined,
     context: Context,
   ): Promise<ResponsePrimitive> {
-    const path = guard ? await guard.admit(request, asked) : asked;
-    const response = await this.resources.mounts.queued(mount, () => mount.forward(path, request, context));
-    return guard ? guard.filter(request, path, response) : response;
+    const send = (path: string): Promise<ResponsePrimitive> =>
+      this.resources.mounts.queued(mount, () => mount.forward(path, request, context));
+    return guard ? guard.perform(request, asked, send) : send(asked);
   }
 
   /** Undefined for a caller who may do anything on the CSE. */
@@ -107,11 +107,11 @@ export class Operations {
     if (mount.kind !== 'cse')
       return retrieveLocal(this.resources, mustBeFound(path, address), request, attributes, context);
 
-    const judged = guard ? await guard.admit(request, path) : path;
-    const response = await fanOut.limit(() => retrieveFromCse(this.resources, judged, request, attributes, context));
+    const send = (judged: string): Promise<ResponsePrimitive> =>
+      fanOut.limit(() => retrieveFromCse(this.resources, judged, request, attributes, context));
+    const response = await (guard ? guard.perform({ ...request, to: formatAddress(address) }, path, send) : send(path));
     // Mobius 2 has no `fopt/la`, and ACME fails it whole if one member has no instance.
-    if (response.rsc === RSC.notFound) return (await this.fanOut(address, mount, retrieval)) ?? response;
-    return guard ? guard.filter(request, judged, response) : response;
+    return (response.rsc === RSC.notFound ? await this.fanOut(address, mount, retrieval) : undefined) ?? response;
   }
 
   /** Retrieves from each member of a group, if the address goes through a group's fan-out point. */

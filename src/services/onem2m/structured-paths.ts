@@ -8,7 +8,7 @@ import { attributesOf } from '../../senml/value.js';
 import { isVirtual } from '../../translators/onem2m/address.js';
 import { lineageOf, type Generation } from '../../translators/onem2m/lineage.js';
 import { TY } from '../../translators/onem2m/resource-type.js';
-import { lookupOf, type CseMount, type Mounts } from '../../trees/mount.js';
+import { lookupOf, type CseMount, type MountContext, type Mounts } from '../../trees/mount.js';
 
 /** A resource keeps its name, parent and type for life, but after its deletion another may get its name. */
 const MEMORY = { max: 10_000, ttl: 60_000 };
@@ -33,13 +33,16 @@ export class StructuredPaths {
     private readonly options: LimitOptions,
   ) {}
 
-  /** The path stays as it is if it is structured already, or if the resource or an ancestor cannot be read. */
-  async of(path: string, context: Context): Promise<Placement> {
+  /** The path stays as it is if it is structured already, if the resource or an ancestor cannot be read, or if it is another's. */
+  async of(path: string, context: MountContext): Promise<Placement> {
     const cse = this.mounts.mountOf(path);
     if (cse.kind !== 'cse' || !cse.isUnstructured(path)) return { path };
     if (isVirtual(attributeOf(path)))
       return { path: joinName((await this.of(resourceOf(path), context)).path, attributeOf(path)) };
-    return (await this.place(path, cse, lookupOf(context))) ?? { path };
+    const placement = await this.place(path, cse, lookupOf(context));
+    return placement && (context.restrictions?.mayKnow(placement.path, context) ?? true)
+      ? placement
+      : { ...placement, path };
   }
 
   /** The structured path for an unstructured one, and the path by resource ID for a structured one. */

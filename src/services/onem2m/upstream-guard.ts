@@ -13,12 +13,14 @@ import {
   type ResponsePrimitive,
 } from '../../translators/onem2m/primitive.js';
 import { isInstance, isSpecialized, TY, typeByRoot } from '../../translators/onem2m/resource-type.js';
-import { childPath, parseResource, recordsOf } from '../../translators/onem2m/resource.js';
+import { childPath, parseResource, recordsOf, tyOfRecords } from '../../translators/onem2m/resource.js';
 import { isSuccess } from '../../translators/onem2m/status.js';
-import type { CseMount } from '../../trees/mount.js';
+import { lookupOf, type CseMount } from '../../trees/mount.js';
+import { selectUnlessDenied } from '../collections.js';
 import type { Resources } from '../resources.js';
 import { narrowed } from './selection.js';
 
+const ACCESS_CONTROL_POLICY = 1;
 /** Types that hold data and no more. One such as an action or a transaction makes the CSE work on other resources. */
 const PASSIVE_TYPES = new Set([1, 2, 3, 4, 9, 13, 14, 15, 18, 23, 24, 28, 29, 30]);
 /** Results that are resources, whose Records can be judged one by one, or the address of a new one. */
@@ -34,11 +36,21 @@ export class UpstreamGuard {
     private readonly context: Context,
   ) {}
 
-  /** Refuses a request unless all that it could change or tell of is allowed. Resolves to the path that was judged, to which it must go. */
-  async admit(request: RequestPrimitive, asked: string): Promise<string> {
+  /**
+   * Refuses a request unless all that it could change or tell of is allowed, and else has `send` take it to the very path
+   * that was judged. The response has only what the caller may read.
+   */
+  async perform(
+    request: RequestPrimitive,
+    asked: string,
+    send: (path: string) => Promise<ResponsePrimitive>,
+  ): Promise<ResponsePrimitive> {
     const path = (await this.cse.structuredPath(asked, this.context)) ?? asked;
+    const isKnown = path === asked || this.resources.policy.mayKnow(path, this.context);
+    // No other refusal is safe, as each names the resource by its structured path.
+    if (!isKnown) throw new BridgeError('denied', `${quote(request.to)} may be neither read nor written`);
     await this.check(request, path);
-    return path;
+    return this.filter(request, path, await send(path));
   }
 
   private async check(request: RequestPrimitive, path: string): Promise<void> {
@@ -52,13 +64,34 @@ export class UpstreamGuard {
     // With Filter Criteria, an operation may apply to every resource that they find.
     for (const name of isFiltered ? [`${path}/`] : writtenBy(request, path)) await this.demand('write', name);
     if (op === OP.create && request.ty === TY.subscription) await this.demand('read', `${path}/`);
+    if (op === OP.delete) await this.checkPolicyRemoval(path);
+    for (const [name, value] of entriesOf(parseResource(request.pc)?.attributes ?? {}))
+      await this.resources.policy.checkNotificationTargets(
+        joinName(path, escapeSegment(name)),
+        () => value,
+        this.context,
+      );
+  }
+
+  /** The resources that an <accessControlPolicy> governs fall back on other policies when it goes. */
+  private async checkPolicyRemoval(path: string): Promise<void> {
+    const { policy, mounts } = this.resources;
+    for (const [action, name] of policy.rightsOverPolicy(path, this.context)) {
+      if (await policy.allows(action, name, this.context)) continue;
+      const records = await selectUnlessDenied(mounts, [{ path, depth: 0 }], lookupOf(this.context));
+      if (tyOfRecords(records) === ACCESS_CONTROL_POLICY) await this.demand(action, name, 'the removal of a policy');
+    }
   }
 
   /**
    * A response with only what the caller may read. The engine has seen to that for the resources of a RETRIEVE.
    * A change that was made is a success even if nothing is left.
    */
-  async filter(request: RequestPrimitive, path: string, response: ResponsePrimitive): Promise<ResponsePrimitive> {
+  private async filter(
+    request: RequestPrimitive,
+    path: string,
+    response: ResponsePrimitive,
+  ): Promise<ResponsePrimitive> {
     if (!isSuccess(response.rsc) || !response.pc || response.pc['m2m:uri'] !== undefined) return response;
     const resource = parseResource(response.pc);
     const subject = request.op === OP.create && resource ? childPath(path, resource) : path;

@@ -48,6 +48,7 @@ export class LiveRead implements Subscriber {
   constructor(
     private readonly request: Read,
     private readonly host: LiveReadHost,
+    private readonly isPollOnly: boolean,
   ) {}
 
   /** A new observer gets nothing older than itself, as the originator may have lost the right to read since. */
@@ -130,7 +131,7 @@ export class LiveRead implements Subscriber {
   private async ask(): Promise<Outcome> {
     const { reader, subscriptions } = this.host;
     const response = answerTo(undefined, await reader(this.request));
-    if (subscriptions.canSubscribe && !isOutage(response)) {
+    if (subscriptions.canSubscribe && !this.isPollOnly && !isOutage(response)) {
       const parents = await coverageOf(this.request, response, reader);
       const added = this.subscribeTo(this.isClosed ? [] : parents);
       if (added.length > 0 && !this.outcome) {

@@ -34,11 +34,12 @@ export class LiveReads {
   async read(read: Read, watch: Watch): Promise<ResponsePrimitive> {
     // The read is repeated long after the times in the observer's own request have passed.
     const { rqi, ot, rqet, rset, oet, ...lasting } = read;
-    const key = keyOf(lasting);
+    const { isPollOnly = false } = watch;
+    const key = `${String(isPollOnly)} ${keyOf(lasting)}`;
     let isNewObserver = false;
     watch.dependOn(this, key, (listener) => {
       isNewObserver = true;
-      return this.join(key, lasting, listener);
+      return this.join(key, listener, () => new LiveRead(lasting, this.host, isPollOnly));
     });
     // An observer that has left meanwhile has joined nothing.
     const live = this.reads.get(key);
@@ -55,11 +56,11 @@ export class LiveReads {
     return this.subscriptions.close();
   }
 
-  private join(key: string, read: Read, listener: Listener): Subscription {
+  private join(key: string, listener: Listener, create: () => LiveRead): Subscription {
     const live = getOrAdd(this.reads, key, () => {
       const limit = limitOf(this.options, 'observedReads');
       if (this.reads.size >= limit) throw overLimit('the bridge', 'observedReads', limit);
-      return new LiveRead(read, this.host);
+      return create();
     });
     live.listeners.add(listener);
     return {
