@@ -12,6 +12,7 @@ const CASES = {
   parse: require('./cases/parse.js'),
   patches: require('./cases/patches.js'),
   replicas: require('./cases/replicas.js'),
+  fairness: require('./cases/fairness.js'),
   start: require('./cases/start.js'),
   'coap-fetch': require('./cases/coap-fetch.js'),
   'coap-heap': require('./cases/coap-heap.js'),

@@ -1,5 +1,6 @@
 import { concat } from '../base/collections.js';
 import { isKind, type BridgeError } from '../base/error.js';
+import { allInSlices, each, inSlices } from '../base/work.js';
 import { bareName } from '../senml/name.js';
 import type { Context, NameQuery } from './tree.js';
 
@@ -19,9 +20,9 @@ export async function judge(
   records: readonly NameQuery[],
   context: Context,
 ): Promise<(record: NameQuery) => boolean> {
-  const distinct = [...new Set(records.map(({ n }) => bareName(n)))];
-  const verdicts = await Promise.all(distinct.map(async (name) => hook(action, name, context)));
-  const allowed = new Set(distinct.filter((_, index) => verdicts[index]));
+  const allowed = new Set<string>();
+  await inSlices(each(records, ({ n }) => allowed.add(bareName(n))));
+  await allInSlices([...allowed], async (name) => (await hook(action, name, context)) || allowed.delete(name));
   return ({ n }) => allowed.has(bareName(n));
 }
 

@@ -1,4 +1,5 @@
-import { groupBy } from '../base/collections.js';
+import { concat } from '../base/collections.js';
+import { allInSlices, each, grouped, inSlices, mapped, type Work } from '../base/work.js';
 import { attributeOf, joinName, resourceOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import type { Target } from './target.js';
@@ -19,11 +20,13 @@ export class Aliases {
     tree: ResourceTree,
     context: Context,
   ): Promise<Aliases> {
-    const paths = [...new Set(records.map(({ n }) => resourceOf(n)))];
+    const distinct = new Set<string>();
+    await inSlices(each(records, ({ n }) => distinct.add(resourceOf(n))));
+    const paths = [...distinct];
     // The target has been resolved already.
     const resolve = async (path: string): Promise<string> =>
       path === target.asked ? target.path : ((await tree.resolve?.(path, context)) ?? path);
-    const own = await Promise.all(paths.map(resolve));
+    const own = await allInSlices(paths, resolve);
     const isSame = paths.every((path, index) => path === own[index]);
     return isSame ? Aliases.none : new Aliases(new Map(paths.map((path, index) => [path, own[index] ?? path])));
   }
@@ -33,10 +36,12 @@ export class Aliases {
   }
 
   /** Gives each Record once under each path that the pack used for its resource. */
-  toCaller(records: readonly ResolvedRecord[]): readonly ResolvedRecord[] {
+  *toCaller(records: readonly ResolvedRecord[]): Work<readonly ResolvedRecord[]> {
     if (this.own.size === 0) return records;
-    const uses = groupBy(this.own, ([, own]) => own);
-    return records.flatMap((record) => uses.get(resourceOf(record.n))?.map(([used]) => moveTo(record, used)) ?? record);
+    const uses = yield* grouped(this.own, ([, own]) => own);
+    const moved = (record: ResolvedRecord): ResolvedRecord[] =>
+      uses.get(resourceOf(record.n))?.map(([used]) => moveTo(record, used)) ?? [record];
+    return concat(yield* mapped(records, moved));
   }
 }
 

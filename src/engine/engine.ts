@@ -1,9 +1,10 @@
 import { BridgeError } from '../base/error.js';
 import { copyOf, sameValue } from '../base/value.js';
+import { divisible, filtered, inSlices, mapped, type Work } from '../base/work.js';
 import { checkRecordCount } from '../senml/fields.js';
 import { isWithin, joinName, nameFault } from '../senml/name.js';
 import type { PackKind, PackOptions, ResolvedRecord, SenmlRecord } from '../senml/record.js';
-import { resolveInPlace, resolvePack, type ResolveOptions } from '../senml/resolve.js';
+import { resolving, type ResolveOptions } from '../senml/resolve.js';
 import { judge, type AccessHook } from './access.js';
 import { Aliases } from './aliases.js';
 import { byAttribute, byName, bySubtree, subtreeOf } from './fetch.js';
@@ -79,13 +80,13 @@ export class Engine {
   /** Those of some Records from the tree that the caller may read. Without an access hook, it is the same list. */
   async permitted<T extends NameQuery>(records: readonly T[], caller: Context = {}): Promise<readonly T[]> {
     const { access } = this.options;
-    return access ? records.filter(await judge(access, 'read', records, caller)) : records;
+    return access ? inSlices(filtered(records, await judge(access, 'read', records, caller))) : records;
   }
 
   /** The Target Records of a Fetch Pack. Names outside the target, or that the caller may not read, match nothing. */
   async fetch(target: string, pack: readonly SenmlRecord[], caller: Context = {}): Promise<ResolvedRecord[]> {
     const context = newOperation(caller);
-    const asked = distinctQueries(resolvePack(pack, this.resolving('fetch')));
+    const asked = await inSlices(queriesOf(pack, this.resolveOptions('fetch')));
     const scope = await this.targetAt(target, context);
     await scope.consider(asked);
     const isSubtree = this.options.dialect === 'lwm2m';
@@ -93,7 +94,7 @@ export class Engine {
 
     const confined = isSubtree
       ? asked.flatMap((query) => clamp(query, scope))
-      : asked.filter(({ n }) => scope.holds(n));
+      : await inSlices(filtered(asked, ({ n }) => scope.holds(n)));
     const aliases = await Aliases.of(confined, scope, this.tree, context);
     const own = confined.map((query) => aliases.toTree(query));
     // An exact name is judged before the tree is asked; what a subtree holds is known only afterwards.
@@ -101,9 +102,10 @@ export class Engine {
     const candidates = queries.length > 0 ? await this.tree.select(selection.queries(queries), context) : [];
     if (candidates.length === 0) await scope.mustExist();
 
-    const matched = selection.match(queries, candidates);
+    const matched = await inSlices(selection.match(queries, candidates));
     const allowed = isSubtree ? await this.readable(matched, scope, context) : matched;
-    return this.result(selection.match(confined, aliases.toCaller(allowed)).filter(({ n }) => scope.holds(n)));
+    const named = await inSlices(selection.match(confined, await inSlices(aliases.toCaller(allowed))));
+    return this.result(await inSlices(filtered(named, ({ n }) => scope.holds(n))));
   }
 
   /** Yields the Records of a Fetch or a read, and again after each patch that changes them. A slow reader gets the latest. */
@@ -127,26 +129,27 @@ export class Engine {
     condition?: Precondition,
   ): Promise<void> {
     const context = newOperation(caller);
-    const asked = resolveInPlace(pack, this.resolving('patch')).flatMap((record, index) =>
-      record ? { record, position: index + 1 } : [],
-    );
+    const asked = await inSlices(stepsOf(pack, this.resolveOptions('patch')));
     const scope = await this.targetAt(target, context);
     await scope.consider(recordsOf(asked));
-    const outside = asked.find(({ record }) => !scope.holds(record.n));
+    const [outside] = await inSlices(filtered(asked, ({ record }) => !scope.holds(record.n)));
     if (outside) throw refusal(outside, `lies outside the target ${scope.toString()}`);
 
     const aliases = await Aliases.of(recordsOf(asked), scope, this.tree, context);
-    const steps = asked.map(({ record, position }) => ({ record: aliases.toTree(record), position }));
+    const steps = await inSlices(
+      mapped(asked, ({ record, position }) => ({ record: aliases.toTree(record), position })),
+    );
     const denied = await this.firstUnwritable(recordsOf(steps), context);
     if (denied >= 0) throw refusal(asked[denied], 'may not be written');
 
     const snapshot = condition && (await this.guard(condition, scope, asked, steps, context));
-    const plan: Plan = (current) => {
-      snapshot?.mustStandIn(current);
-      return planPatch(steps, current);
-    };
+    const plan: Plan = divisible(function* (current) {
+      if (snapshot) yield* snapshot.mustStandIn(current);
+      return yield* planPatch(steps, current);
+    });
+    const queries = await inSlices(distinctQueries(recordsOf(steps)));
     try {
-      await this.tree.update([...distinctQueries(recordsOf(steps)), ...(snapshot?.queries ?? [])], plan, context);
+      await this.tree.update([...queries, ...(snapshot?.queries ?? [])], plan, context);
     } catch (error) {
       throw withPosition(error, steps, asked);
     }
@@ -162,10 +165,10 @@ export class Engine {
     const scope = await Target.of(target, this.tree, collections, context);
     const found = await scope.read(depth);
     if (found.length === 0) await scope.mustExist();
-    const records = this.result(await this.readable(found, scope, context));
+    const records = await this.result(await this.readable(found, scope, context));
     // An address such as oneM2M's `-` cannot start a name.
     if (scope.asked === scope.path || nameFault(scope.asked)) return records;
-    return records.map((record) => ({ ...record, n: scope.nameForCaller(record.n) }));
+    return inSlices(mapped(records, (record) => ({ ...record, n: scope.nameForCaller(record.n) })));
   }
 
   /** Leaves out what the caller may not read, and refuses if that is everything. */
@@ -179,7 +182,7 @@ export class Engine {
     const { access } = this.options;
     if (!access) return -1;
     const isAllowed = await judge(access, 'write', records, context);
-    return records.findIndex((record) => !isAllowed(record));
+    return (await inSlices(mapped(records, isAllowed))).indexOf(false);
   }
 
   /** Takes the snapshot before it judges the condition, so that no change can fall between that and the update. */
@@ -193,13 +196,15 @@ export class Engine {
     const fetchPackOf = (each: readonly PatchStep[]): ResolvedRecord[] =>
       each.map(({ record: { n, t } }) => ({ n, t }));
     const queries =
-      condition.depth === undefined ? distinctQueries(fetchPackOf(steps)) : await scope.queries(condition.depth);
+      condition.depth === undefined
+        ? await inSlices(distinctQueries(fetchPackOf(steps)))
+        : await scope.queries(condition.depth);
     const snapshot = await Snapshot.take(queries, this.tree, context);
     if (await condition.holds(fetchPackOf(asked))) return snapshot;
     throw preconditionFailed();
   }
 
-  private resolving(kind: PackKind): ResolveOptions {
+  private resolveOptions(kind: PackKind): ResolveOptions {
     return { kind, dialect: this.options.dialect, limits: this.options.limits };
   }
 
@@ -208,10 +213,22 @@ export class Engine {
   }
 
   /** The caller gets copies, as a tree may keep the Records that it gives. */
-  private result(records: readonly ResolvedRecord[]): ResolvedRecord[] {
+  private result(records: readonly ResolvedRecord[]): ResolvedRecord[] | Promise<ResolvedRecord[]> {
     checkRecordCount(records.length, 'the result', this.options);
-    return records.map(copyOf);
+    return inSlices(mapped(records, copyOf));
   }
+}
+
+function* queriesOf(pack: readonly SenmlRecord[], options: ResolveOptions): Work<NameQuery[]> {
+  return yield* distinctQueries((yield* resolving(pack, options)).filter((record) => record !== undefined));
+}
+
+function* stepsOf(pack: readonly SenmlRecord[], options: ResolveOptions): Work<PatchStep[]> {
+  const steps = yield* mapped(
+    yield* resolving(pack, options),
+    (record, index) => record && { record, position: index + 1 },
+  );
+  return steps.filter((step) => step !== undefined);
 }
 
 /** The part of a subtree query that lies in the target. */

@@ -1,4 +1,4 @@
-import { groupBy } from '../base/collections.js';
+import { each, filtered, grouped, isDue, type Work } from '../base/work.js';
 import { attributeOf, bareName, escapeSegment, resourceOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import { isNameAlone, matchesTimeAndUnit, RecordIndex } from './match.js';
@@ -9,25 +9,32 @@ export interface Selection {
   /** What to ask a tree for. */
   queries(fetchRecords: readonly NameQuery[]): readonly Query[];
   /** The candidates that match: each once, and in the order in which they came. */
-  match(fetchRecords: readonly NameQuery[], candidates: readonly ResolvedRecord[]): ResolvedRecord[];
+  match(fetchRecords: readonly NameQuery[], candidates: readonly ResolvedRecord[]): Work<ResolvedRecord[]>;
 }
 
 /** RFC 8790, section 3.1. */
 export const byName: Selection = {
   queries: (fetchRecords) => fetchRecords,
 
-  match(fetchRecords, candidates) {
+  *match(fetchRecords, candidates) {
     // A name alone selects all of its Records, so only a time or a unit needs the index.
-    const names = new Set(fetchRecords.filter(isNameAlone).map(({ n }) => bareName(n)));
-    const narrow = fetchRecords.filter((query) => !isNameAlone(query));
-    const matched = narrow.length > 0 ? matchesOf(narrow, candidates) : undefined;
-    return candidates.filter((record) => names.has(bareName(record.n)) || matched?.has(record));
+    const names = new Set<string>();
+    const narrow: NameQuery[] = [];
+    yield* each(fetchRecords, (query) => (isNameAlone(query) ? names.add(bareName(query.n)) : narrow.push(query)));
+    const matched = narrow.length > 0 ? yield* matchesOf(narrow, candidates) : undefined;
+    return yield* filtered(candidates, (record) => names.has(bareName(record.n)) || matched?.has(record));
   },
 };
 
-function matchesOf(queries: readonly NameQuery[], candidates: readonly ResolvedRecord[]): Set<ResolvedRecord> {
-  const index = new RecordIndex(candidates.map((record) => ({ record })));
-  return new Set(queries.flatMap((query) => index.matching(query).map(({ record }) => record)));
+function* matchesOf(queries: readonly NameQuery[], candidates: readonly ResolvedRecord[]): Work<Set<ResolvedRecord>> {
+  const index = new RecordIndex();
+  yield* each(candidates, (record) => index.add({ record }));
+  const matched = new Set<ResolvedRecord>();
+  for (const query of queries) {
+    yield* each(index.matching(query), ({ record }) => matched.add(record));
+    if (isDue()) yield;
+  }
+  return matched;
 }
 
 /** LwM2M's composite read: a name also selects all below it, by whole segments. */
@@ -37,9 +44,9 @@ export const bySubtree: Selection = {
     ...[...new Set(fetchRecords.map(subtreeOf))].map((path) => ({ path, depth: Infinity })),
   ],
 
-  match(fetchRecords, candidates) {
-    const queriesAt = groupBy(fetchRecords, subtreeOf);
-    return candidates.filter((record) => {
+  *match(fetchRecords, candidates) {
+    const queriesAt = yield* grouped(fetchRecords, subtreeOf);
+    return yield* filtered(candidates, (record) => {
       for (let path = bareName(record.n); ; path = resourceOf(path)) {
         if (queriesAt.get(path)?.some((query) => matchesTimeAndUnit(query, record))) return true;
         if (path === '') return false;

@@ -1,4 +1,5 @@
 import { concat, getOrAdd } from '../base/collections.js';
+import { each, type Work } from '../base/work.js';
 import { bareName } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import { sameTime, TIME_TOLERANCE } from '../senml/time.js';
@@ -14,10 +15,11 @@ export function isNameAlone({ t, u }: NameQuery): boolean {
 }
 
 /** Drops repeated queries, each of which could match a whole history. */
-export function distinctQueries(queries: readonly NameQuery[]): NameQuery[] {
+export function* distinctQueries(queries: readonly NameQuery[]): Work<NameQuery[]> {
   const distinct = new Map<string, NameQuery>();
-  for (const query of queries)
-    distinct.set(isNameAlone(query) ? query.n : JSON.stringify([query.n, query.t, query.u]), query);
+  yield* each(queries, (query) =>
+    distinct.set(isNameAlone(query) ? query.n : JSON.stringify([query.n, query.t, query.u]), query),
+  );
   return [...distinct.values()];
 }
 

@@ -1,5 +1,6 @@
 import { BridgeError } from '../base/error.js';
 import { sameValue } from '../base/value.js';
+import { each, filtered, mapped, type Work } from '../base/work.js';
 import { DEFAULT_VERSION, type ResolvedRecord } from '../senml/record.js';
 import { RecordIndex } from './match.js';
 import type { Change } from './tree.js';
@@ -30,12 +31,15 @@ export function alwaysWritten(record: ResolvedRecord): ResolvedRecord {
 }
 
 /** Applies Patch Records in sequence (RFC 8790, section 3.2), and returns what differs at the end. */
-export function planPatch(steps: readonly PatchStep[], current: readonly ResolvedRecord[]): Change[] {
-  const entries = current.map((record): TargetRecord => ({ record, slot: { before: record, after: record } }));
-  const slots = entries.map(({ slot }) => slot);
-  const index = new RecordIndex(entries);
+export function* planPatch(steps: readonly PatchStep[], current: readonly ResolvedRecord[]): Work<Change[]> {
+  const index = new RecordIndex<TargetRecord>();
+  const slots = yield* mapped(current, (record): Slot => {
+    const slot = { before: record, after: record };
+    index.add({ record, slot });
+    return slot;
+  });
 
-  for (const { record, position } of steps) {
+  yield* each(steps, ({ record, position }) => {
     const matches = index.matching(record);
     if (matches.length > 1) {
       const reason = `matches ${matches.length} Target Records, and may match only one: give its time or unit`;
@@ -47,12 +51,11 @@ export function planPatch(steps: readonly PatchStep[], current: readonly Resolve
     else slots.push(slot);
     slot.after = record.v === null ? undefined : asTargetRecord(record);
     if (slot.after) index.add({ record: slot.after, slot });
-  }
-  return slots.filter(isChange);
+  });
+  return (yield* filtered(slots, isChange)) as Change[];
 }
 
-function isChange(slot: Slot): slot is Change {
-  const { before, after } = slot;
+function isChange({ before, after }: Slot): boolean {
   return before !== after && ((before !== undefined && ALWAYS_WRITTEN.has(before)) || !sameValue(before, after));
 }
 

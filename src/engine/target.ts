@@ -1,4 +1,5 @@
 import { BridgeError, quote } from '../base/error.js';
+import { allInSlices, filtered, inSlices } from '../base/work.js';
 import { bareName, isWithin, resourceOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import type { Context, NameQuery, PathQuery, ResourceTree } from './tree.js';
@@ -60,13 +61,13 @@ export class Target {
 
   /** Prepares `holds` for some Records. Members are looked up only if a name lies elsewhere than below the path. */
   async consider(records: readonly NameQuery[]): Promise<void> {
-    const outside = records.filter(({ n }) => !this.holds(n));
+    const outside = await inSlices(filtered(records, ({ n }) => !this.holds(n)));
     if (outside.length === 0) return;
     this.members = new Set(await this.collections?.membersOf(this.path, this.context));
     if (this.members.size === 0) return;
 
     const paths = [...new Set(outside.map(({ n }) => resourceOf(n)))].filter((path) => !this.isInMember(path));
-    const verdicts = await Promise.all(paths.map((path) => this.leadsToMember(path)));
+    const verdicts = await allInSlices(paths, (path) => this.leadsToMember(path));
     for (const path of paths.filter((_, index) => verdicts[index])) this.aliases.add(path);
   }
 

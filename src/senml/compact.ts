@@ -1,4 +1,5 @@
 import { setEntry } from '../base/value.js';
+import { atOnce, mapped, type Work } from '../base/work.js';
 import { DEFAULT_VERSION, type ResolvedRecord, type SenmlRecord } from './record.js';
 
 /** What `"bn":"",` takes in JSON. */
@@ -13,10 +14,15 @@ const BASE_NAME_COST = 8;
  * // [{ bn: 'kitchen/light/', n: 'on', vb: true }, { n: 'dim', v: 5 }]
  */
 export function compactPack(records: readonly ResolvedRecord[]): SenmlRecord[] {
+  return atOnce(compacting(records));
+}
+
+/** `compactPack` as work. */
+export function* compacting(records: readonly ResolvedRecord[]): Work<SenmlRecord[]> {
   // A pack has one version, and every version that is understood includes the older ones.
   const version = records.reduce((newest, { bver }) => Math.max(newest, bver ?? DEFAULT_VERSION), 0);
   let base = '';
-  return records.map((record, index) => {
+  return yield* mapped(records, (record, index) => {
     const compact: SenmlRecord = index === 0 && version !== DEFAULT_VERSION ? { bver: version } : {};
     const next = baseNameFor(records, index, base);
     if (next !== base) compact.bn = base = next;
@@ -30,9 +36,10 @@ function baseNameFor(records: readonly ResolvedRecord[], index: number, current:
   const prefix = prefixOf(records[index]);
   if (prefix === current || (index > 0 && prefix === prefixOf(records[index - 1]))) return current;
   if (!prefix.startsWith(current)) return prefix;
+  const pays = (run: number): boolean => run * (prefix.length - current.length) > prefix.length + BASE_NAME_COST;
   let run = 1;
-  while (index + run < records.length && prefixOf(records[index + run]) === prefix) run++;
-  return run * (prefix.length - current.length) > prefix.length + BASE_NAME_COST ? prefix : current;
+  while (!pays(run) && index + run < records.length && prefixOf(records[index + run]) === prefix) run++;
+  return pays(run) ? prefix : current;
 }
 
 function prefixOf(record: ResolvedRecord | undefined): string {

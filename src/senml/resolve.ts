@@ -1,6 +1,7 @@
 import { BridgeError, quote } from '../base/error.js';
 import { DEFAULT_LIMITS, limitOf, overLimit } from '../base/limits.js';
 import { exactInteger, isInteger, setEntry } from '../base/value.js';
+import { atOnce, mapped, type Work } from '../base/work.js';
 import { checkFields, checkPackShape, unknownFieldsHint } from './fields.js';
 import { continuesName, nameFault } from './name.js';
 import {
@@ -42,9 +43,15 @@ export function resolvePack(pack: Pack, options: ResolveOptions = {}): ResolvedR
 
 /** Like `resolvePack`, but a Record that yields none leaves a gap, so positions stay those of the pack. */
 export function resolveInPlace(pack: Pack, options: ResolveOptions): (ResolvedRecord | undefined)[] {
+  return atOnce(resolving(pack, options));
+}
+
+/** `resolveInPlace` as work. */
+export function* resolving(pack: Pack, options: ResolveOptions): Work<(ResolvedRecord | undefined)[]> {
   checkPackShape(pack, options);
   const resolver = new Resolver(options);
-  const records = pack.map((item) => resolver.next(item));
+  // The list is copied, as its owner may empty it for the next pack while this work pauses.
+  const records = yield* mapped(pack.slice(), (item) => resolver.next(item));
   if (resolver.kind !== 'pack' && records.every((record) => record === undefined)) {
     const kind = resolver.kind === 'fetch' ? 'Fetch' : 'Patch';
     throw new BridgeError('invalid', `a ${kind} Pack must hold at least one ${kind} Record`);

@@ -1,9 +1,9 @@
-import { hash } from 'node:crypto';
 import { isKind } from '../base/error.js';
+import { inSlices, type Work } from '../base/work.js';
 import type { Engine, Precondition } from '../engine/engine.js';
+import { digestOf } from '../engine/snapshot.js';
 import type { Context } from '../engine/tree.js';
 import { FORMATS, type Format } from '../formats/format.js';
-import { stringifyJson } from '../formats/json.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import { ANY_TAG, type Conditions } from './service.js';
 
@@ -17,20 +17,13 @@ const SELECTION = 0xff;
 const ANY_DEPTH = 0xfe;
 const STATE_DIGITS = 12;
 
-export function entityTag(records: readonly ResolvedRecord[], extent: Extent, format: Format = 'json'): string {
+export function* entityTag(records: readonly ResolvedRecord[], extent: Extent, format: Format = 'json'): Work<string> {
   const extentByte = extent === undefined ? SELECTION : Math.min(extent, ANY_DEPTH);
-  return stateOf(records) + Buffer.of(extentByte, FORMATS.indexOf(format)).toString('hex');
+  return (yield* stateOf(records)) + Buffer.of(extentByte, FORMATS.indexOf(format)).toString('hex');
 }
 
-/** A CSE's resources come in the order in which they were named, which is no part of their state. */
-function stateOf(records: readonly ResolvedRecord[]): string {
-  return hash(
-    'sha256',
-    records
-      .map((record) => stringifyJson(record))
-      .sort()
-      .join(),
-  ).slice(0, STATE_DIGITS);
+function* stateOf(records: readonly ResolvedRecord[]): Work<string> {
+  return (yield* digestOf(records)).slice(0, STATE_DIGITS);
 }
 
 function extentOf(tag: string): Extent {
@@ -52,9 +45,12 @@ export function preconditionOf(
     depth,
     async holds(fetchPack) {
       const read = depth === undefined ? engine.fetch(target, fetchPack, context) : engine.read(target, depth, context);
-      const state = await read.then(stateOf, (error: unknown) => {
-        if (!isKind(error, 'not-found')) throw error;
-      });
+      const state = await read.then(
+        (records) => inSlices(stateOf(records)),
+        (error: unknown) => {
+          if (!isKind(error, 'not-found')) throw error;
+        },
+      );
       const matches = (tag: string): boolean => state !== undefined && (tag === ANY_TAG || tag.startsWith(state));
       return (match.length === 0 || match.some(matches)) && !noneMatch.some(matches);
     },

@@ -1,11 +1,12 @@
 import { BridgeError, quote } from '../base/error.js';
 import { SUCCESS } from '../base/status.js';
+import { inSlices, type Work } from '../base/work.js';
 import type { Context } from '../engine/tree.js';
 import type { Format } from '../formats/format.js';
 import { formatOf, Offer } from '../formats/media-type.js';
 import type { RequestTarget } from '../formats/request-target.js';
-import { decodePack, encodePack } from '../senml/codecs/index.js';
-import { compactPack } from '../senml/compact.js';
+import { decoding, encoding } from '../senml/codecs/in-pages.js';
+import { compacting } from '../senml/compact.js';
 import type { ResolvedRecord, SenmlRecord } from '../senml/record.js';
 import { namesAttributes, primitiveOfTarget } from '../translators/onem2m/http-binding.js';
 import { fetchRecordsFor } from '../translators/onem2m/packs.js';
@@ -85,7 +86,7 @@ export class SenmlService implements Owner {
       format: this.formatOf(request),
       charset: request.contentType?.parameters.charset,
     };
-    return decodePack(await request.body.read(), options);
+    return inSlices(decoding(await request.body.read(), options));
   }
 
   private formatOf({ contentType }: Request): Format | undefined {
@@ -103,8 +104,12 @@ function levelOf({ query }: RequestTarget): number {
 }
 
 /** `depth` is that of the read, if the Records are not a Fetch Pack's selection. */
-function respond(type: string, records: readonly ResolvedRecord[], depth?: number): Reply {
+function respond(type: string, records: readonly ResolvedRecord[], depth?: number): Reply | Promise<Reply> {
+  return inSlices(replyOf(type, records, depth));
+}
+
+function* replyOf(type: string, records: readonly ResolvedRecord[], depth: number | undefined): Work<Reply> {
   const format = formatOf(type);
-  const content = { type, bytes: encodePack(compactPack(records), format) };
-  return { status: SUCCESS.content, content, etag: entityTag(records, depth, format) };
+  const content = { type, bytes: yield* encoding(yield* compacting(records), format) };
+  return { status: SUCCESS.content, content, etag: yield* entityTag(records, depth, format) };
 }

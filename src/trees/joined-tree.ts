@@ -1,4 +1,5 @@
-import { concat, groupBy } from '../base/collections.js';
+import { concat } from '../base/collections.js';
+import { grouped, inSlices, type Work } from '../base/work.js';
 import { unlessAllDenied } from '../engine/access.js';
 import { isPathQuery, type Context, type Plan, type Query, type ResourceTree } from '../engine/tree.js';
 import { resourceOf, rootOf } from '../senml/name.js';
@@ -27,7 +28,7 @@ export class JoinedTree implements ResourceTree {
   }
 
   async select(queries: readonly Query[], context: Context): Promise<readonly ResolvedRecord[]> {
-    const { local, remote } = this.route(queries);
+    const { local, remote } = await inSlices(this.route(queries));
     const selectLocal = async (): Promise<readonly ResolvedRecord[]> =>
       this.roots.visible(await this.local.tree.select(local, context));
     if (remote.size === 0) return selectLocal();
@@ -39,7 +40,7 @@ export class JoinedTree implements ResourceTree {
   }
 
   async update(queries: readonly Query[], plan: Plan, context: Context): Promise<void> {
-    const { local, remote } = this.route(queries);
+    const { local, remote } = await inSlices(this.route(queries));
     const home = this.local.tree;
     await this.roots.creating(local, context, () =>
       remote.size === 0
@@ -66,13 +67,13 @@ export class JoinedTree implements ResourceTree {
     return this.coordinator.queued([name], exchange);
   }
 
-  private route(queries: readonly Query[]): { local: readonly Query[]; remote: Map<string, Query[]> } {
+  private *route(queries: readonly Query[]): Work<{ local: readonly Query[]; remote: Map<string, Query[]> }> {
     if (this.remotes.size === 0) return { local: queries, remote: new Map() };
     const intoMounts = (query: Query): Query[] =>
       isPathQuery(query) && query.path === '' && query.depth > 0
         ? [...this.remotes.keys()].map((path) => ({ ...query, path, depth: query.depth - 1 }))
         : [];
-    const remote = groupBy(
+    const remote = yield* grouped(
       [...queries, ...concat(queries.map(intoMounts))],
       (query) => this.mountOf(isPathQuery(query) ? query.path : resourceOf(query.n)).name,
     );

@@ -1,5 +1,6 @@
 import { distance } from 'fastest-levenshtein';
 import { BridgeError, isKind, quote } from '../base/error.js';
+import { allInSlices, each, filtered, inSlices } from '../base/work.js';
 import { isPathQuery, type Context, type Query } from '../engine/tree.js';
 import { bareName, escapeSegment, resourceOf, rootOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
@@ -43,28 +44,25 @@ export class LocalRoots {
     return this.listed?.has(root) ?? this.local.tree.has(root, context);
   }
 
-  visible(records: readonly ResolvedRecord[]): readonly ResolvedRecord[] {
+  visible(records: readonly ResolvedRecord[]): readonly ResolvedRecord[] | Promise<ResolvedRecord[]> {
     if (!this.listed && this.remotes.length === 0) return records;
-    return records.filter(({ n }) => this.isServed(this.rootOfName(n)));
+    return inSlices(filtered(records, ({ n }) => this.isServed(this.rootOfName(n))));
   }
 
   /** Runs an update, unless one of the roots that it would create is not allowed. */
   async creating(queries: readonly Query[], context: Context, update: () => Promise<void>): Promise<void> {
-    const names = new Map(
-      queries.flatMap((query) => (isPathQuery(query) ? [] : [[this.rootOfName(query.n), query.n]])),
-    );
+    const names = new Map<string, string>();
+    await inSlices(each(queries, (query) => !isPathQuery(query) && names.set(this.rootOfName(query.n), query.n)));
     const fresh = await this.freshAmong([...names.keys()], context);
-    await Promise.all(
-      fresh.map(async (root) => {
-        const objection = await this.objectionTo(root, context);
-        if (objection !== undefined) throw new BridgeError('not-found', objection, { name: names.get(root) });
-      }),
-    );
+    await allInSlices(fresh, async (root) => {
+      const objection = await this.objectionTo(root, context);
+      if (objection !== undefined) throw new BridgeError('not-found', objection, { name: names.get(root) });
+    });
     await update();
-    for (const root of fresh.slice(0, MOST_ROOTS)) {
+    await allInSlices(fresh.slice(0, MOST_ROOTS), async (root) => {
       if (await this.holds(root, context))
         this.options.onWarning?.(`a patch has created the local root ${quote(root)}`);
-    }
+    });
   }
 
   /** A warning for each stored root that hides a part of the default CSE. There is none while that CSE is away. */
@@ -97,7 +95,7 @@ export class LocalRoots {
   /** The application that embeds the bridge decides for itself what its tree takes. */
   private async freshAmong(roots: readonly string[], context: Context): Promise<string[]> {
     if (!this.listed && this.local.kind === 'host') return [];
-    const verdicts = await Promise.all(roots.map((root) => this.holds(root, context)));
+    const verdicts = await allInSlices(roots, (root) => this.holds(root, context));
     return roots.filter((_, index) => !verdicts[index]);
   }
 

@@ -1,4 +1,4 @@
-import { groupBy } from '../../base/collections.js';
+import { divisible, each, grouped, sorted } from '../../base/work.js';
 import { attributeOf, joinName, resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { hasHistory, isInstance } from './resource-type.js';
@@ -16,14 +16,15 @@ export function timeOf(instance: readonly ResolvedRecord[], ...attributes: strin
 }
 
 /** For each instance whose container is among the Records too, its `con` as a timed Record of the container. */
-export function historyOf(records: readonly ResolvedRecord[]): ResolvedRecord[] {
-  const resources = groupBy(records, ({ n }) => resourceOf(n));
-  const history = [...resources].flatMap(([path, own]) => {
+export const historyOf = divisible(function* (records: readonly ResolvedRecord[]) {
+  const resources = yield* grouped(records, ({ n }) => resourceOf(n));
+  const history: ResolvedRecord[] = [];
+  yield* each(resources, ([path, own]) => {
     const container = resourceOf(path);
-    if (!isInstance(tyOfRecords(own)) || !hasHistory(tyOfRecords(resources.get(container) ?? []))) return [];
+    if (!isInstance(tyOfRecords(own)) || !hasHistory(tyOfRecords(resources.get(container) ?? []))) return;
     const content = own.find(({ n }) => attributeOf(n) === CONTENT);
     const t = timeOf(own, 'dgt', 'ct');
-    return content && t !== undefined ? [{ ...content, n: joinName(container, CONTENT), t }] : [];
+    if (content && t !== undefined) history.push({ ...content, n: joinName(container, CONTENT), t });
   });
-  return history.sort((a, b) => a.t - b.t);
-}
+  return yield* sorted(history, (a, b) => Number(a.t) - Number(b.t));
+});

@@ -1,4 +1,5 @@
 import { groupBy } from '../../base/collections.js';
+import { atOnce, divisible, filtered, inSlices, workOf, type Work } from '../../base/work.js';
 import { asTargetRecord } from '../../engine/patch.js';
 import {
   isPathQuery,
@@ -33,17 +34,17 @@ export class LocalTree implements ResourceTree {
   async select(queries: readonly Query[], context: Context): Promise<readonly ResolvedRecord[]> {
     const visible = queries.filter((query) => !isPrivate(isPathQuery(query) ? query.path : query.n));
     const withInstances = [...visible, ...(await this.historyQueries(visible, context))];
-    return withHistory(await this.store.select(withInstances, context), withInstances);
+    return inSlices(withHistory(await this.store.select(withInstances, context), withInstances));
   }
 
-  update(queries: readonly Query[], plan: Plan, context: Context): Promise<void> {
-    return this.store.update(...withRules(queries, plan), context);
+  async update(queries: readonly Query[], plan: Plan, context: Context): Promise<void> {
+    return this.store.update(...(await inSlices(withRules(queries, plan))), context);
   }
 
   /** Refuses what `update` would refuse, and changes nothing. */
   async rehearse(queries: readonly Query[], plan: Plan, context: Context): Promise<void> {
-    const [needed, checkedPlan] = withRules(queries, plan);
-    checkedPlan(await this.store.select(needed, context));
+    const [needed, checkedPlan] = await inSlices(withRules(queries, plan));
+    await inSlices(workOf(checkedPlan, await this.store.select(needed, context)));
   }
 
   async has(path: string, context: Context): Promise<boolean> {
@@ -71,7 +72,7 @@ export class LocalTree implements ResourceTree {
       const index = [...resources].flatMap(([path, own]) => (stored.has(path) ? [] : addressRecords(path, own)));
       const numbers = [...numberTypes].flatMap(([path, own]) => (stored.has(path) ? [] : numbersRecord(path, own)));
       const changes = added.map((after) => ({ after }));
-      return [...changes, ...enforceOcf(changes, []), ...[...index, ...numbers].map((after) => ({ after }))];
+      return [...changes, ...atOnce(enforceOcf(changes, [])), ...[...index, ...numbers].map((after) => ({ after }))];
     };
     await this.store.update(
       [...resources.keys()].map((path) => ({ path, depth: 0 })),
@@ -96,18 +97,19 @@ export class LocalTree implements ResourceTree {
 }
 
 /** An update with what the protocols' rules add to it. */
-function withRules(queries: readonly Query[], plan: Plan): [Query[], Plan] {
+function* withRules(queries: readonly Query[], plan: Plan): Work<[Query[], Plan]> {
   return [
-    [...queries, ...oneM2mQueries(queries), ...ocfQueries(queries)],
-    (current) => {
-      const visible = current.filter(({ n }) => !isInDirectory(n));
-      const changes = enforceOneM2m(plan(withHistory(visible, queries)), visible);
-      return [...changes, ...enforceOcf(changes, current)];
-    },
+    queries.concat(yield* oneM2mQueries(queries), yield* ocfQueries(queries)),
+    divisible(function* (current) {
+      const visible = yield* filtered(current, ({ n }) => !isInDirectory(n));
+      const changes = yield* enforceOneM2m(yield* workOf(plan, yield* withHistory(visible, queries)), visible);
+      return changes.concat(yield* enforceOcf(changes, current));
+    }),
   ];
 }
 
 /** A container's history lies one level below it, with its instances. */
-function withHistory(records: readonly ResolvedRecord[], queries: readonly Query[]): readonly ResolvedRecord[] {
-  return queries.some((query) => isPathQuery(query) && query.depth > 0) ? [...records, ...historyOf(records)] : records;
+function* withHistory(records: readonly ResolvedRecord[], queries: readonly Query[]): Work<readonly ResolvedRecord[]> {
+  const reachesInstances = queries.some((query) => isPathQuery(query) && query.depth > 0);
+  return reachesInstances ? records.concat(yield* workOf(historyOf, records)) : records;
 }

@@ -1,7 +1,8 @@
-import { groupBy } from '../../base/collections.js';
+import { concat, groupBy } from '../../base/collections.js';
 import { BridgeError } from '../../base/error.js';
 import { sameValue } from '../../base/value.js';
-import { isPathQuery, resourcesOf, subjectOf, type Change, type Query } from '../../engine/tree.js';
+import { each, filtered, grouped, mapped, type Work } from '../../base/work.js';
+import { isPathQuery, subjectOf, type Change, type Query } from '../../engine/tree.js';
 import { attributeOf, joinName, resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { AttributeRules } from '../../translators/onem2m/attribute-rules.js';
@@ -10,36 +11,39 @@ import { formatTimestamp, parseTimestamp } from '../../translators/onem2m/timest
 import { addressRecords } from './address-index.js';
 
 const MICROSECOND = 1e-6;
+const BOOKKEEPING = ['ty', 'lt', 'st'];
 
 /** What `enforceOneM2m` must see, beyond what a patch itself asks for. */
-export function oneM2mQueries(queries: readonly Query[]): Query[] {
-  const bookkeeping = resourcesOf(queries).flatMap(({ path }) =>
-    ['ty', 'lt', 'st'].map((each) => ({ n: joinName(path, each) })),
-  );
-  const related = queries.flatMap((query): Query[] => {
-    if (isPathQuery(query)) return [];
+export function* oneM2mQueries(queries: readonly Query[]): Work<Query[]> {
+  const paths = new Set<string>();
+  const needed: Query[] = [];
+  yield* each(queries, (query) => {
+    const path = isPathQuery(query) ? query.path : resourceOf(query.n);
+    if (!paths.has(path)) for (const attribute of BOOKKEEPING) needed.push({ n: joinName(path, attribute) });
+    paths.add(path);
+    if (isPathQuery(query)) return;
     // A `ty` brings all of a resource under the table. A unit must not make a second value of one attribute.
-    if (attributeOf(query.n) === 'ty') return [{ path: resourceOf(query.n), depth: 0 }];
-    return query.u !== undefined && query.t === undefined ? [{ n: query.n }] : [];
+    if (attributeOf(query.n) === 'ty') needed.push({ path, depth: 0 });
+    else if (query.u !== undefined && query.t === undefined) needed.push({ n: query.n });
   });
-  return [...bookkeeping, ...related];
+  return needed;
 }
 
 /** Holds changes to each resource that has a `ty` to the attribute table, and adds what a CSE would change with them. */
-export function enforceOneM2m(asked: readonly Change[], current: readonly ResolvedRecord[]): Change[] {
-  const stored = groupBy(current, ({ n }) => resourceOf(n));
-  const rules = new Map(
-    [...groupBy(asked, pathOf)].map(([path, own]) => {
-      const before = stored.get(path) ?? [];
-      return [path, rulesOf(before) ?? rulesOf(applied(own, before))];
-    }),
-  );
+export function* enforceOneM2m(asked: readonly Change[], current: readonly ResolvedRecord[]): Work<Change[]> {
+  const stored = yield* grouped(current, ({ n }) => resourceOf(n));
+  const rules = new Map<string, AttributeRules | undefined>();
+  yield* each(yield* grouped(asked, pathOf), ([path, own]) => {
+    const before = stored.get(path) ?? [];
+    rules.set(path, rulesOf(before) ?? rulesOf(applied(own, before)));
+  });
   // A patch that changes nothing leaves `lt` and `st` alone, which keeps it idempotent (RFC 8790, section 3.2).
-  const changes = asked
-    .map((change) => normalized(change, rules.get(pathOf(change))))
-    .filter(({ before, after }) => !sameValue(before, after));
+  const changes = yield* filtered(
+    yield* mapped(asked, (change) => normalized(change, rules.get(pathOf(change)))),
+    ({ before, after }) => !sameValue(before, after),
+  );
 
-  const consequences = [...groupBy(changes, pathOf)].flatMap(([path, own]) => {
+  const consequences = yield* mapped(yield* grouped(changes, pathOf), ([path, own]) => {
     const [before = [], ownRules] = [stored.get(path), rules.get(path)];
     if (!ownRules) return [];
     const after = applied(own, before);
@@ -48,7 +52,7 @@ export function enforceOneM2m(asked: readonly Change[], current: readonly Resolv
       ? onCreation(path, after, ownRules)
       : onUpdate(path, own, before, ownRules);
   });
-  return [...changes, ...consequences];
+  return changes.concat(concat(consequences));
 }
 
 function onCreation(path: string, records: readonly ResolvedRecord[], rules: AttributeRules): Change[] {

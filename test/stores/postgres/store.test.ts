@@ -103,7 +103,7 @@ describePostgres('the PostgreSQL store', () => {
     ];
     expect(JSON.stringify(found)).toBe(JSON.stringify(pack));
     // The bridge also looks at its journal twice a second, which the margin allows for.
-    for (const count of counts) expect(count).toBeLessThan(200);
+    for (const count of counts) expect(count).toBeLessThan(100);
   }, 90_000);
 
   test('reads that share a statement each have their own Records and their own limit', async () => {
