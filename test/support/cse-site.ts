@@ -3,15 +3,19 @@ import { application } from './onem2m.js';
 
 export const LABELS = ['unit:Cel', 'sensor'];
 
+/** OM2M's resource IDs are SP-relative. */
+const relative = (id) => id.split('/').at(-1);
+
 /**
- * Registers an AE on a CSE and builds below it what the partial retrieve forms need. `admin` only reads the CSE's IDs
- * from its CSEBase. `close` removes it all.
+ * Registers an AE on a CSE and builds below it what the partial retrieve forms need. `admin` reads the CSE's IDs
+ * from its CSEBase, and gives the AE a policy if it needs one. `close` removes it all.
  */
 export async function buildSite(cseUrl, admin) {
   const [, root, basePath] = /^(.*)(\/[^/]+)\/?$/.exec(cseUrl);
   const base = await application(root, admin).retrieve(basePath);
   if (base.rsc !== 2000) throw new Error(`${admin} cannot read ${cseUrl}: ${base.rsc} ${base.text}`);
-  const { csi, spi = '//example.net' } = base.json['m2m:cb'];
+  const { csi: cseId, spi = '//example.net' } = base.json['m2m:cb'];
+  const csi = `/${relative(cseId)}`;
 
   const name = `forms${randomBytes(4).toString('hex')}`;
   const originator = `C${name}`;
@@ -28,17 +32,23 @@ export async function buildSite(cseUrl, admin) {
     for (const [index, con] of readings.entries()) {
       await owner.create(`${ae}/${rn}`, 4, { 'm2m:cin': { rn: `v${index}`, con } });
     }
-    return ri;
+    return relative(ri);
   };
   const group = async (rn, members) => {
     const mid = members.map((member) => `${ae.slice(1)}/${member}`);
-    return (await owner.create(ae, 9, { 'm2m:grp': { rn, mt: 3, mnm: 10, mid } })).ri;
+    return relative((await owner.create(ae, 9, { 'm2m:grp': { rn, mt: 3, mnm: 10, mid } })).ri);
   };
   try {
+    const rules = { acr: [{ acor: [originator], acop: 63 }] };
+    // OM2M gives an AE the CSEBase's policy, which has no rule for it.
+    if ((await owner.retrieve(ae)).rsc === 4103) {
+      const administrator = application(root, admin);
+      const { ri } = await administrator.create(ae, 1, { 'm2m:acp': { rn: 'self', pv: rules, pvs: rules } });
+      await administrator.update(ae, { 'm2m:ae': { acpi: [ri] } });
+    }
     const ri = await container('temp', { lbl: LABELS, mni: 10 }, ['20.5', '21.5', '22.5']);
     await container('humidity', { lbl: ['sensor'] }, ['40']);
     await container('empty');
-    const rules = { acr: [{ acor: [originator], acop: 63 }] };
     const policy = await owner.create(ae, 1, { 'm2m:acp': { rn: 'owner', pv: rules, pvs: rules } });
     await container('secret', { acpi: [policy.ri] });
     const groupId = await group('sensors', ['temp', 'humidity']);

@@ -2,6 +2,7 @@ import { unescapeSegment } from '../../senml/name.js';
 import {
   afterCseId,
   belowCseBase,
+  formatAddress,
   parseAddress,
   pathOf,
   segmentsOf,
@@ -53,6 +54,12 @@ export function isOwnAddress({ segments }: Address, identity: CseIdentity): bool
   );
 }
 
+/** The To parameter for an `ri` or `pi` that was read at the address `source`. The ID may be CSE-relative or SP-relative. */
+export function addressOfId(id: string, source: string): string {
+  const { prefix, segments } = parseAddress(source);
+  return formatAddress({ prefix, segments: [...segments.slice(0, prefix), id.slice(id.lastIndexOf('/') + 1)] });
+}
+
 /** The parts of an address that goes on after a resource ID, as `cnt123/la` does. */
 export function idWithSuffix(
   { prefix, segments }: Address,
@@ -80,6 +87,11 @@ function ownAddress(address: Address, identity: CseIdentity): Address {
 /** Whether a path below the mount's name is anything but a structured address. */
 export function hasMarker(path: string): boolean {
   return MARKERS.includes(path.split('/')[1] ?? '');
+}
+
+/** Whether a path goes by a resource ID on the mounted CSE itself. */
+export function isResourceId(path: string): boolean {
+  return path.split('/')[1] === MARKERS[0];
 }
 
 /** The To parameter for a path below the mount's name, or undefined if no resource can have that path. */

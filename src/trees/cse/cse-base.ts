@@ -66,5 +66,6 @@ function identityIn({ rsc, pc }: ResponsePrimitive): CseIdentity | undefined {
   const [rn, csi, spi] = ['rn', 'csi', 'spi'].map((name) =>
     [resource.attributes[name]].find((value) => typeof value === 'string'),
   );
-  return rn === undefined ? undefined : { rn, csi, spi };
+  // A CSE-ID may come CSE-relative, without its slash.
+  return rn === undefined ? undefined : { rn, csi: csi?.replace(/^\/?/, '/'), spi };
 }

@@ -23,9 +23,14 @@ export function extentOfRead({ path, depth }: PathQuery, mount: Naming): PathQue
   ];
 }
 
-/** What a patch of one resource touches. Without its structured address, that cannot be told. */
-export function extentOfWrite(structured: string | undefined, ri: string, depth: number, mount: Naming): PathQuery[] {
-  if (structured === undefined) return [wholeMount(mount)];
+/** What a patch of one resource touches. Without both of its addresses, that cannot be told. */
+export function extentOfWrite(
+  structured: string | undefined,
+  ri: string | undefined,
+  depth: number,
+  mount: Naming,
+): PathQuery[] {
+  if (structured === undefined || ri === undefined) return [wholeMount(mount)];
   return [structured, ri].map((to) => ({ path: pathOfTo(to, mount), depth }));
 }
 

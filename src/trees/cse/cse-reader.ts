@@ -6,6 +6,7 @@ import { Holding } from '../../base/quota.js';
 import { FAILURE } from '../../base/status.js';
 import type { ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
+import { stringifyJson } from '../../formats/json.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { historyOf } from '../../translators/onem2m/history.js';
 import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
@@ -14,11 +15,12 @@ import { errorOfResponse, RSC, statusOfRsc } from '../../translators/onem2m/stat
 import { toOfPath } from './cse-address.js';
 import type { Cse } from './cse.js';
 import { addressBelow, isInstanceResource } from './descendants.js';
+import { retrieveGranted } from './granted-attributes.js';
 import { withoutOwnChildren } from './live/own-subscriptions.js';
-import { withAllChildren, type Page, type PageSource } from './paging.js';
+import type { PageSource } from './page.js';
+import { UNLIMITED, withAllChildren } from './repairs/capped-children.js';
+import { ChildLevel } from './repairs/child-level.js';
 
-/** A `lim` that no reply within the bridge's limits reaches. Without one, tinyIoT stops early and has no usable `ofst`. */
-const UNLIMITED = 1_000_000;
 /** The Content Status of a response that has more to come. */
 const PARTIAL_CONTENT = 1;
 
@@ -31,8 +33,7 @@ export class CseReader {
   private readonly addresses = new Set<string>();
   private readonly tasks: TaskGroup;
   private readonly held: Holding;
-  /** The `lvl` that gives all direct children, once a reply has shown it. */
-  private childLevel: number | undefined;
+  private readonly childLevel = new ChildLevel();
 
   constructor(
     private readonly cse: Cse,
@@ -60,6 +61,25 @@ export class CseReader {
     return this.once(`${depth}`, path, async (to) =>
       depth === 0 ? resourceIn(await this.retrieve({ op: OP.retrieve, to }), to) : this.subtree(path, to, depth),
     );
+  }
+
+  /** The whole resource or, if that is refused, only `attributes`. Rejects unless the CSE grants all of those. */
+  async readAtLeast(path: string, attributes: readonly string[]): Promise<Resource | undefined> {
+    try {
+      return await this.read(path);
+    } catch (error) {
+      const granted = isKind(error, 'denied') && (await this.granted(path, attributes));
+      if (!granted) throw error;
+      return granted;
+    }
+  }
+
+  /** A resource with only `attributes`, or undefined unless the CSE grants all of them. */
+  granted(path: string, attributes: readonly string[]): Promise<Resource | undefined> {
+    return this.once(`only-${attributes.join('+')}`, path, async (to) => {
+      const response = await retrieveGranted({ op: OP.retrieve, to }, attributes, (each) => this.retrieve(each));
+      return parseResource(response?.pc);
+    });
   }
 
   /** A container or a timeSeries, with all of its instances as its only children. */
@@ -113,18 +133,7 @@ export class CseReader {
   }
 
   private async withChildren(path: string, to: string, enough = Infinity): Promise<Resource | undefined> {
-    // tinyIoT counts the resource itself as a level, for all children but instances.
-    const levels = this.childLevel === undefined ? [1, 2] : [this.childLevel];
-    let chosen: { first: Page; source: PageSource } | undefined;
-    for (const level of levels) {
-      const source = this.pagesOf(to, level);
-      const first = await source({});
-      if (!first) return undefined;
-      chosen ??= { first, source };
-      if (first.resource.children.every(isInstanceResource)) continue;
-      [this.childLevel, chosen] = [level, { first, source }];
-      break;
-    }
+    const chosen = await this.childLevel.firstPage((lvl) => this.pagesOf(to, lvl));
     if (!chosen) return undefined;
     // Pages come with the bridge's own subscriptions, which `ofst` counts.
     const known = withoutOwnChildren(chosen.first.resource);
@@ -150,7 +159,8 @@ export class CseReader {
   }
 
   private retrieve(request: RequestPrimitive, isFresh = false): Promise<ResponsePrimitive> {
-    this.addresses.add(request.to);
+    // Each attribute list counts as a resource of its own, so that asking for attributes one by one is bounded too.
+    this.addresses.add(request.pc ? request.to + stringifyJson(request.pc) : request.to);
     return this.tasks.run(() => {
       this.checkCount(this.addresses.size);
       return isFresh || this.isFresh

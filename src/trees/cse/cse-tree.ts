@@ -10,7 +10,7 @@ import { attributeOf, resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { CONTENT, historyOf } from '../../translators/onem2m/history.js';
 import { hasHistory } from '../../translators/onem2m/resource-type.js';
-import { attributeRecords, childPath, recordsOf, tyOf } from '../../translators/onem2m/resource.js';
+import { attributeRecords, childPath, recordsOf, tyOf, type Resource } from '../../translators/onem2m/resource.js';
 import type { Draft, RemoteTree } from '../../transactions/remote-tree.js';
 import { resourcesIn } from '../../translators/onem2m/response-resources.js';
 import type { MountContext, Retrieval } from '../mount.js';
@@ -19,7 +19,9 @@ import { extentOfRead } from './cse-extent.js';
 import { CseReader } from './cse-reader.js';
 import { CseWriter } from './cse-writer.js';
 import type { Cse } from './cse.js';
+import { isDenial, namedAttributes, retrieveGranted } from './granted-attributes.js';
 import { KnownExtents } from './known-extents.js';
+import type { Send } from './link.js';
 import { planSteps, type CseStep } from './steps.js';
 import { naming, Subjects } from './subjects.js';
 
@@ -94,12 +96,15 @@ export class CseTree implements RemoteTree<CseStep> {
     }
   }
 
-  /** The CSE does not see the attribute list, as most get it wrong. */
+  /** The CSE is asked for the whole resource first, as most get an attribute list wrong. */
   private async retrieve(retrieval: Retrieval, context: Context): Promise<ResolvedRecord[]> {
     const { path, request, attributes: wanted } = retrieval;
     const to = toOfPath(path, this.cse.identity);
     if (to === undefined) throw new BridgeError('not-found', `there is no resource ${quote(request.to)}`);
-    retrieval.response = await this.cse.retrieve({ ...request, to }, context);
+    const send: Send = (each) => this.cse.retrieve({ ...each, to }, context);
+    const whole = await send(request);
+    retrieval.response =
+      (wanted && isDenial(whole) ? await retrieveGranted(request, wanted, send) : undefined) ?? whole;
     const isWanted = ([name]: readonly [string, unknown]): boolean => wanted?.includes(name) ?? true;
     return concat(
       resourcesIn(retrieval.response, path).map(([at, { attributes }]) =>
@@ -119,8 +124,18 @@ function readAll(queries: readonly Query[], reader: CseReader): Promise<Resolved
   reader.checkCount(resources.length);
   const names = queries.flatMap((query) => (isPathQuery(query) ? [] : query.n));
   const withContent = new Set(names.filter((name) => attributeOf(name) === CONTENT).map(resourceOf));
+  let named: Map<string, Set<string>> | undefined;
   return resources.map(async ({ path, depth }) => {
-    const resource = await reader.read(path, depth);
+    let resource;
+    try {
+      resource = await reader.read(path, depth);
+    } catch (error) {
+      if (!isKind(error, 'denied')) throw error;
+      named ??= namedAttributes(queries);
+      const granted = await readGranted(path, [...(named.get(path) ?? [])], reader);
+      if (granted.length === 0) throw error;
+      return granted.flatMap(({ attributes }) => attributeRecords(path, entriesOf(attributes)));
+    }
     if (!resource) return [];
     const records = recordsOf(path, resource);
     if (depth > 0) return [...records, ...historyOf(records)];
@@ -128,4 +143,12 @@ function readAll(queries: readonly Query[], reader: CseReader): Promise<Resolved
       ? [...records, ...(await reader.history(path))]
       : records;
   });
+}
+
+/** The parts of a refused resource that the CSE grants. It refuses a list for any one name in it, so each is then tried. */
+async function readGranted(path: string, attributes: readonly string[], reader: CseReader): Promise<Resource[]> {
+  const all = await reader.granted(path, attributes);
+  if (all) return [all];
+  const parts = await Promise.all(attributes.map((attribute) => reader.granted(path, [attribute])));
+  return parts.filter((part) => part !== undefined);
 }

@@ -2,12 +2,11 @@ import { LRUCache } from 'lru-cache';
 import { BridgeError, isKind, quote } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
 import { Unanswered } from '../../base/upstream.js';
-import { entriesOf, sameValue, type Value, type ValueMap } from '../../base/value.js';
+import { type Value, type ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { stringifyJson } from '../../formats/json.js';
 import { attributeOf, unescapeSegment } from '../../senml/name.js';
-import { LATEST } from '../../translators/onem2m/address.js';
-import { OP, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import { OP, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { parseResource } from '../../translators/onem2m/resource.js';
 import { errorOfResponse, isSuccess, RSC } from '../../translators/onem2m/status.js';
 import { FAILURE } from '../../base/status.js';
@@ -15,12 +14,14 @@ import { pathOfTo } from './cse-address.js';
 import { CseReader } from './cse-reader.js';
 import type { Cse } from './cse.js';
 import { addressBelow } from './descendants.js';
-import { agree, isNoList, valueIn } from './shown-value.js';
+import { Equivalence } from './equivalence.js';
+import { removeEvenAsLatest } from './repairs/stale-latest.js';
+import { agree, valueIn } from './shown-value.js';
 import type { Creation, CseStep, Removal, Update } from './steps.js';
 
 const MOST_OUTCOMES = 1000;
 
-/** Takes steps and reverses them. A CSE's success can be false, so each value must show. */
+/** Takes steps and reverses them. A CSE's success can be false, so each value must show, or one that is equivalent. */
 export class CseWriter {
   /** What the CSE showed after each of the latest steps, which need not be what was sent. */
   private readonly outcomes = new LRUCache<string, ValueMap>({ max: MOST_OUTCOMES });
@@ -47,41 +48,44 @@ export class CseWriter {
   private async update(step: Update, context: Context): Promise<void> {
     const shown = await this.put(step, step.after, context);
     this.outcomes.set(step.id, pick(shown, Object.keys(step.after)));
-    mustShow(shown, step.after, step);
+    await this.mustShow(shown, step.after, step, context, step.before);
   }
 
   private async restore(step: Update, context: Context): Promise<boolean> {
     const { before, after } = step;
-    const now = await this.read(step.to, context);
+    const now = await this.read(step.to, context, Object.keys(before));
     // A resource that has taken its place is someone else's.
-    if (now?.ri !== step.ri) return false;
+    if (!now || (now.ri ?? step.ri) !== (step.ri ?? now.ri)) return false;
     const outcome = this.outcomes.get(step.id);
-    const isOurs = (attribute: string): boolean => {
-      // Mobius 2 may go on serving the old value after it has shown the new one.
+    const equivalence = this.equivalenceAt(step.to, context);
+    const isOurs = async (attribute: string): Promise<boolean> => {
+      // A read may still give the old value after the response to the UPDATE has shown the new one.
       if (agree(now, before, attribute)) return outcome !== undefined && !agree(outcome, before, attribute);
-      return agree(now, after, attribute) || (outcome !== undefined && agree(now, outcome, attribute));
+      return (
+        (outcome !== undefined && agree(now, outcome, attribute)) || equivalence.holds(now, after, attribute, before)
+      );
     };
-    const taken = Object.keys(before).filter(isOurs);
+    const taken = [];
+    for (const attribute of Object.keys(before)) if (await isOurs(attribute)) taken.push(attribute);
     if (taken.length === 0) return false;
     const values = pick(before, taken);
-    mustShow(await this.put(step, values, context), values, step);
+    await this.mustShow(await this.put(step, values, context), values, step, context, now);
     return true;
   }
 
   /** Sends an UPDATE, and resolves to the attributes that the resource then has. */
   private async put({ to, root }: Update, values: ValueMap, context: Context): Promise<ValueMap> {
-    const attempt = (spelling: ValueMap): Promise<ResponsePrimitive> =>
-      this.send({ op: OP.update, to, pc: { [root]: spelling } }, context);
-    const [usual, other] = [withNoListAs(null, values), withNoListAs([], values)];
-    let response = await attempt(usual);
-    if (response.rsc === FAILURE.invalid.rsc && !sameValue(usual, other)) response = await attempt(other);
+    const response = await this.cse.change({ op: OP.update, to, pc: { [root]: values } }, context);
     if (!isSuccess(response.rsc)) throw refusalIn(response, to);
-    return wholeResourceIn(response) ?? (await this.read(to, context)) ?? {};
+    return wholeResourceIn(response) ?? (await this.read(to, context, Object.keys(values))) ?? {};
   }
 
   private async create(step: Creation, context: Context): Promise<void> {
     const { to, root, ty, id, attributes } = step;
-    const response = await this.send({ op: OP.create, to, ty, pc: { [root]: { rn: id, ...attributes } } }, context);
+    const response = await this.cse.change(
+      { op: OP.create, to, ty, pc: { [root]: { rn: id, ...attributes } } },
+      context,
+    );
     if (!isSuccess(response.rsc)) {
       const refusal = refusalIn(response, to);
       if (attributes.dgt === undefined || !isKind(refusal, 'invalid')) throw refusal;
@@ -92,22 +96,37 @@ export class CseWriter {
     this.outcomes.set(id, pick(shown, ['rn']));
     if (attributes.dgt !== undefined && !agree(shown, attributes, 'dgt'))
       throw new BridgeError('invalid', 'the CSE does not keep the time ("dgt") of an instance');
-    mustShow(shown, pick(attributes, ['con']), step);
+    await this.mustShow(shown, pick(attributes, ['con']), step, context);
   }
 
-  private async remove(step: Creation | Removal, context: Context): Promise<boolean> {
-    const instance = await this.findInstance(step, context);
-    if (instance) {
-      await this.delete(instance.to, context);
-      if (await this.findInstance(step, context))
+  private remove(step: Creation | Removal, context: Context): Promise<boolean> {
+    return removeEvenAsLatest(step.to, this.nameOf(step), {
+      read: (to) => this.read(to, context),
+      delete: (to) => this.delete(to, context),
+      remove: async () => {
+        const instance = await this.findInstance(step, context);
+        if (!instance) return false;
+        await this.delete(instance.to, context);
+        if (!(await this.findInstance(step, context))) return true;
         throw new BridgeError('upstream', `the CSE reported success, but still has ${quote(instance.to)}`);
+      },
+    });
+  }
+
+  private async mustShow(
+    shown: ValueMap,
+    wanted: ValueMap,
+    { to, names }: CseStep,
+    context: Context,
+    earlier?: ValueMap,
+  ): Promise<void> {
+    const equivalence = this.equivalenceAt(to, context);
+    for (const attribute of Object.keys(wanted)) {
+      if (await equivalence.holds(shown, wanted, attribute, earlier)) continue;
+      const name = names.find((each) => unescapeSegment(attributeOf(each)) === attribute);
+      const reason = `the CSE reported success, but shows ${describe(valueIn(shown, attribute))}`;
+      throw new BridgeError('upstream', reason, { name });
     }
-    // tinyIoT goes on serving a deleted instance as the latest, until it is deleted under that name too.
-    const latest = `${step.to}/${LATEST}`;
-    const isStillLatest = (await this.read(latest, context))?.rn === this.nameOf(step);
-    if (isStillLatest && !instance && (await this.findInstance(step, context))) return this.remove(step, context);
-    if (isStillLatest) await this.delete(latest, context);
-    return instance !== undefined || isStillLatest;
   }
 
   private async findInstance(
@@ -132,20 +151,20 @@ export class CseWriter {
   }
 
   private async delete(to: string, context: Context): Promise<void> {
-    const response = await this.send({ op: OP.delete, to }, context);
+    const response = await this.cse.change({ op: OP.delete, to }, context);
     if (!isSuccess(response.rsc) && response.rsc !== RSC.notFound) throw refusalIn(response, to);
   }
 
-  private async read(to: string, context: Context): Promise<ValueMap | undefined> {
-    return (await this.readerFor(context).read(pathOfTo(to, this.cse)))?.attributes;
+  private async read(to: string, context: Context, atLeast: readonly string[] = []): Promise<ValueMap | undefined> {
+    return (await this.readerFor(context).readAtLeast(pathOfTo(to, this.cse), atLeast))?.attributes;
+  }
+
+  private equivalenceAt(to: string, context: Context): Equivalence {
+    return new Equivalence(to, this.cse, this.readerFor(context));
   }
 
   private readerFor(context: Context): CseReader {
     return CseReader.fresh(this.cse, context, this.options);
-  }
-
-  private send(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
-    return this.cse.forward(this.cse.from(context, request));
   }
 }
 
@@ -161,22 +180,11 @@ function refusalIn(response: ResponsePrimitive, to: string): BridgeError {
   return response.rsc === FAILURE.upstream.rsc ? new Unanswered(error.reason) : error;
 }
 
-function mustShow(shown: ValueMap, wanted: ValueMap, { names }: CseStep): void {
-  const missed = Object.keys(wanted).find((attribute) => !agree(shown, wanted, attribute));
-  if (missed === undefined) return;
-  const value = valueIn(shown, missed);
-  const state = value === null ? 'no value' : typeof value === 'string' ? quote(value) : abridged(value);
-  const name = names.find((each) => unescapeSegment(attributeOf(each)) === missed);
-  throw new BridgeError('upstream', `the CSE reported success, but shows ${state}`, { name });
-}
-
-function abridged(value: Value): string {
+function describe(value: Value): string {
+  if (value === null) return 'no value';
+  if (typeof value === 'string') return quote(value);
   const text = stringifyJson(value);
   return text.length > 80 ? 'another value' : text;
-}
-
-function withNoListAs(spelling: Value, values: ValueMap): ValueMap {
-  return Object.fromEntries(entriesOf(values).map(([name, value]) => [name, isNoList(name, value) ? spelling : value]));
 }
 
 function pick(attributes: ValueMap, names: readonly string[]): ValueMap {

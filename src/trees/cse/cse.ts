@@ -124,6 +124,12 @@ export class Cse {
     return this.repaired(this.from(context, request));
   }
 
+  /** A CREATE, UPDATE or DELETE that the bridge makes on a caller's behalf. */
+  async change(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
+    const own = this.from(context, request);
+    return this.write(() => this.repaired(own));
+  }
+
   /** The structured address of a resource ID. It decides access, so no read of it is cached. */
   structuredAddress(id: string, context: Context): Promise<string | undefined> {
     const retrieve = (to: string): Promise<ResponsePrimitive> => this.link.send(this.plainRead(to, context));

@@ -30,7 +30,8 @@ interface Request extends Step {
 export interface Update extends Request {
   kind: 'update';
   root: string;
-  ri: string;
+  /** Absent if the originator may not read it. */
+  ri?: string;
   before: ValueMap;
   after: ValueMap;
 }
@@ -115,7 +116,7 @@ function planUpdate(changes: readonly Change[], subject: Subject): Update | unde
 
   const isLowered = (limit: string): boolean => Number(after[limit] ?? Infinity) < Number(before[limit] ?? Infinity);
   const isFinal = LIMITS.some(isLowered) || PRIVILEGES.some((attribute) => attribute in after);
-  const ri = attributes.ri as string;
+  const ri = typeof attributes.ri === 'string' ? attributes.ri : undefined;
   return {
     ...requestTo(subject, names, isFinal ? PHASE.delete : PHASE.update),
     kind: 'update',

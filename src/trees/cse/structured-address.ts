@@ -5,6 +5,7 @@ import { lineageOf } from '../../translators/onem2m/lineage.js';
 import type { ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { parseResource } from '../../translators/onem2m/resource.js';
 import { RSC } from '../../translators/onem2m/status.js';
+import { addressOfId } from './cse-address.js';
 
 /** The structured address for an unstructured one, or undefined if the originator of `retrieve` cannot find that out. */
 export async function structuredAddress(
@@ -19,10 +20,12 @@ export async function structuredAddress(
     const { rsc, pc } = await retrieve(to);
     return rsc === RSC.ok ? parseResource(pc)?.attributes : undefined;
   };
-  const lineage = await lineageOf(at(id), { read, addressOf: at, limit });
+  const addressOf = (each: string): string => addressOfId(each, at(id));
+  const lineage = await lineageOf(at(id), { read, addressOf, limit });
   const names = lineage.filter(({ pi }) => pi !== undefined).map((each) => each.rn);
   if (names.length === 0) return undefined;
   // An ancestor that the caller may not read is taken for the CSEBase, so the result needs a check.
   const address = at(prefix === 0 ? rn : SHORTCUT, ...names);
-  return (await read(address))?.ri === id ? address : undefined;
+  const ri = (await read(address))?.ri;
+  return typeof ri === 'string' && addressOf(ri) === at(id) ? address : undefined;
 }

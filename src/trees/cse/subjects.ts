@@ -9,10 +9,11 @@ import { belowCseBase, FAN_OUT_POINT, LATEST, parseAddress, segmentsOf } from '.
 import { CONTENT } from '../../translators/onem2m/history.js';
 import { hasHistory } from '../../translators/onem2m/resource-type.js';
 import { tyOf, type Resource } from '../../translators/onem2m/resource.js';
-import { pathOfTo, toOfPath } from './cse-address.js';
+import { addressOfId, pathOfTo, toOfPath } from './cse-address.js';
 import { extentOfWrite } from './cse-extent.js';
 import { CseReader } from './cse-reader.js';
 import type { Cse } from './cse.js';
+import { namedAttributes } from './granted-attributes.js';
 
 /** The resource that a Patch Record changes. For `…/la/con` that is the container. */
 export interface Subject {
@@ -23,6 +24,7 @@ export interface Subject {
   /** Where requests go: its structured address, if that is known. */
   readonly to: string;
   readonly isStructured: boolean;
+  /** With all of its attributes, or else with those that the pack names. */
   readonly resource: Resource;
   readonly extent: readonly PathQuery[];
 }
@@ -32,6 +34,7 @@ export class Subjects {
   readonly reader: CseReader;
   private readonly found = new Map<string, Promise<Subject | undefined>>();
   private readonly tasks: TaskGroup;
+  private named = new Map<string, Set<string>>();
 
   constructor(
     private readonly cse: Cse,
@@ -45,6 +48,7 @@ export class Subjects {
   /** The subjects of all names among the queries. */
   async ofAll(queries: readonly Query[]): Promise<Subject[]> {
     this.reader.checkCount(resourcesOf(queries).length);
+    this.named = namedAttributes(queries);
     const names = new Set(queries.flatMap((query) => (isPathQuery(query) ? [] : query.n)));
     return [...new Set(await Promise.all([...names].map((name) => this.of(name))))];
   }
@@ -66,26 +70,27 @@ export class Subjects {
 
   private at(path: string): Promise<Subject | undefined> {
     return getOrAdd(this.found, path, async () => {
-      const resource = await this.reader.read(path);
+      const resource = await this.reader.readAtLeast(path, [...(this.named.get(path) ?? [])]);
       const to = toOfPath(path, this.cse.identity);
       if (to === undefined || !resource) return undefined;
       const { ri, ct = null } = resource.attributes;
-      if (typeof ri !== 'string') throw new BridgeError('upstream', `the CSE gives ${quote(to)} no resource ID`);
-      const structured = await this.structuredAddress(to, ri);
+      // A caller who is granted only some attributes may not learn the ID, which leaves the other address unknown.
+      const id = typeof ri === 'string' ? addressOfId(ri, '') : undefined;
+      const structured = await this.structuredAddress(to, id);
       // A container's instances come and go with its changes.
-      const extent = extentOfWrite(structured, ri, hasHistory(tyOf(resource)) ? 1 : 0, this.cse);
+      const extent = extentOfWrite(structured, id, hasHistory(tyOf(resource)) ? 1 : 0, this.cse);
       // Another CSE may use the same ID.
-      const key = stringifyJson([ri, ct]);
+      const key = id === undefined ? path : stringifyJson([id, ct]);
       return { key, path, to: structured ?? to, isStructured: structured !== undefined, resource, extent };
     });
   }
 
-  private async structuredAddress(to: string, ri: string): Promise<string | undefined> {
+  private async structuredAddress(to: string, id: string | undefined): Promise<string | undefined> {
     const { prefix, segments } = parseAddress(to);
     if (prefix > 0) return undefined;
     const { identity } = this.cse;
     if (belowCseBase(segments, identity.rn)) return toOfPath(pathOfTo(to, this.cse), identity);
-    return this.tasks.run(() => this.cse.structuredAddress(ri, this.context));
+    return id === undefined ? undefined : this.tasks.run(() => this.cse.structuredAddress(id, this.context));
   }
 }
 

@@ -10,6 +10,7 @@ import {
 import { isInstance, TY } from '../../../translators/onem2m/resource-type.js';
 import { parseResource, tyOf, type Resource } from '../../../translators/onem2m/resource.js';
 import { RSC } from '../../../translators/onem2m/status.js';
+import { addressOfId } from '../cse-address.js';
 import type { Read, Reader } from '../read.js';
 
 /** A larger subtree costs the CSE less when it is polled. */
@@ -39,7 +40,7 @@ export async function coverageOf(read: Read, response: ResponsePrimitive, reader
   }
   const ids = [...new Set(resources.map(subscribedToFor))];
   if (ids.length > MOST_SUBSCRIPTIONS || !ids.every((id) => id !== undefined)) return [];
-  return ids.map((id) => formatAddress({ prefix, segments: [...segments.slice(0, prefix), id] }));
+  return ids.map((id) => addressOfId(id, read.to));
 }
 
 /** Whether a read gives only its target's attributes and instances. */
@@ -64,5 +65,5 @@ function descendantsOf({ children }: Resource): Resource[] {
 function subscribedToFor(resource: Resource | undefined): string | undefined {
   if (!resource || tyOf(resource) === TY.subscription) return undefined;
   const id = resource.attributes[isInstance(tyOf(resource)) ? 'pi' : 'ri'];
-  return typeof id === 'string' && /^[^/#]+$/.test(id) ? id : undefined;
+  return typeof id === 'string' && /^(\/[^/#]+\/)?[^/#]+$/.test(id) ? id : undefined;
 }

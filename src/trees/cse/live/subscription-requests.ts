@@ -1,13 +1,14 @@
 import { quote } from '../../../base/error.js';
 import type { ValueMap } from '../../../base/value.js';
-import { formatAddress, parseAddress } from '../../../translators/onem2m/address.js';
 import { OP, RCN, type ResponsePrimitive } from '../../../translators/onem2m/primitive.js';
 import { TY } from '../../../translators/onem2m/resource-type.js';
 import { parseResource, type Resource } from '../../../translators/onem2m/resource.js';
 import { errorOfResponse, isSuccess, RSC } from '../../../translators/onem2m/status.js';
 import { formatTimestamp } from '../../../translators/onem2m/timestamp.js';
+import { addressOfId } from '../cse-address.js';
 import type { Link } from '../link.js';
 import { isOutage, type Reader } from '../read.js';
+import { ChildLevel } from '../repairs/child-level.js';
 
 /** What it takes to find a subscription again. It is stored, so its shape is part of the store's format. */
 export interface SubscriptionPlace extends ValueMap {
@@ -66,8 +67,7 @@ export class SubscriptionRequests {
   /** `parent/name` is no address, as `parent` is a resource ID. Mobius 2 would take it for the parent's. */
   private async find(place: SubscriptionPlace): Promise<string | undefined> {
     const { originator: fr, parent: to, name } = place;
-    // tinyIoT counts the parent as a level.
-    const fc = { ty: [TY.subscription], lvl: 2 };
+    const fc = { ty: [TY.subscription], lvl: ChildLevel.AMPLE };
     const response = await this.reader({ op: OP.retrieve, to, fr, rcn: RCN.attributesAndChildren, fc });
     const children = parseResource(mustBeSettled(response, place).pc)?.children;
     return addressOf(
@@ -87,9 +87,7 @@ function timestampOf(milliseconds: number): string {
 
 function addressOf({ parent, name }: SubscriptionPlace, subscription: Resource | undefined): string | undefined {
   const { ri, rn } = subscription?.attributes ?? {};
-  if (typeof ri !== 'string' || rn !== name) return undefined;
-  const { prefix, segments } = parseAddress(parent);
-  return formatAddress({ prefix, segments: [...segments.slice(0, prefix), ri] });
+  return typeof ri === 'string' && rn === name ? addressOfId(ri, parent) : undefined;
 }
 
 function mustBeSettled(response: ResponsePrimitive, { name }: SubscriptionPlace): ResponsePrimitive {

@@ -1,26 +1,20 @@
-import { groupBy } from '../../base/collections.js';
-import { BridgeError, quote } from '../../base/error.js';
-import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
-import { joinName } from '../../senml/name.js';
-import { CONTENT } from '../../translators/onem2m/history.js';
-import type { FilterCriteria } from '../../translators/onem2m/primitive.js';
-import { hasHistory, TY } from '../../translators/onem2m/resource-type.js';
-import { tyOf, type Resource } from '../../translators/onem2m/resource.js';
-import { formatTimestamp } from '../../translators/onem2m/timestamp.js';
-import { createdAt, inOrderOfCreation, isInstanceResource } from './descendants.js';
+import { groupBy } from '../../../base/collections.js';
+import { BridgeError, quote } from '../../../base/error.js';
+import { limitOf, overLimit, type LimitOptions } from '../../../base/limits.js';
+import { joinName } from '../../../senml/name.js';
+import { CONTENT } from '../../../translators/onem2m/history.js';
+import type { FilterCriteria } from '../../../translators/onem2m/primitive.js';
+import { hasHistory, TY } from '../../../translators/onem2m/resource-type.js';
+import { tyOf, type Resource } from '../../../translators/onem2m/resource.js';
+import { formatTimestamp, parseTimestamp } from '../../../translators/onem2m/timestamp.js';
+import { isInstanceResource } from '../descendants.js';
+import type { Page, PageSource } from '../page.js';
 
-/** One answer to a RETRIEVE of a resource with its children. */
-export interface Page {
-  readonly resource: Resource;
-  /** Whether the CSE said that there is more. Most do not. */
-  readonly isPartial: boolean;
-}
+// CSEs cut a long list of children, mostly without saying so, and each counts `ofst` in its own way. ACME starts at 1 and
+// counts `la` and `ol`. tinyIoT gives no instances after an `ofst`. Mobius4 applies `ofst` after its cap.
 
-/**
- * Retrieves a page. It resolves to undefined if the resource is not there, or if the CSE does not know the criteria.
- * With `isFresh`, the page is none that was read before.
- */
-export type PageSource = (criteria: FilterCriteria, isFresh?: boolean) => Promise<Page | undefined>;
+/** A `lim` that no reply within the bridge's limits reaches. Without one, tinyIoT stops early. */
+export const UNLIMITED = 1_000_000;
 
 /** An integer that children have, and the conditions that select those strictly between two values of it. */
 interface Axis {
@@ -162,6 +156,19 @@ class Listing {
     if (this.children.size > limit) throw overLimit(`what is below ${quote(`/${this.path}`)}`, 'records', limit);
     return this.children.size - size;
   }
+}
+
+/** NaN if the resource does not say. */
+function createdAt({ attributes: { ct } }: Resource): number {
+  return (typeof ct === 'string' ? parseTimestamp(ct) : undefined) ?? NaN;
+}
+
+/** Mobius lists by name, and stamps whole seconds. Within one of those, an instance's `st` tells its place. */
+function inOrderOfCreation(children: readonly Resource[]): Resource[] {
+  return children
+    .map((child) => ({ child, ct: createdAt(child), st: isInstanceResource(child) ? Number(child.attributes.st) : 0 }))
+    .sort((a, b) => a.ct - b.ct || a.st - b.st || 0)
+    .map(({ child }) => child);
 }
 
 function mostOfOneType({ children }: Resource): number {
