@@ -146,7 +146,7 @@ function dialectOption(): Option {
 }
 
 function formatOption(): Option {
-  return new Option('--to <format>', 'the format to print').choices(FORMATS).default('json');
+  return new Option('--to <format>', 'the format to print').choices([...FORMATS, 'table', 'csv']).default('json');
 }
 
 function collect(value: string, earlier: string[] = []): string[] {

@@ -128,3 +128,24 @@ describe('fetch and patch', () => {
     expect(await stop()).toBe(0);
   });
 });
+
+describe('rows', () => {
+  const pack = '[{"bn":"d/","bt":1700000000,"n":"a","u":"Cel","v":1},{"n":"b","vs":"=1"}]';
+
+  test('convert prints a table of the resolved Records', async () => {
+    expect((await outputOf(['convert', '-', '--to', 'table'], pack)).stdout.split('\n')).toEqual([
+      'NAME  TIME                  VALUE  UNIT',
+      'd/a   2023-11-14T22:13:20Z  1      Cel',
+      'd/b   2023-11-14T22:13:20Z  =1',
+      '',
+    ]);
+  });
+
+  test.each([
+    ['d/b', "d/b,2023-11-14 22:13:20,'=1,,\r\n"],
+    ['d/none', ''],
+  ])('fetch prints %s as CSV', async (n, rows) => {
+    const { stdout } = await outputOf(['fetch', tempFile(pack), '-', '--to', 'csv'], JSON.stringify([{ n }]));
+    expect(stdout).toBe(`\uFEFFname,time_utc,value,unit,sum\r\n${rows}`);
+  });
+});
