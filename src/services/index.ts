@@ -9,6 +9,7 @@ import type { Resources } from './resources.js';
 import { Router, type RouterOptions } from './router.js';
 import { SenmlService } from './senml-service.js';
 import { StatusService, type StatusSource } from './status-service.js';
+import { UnlabelledPack } from './unlabelled-pack.js';
 
 export interface ServiceOptions extends RouterOptions {
   readonly ocf: OcfHost;
@@ -27,5 +28,6 @@ export function createRouter(resources: Resources, options: ServiceOptions): Rou
   const explorer = new ExplorerService(resources, ocf, options.coapUrl);
   const routes = [primitive, explorer, new StatusService(resources, options.status), new LinkService(resources)];
   // A SenML media type wins over oneM2M's headers, but a resource is plain SenML only if it is nothing else.
-  return new Router({ routes, protocols: [senml, ocf, oneM2m], owners: [oneM2m, ocf, senml] }, resources, options);
+  const owners = [new UnlabelledPack(resources), oneM2m, ocf, senml];
+  return new Router({ routes, protocols: [senml, ocf, oneM2m], owners }, resources, options);
 }

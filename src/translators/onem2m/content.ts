@@ -14,7 +14,8 @@ import { toXml } from './xml-writer.js';
 export function decodeContent(input: Uint8Array | string, options: DecodeOptions = {}): ValueMap {
   const content = decodeDocument(input, options, fromXml);
   if (isMap(content)) return content;
-  throw new BridgeError('malformed', `oneM2M content must be an object, not ${describeType(content)}`);
+  const hint = Array.isArray(content) ? ' (send a Fetch or Patch Pack as application/senml-etch+json)' : '';
+  throw new BridgeError('malformed', `oneM2M content must be an object, not ${describeType(content)}${hint}`);
 }
 
 /**
