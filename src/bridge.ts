@@ -46,9 +46,14 @@ export interface Bridge {
 }
 
 /**
+ * Opens a bridge with the settings of a configuration file. Give `cse` to put it in front of a CSE.
+ *
  * @example
- * const bridge = await createBridge({ cse: 'http://127.0.0.1:8080/cse-in' });
+ * const bridge = await createBridge({ httpPort: 0, coapPort: 0 });
  * const { http } = await bridge.listen();
+ * await bridge.engine.patch('/', [{ n: 'd/a', v: 1 }]);
+ * await (await fetch(`${http}/d`)).text(); // '[{"n":"d/a","v":1}]'
+ * await bridge.close();
  */
 export async function createBridge(options: BridgeOptions = {}): Promise<Bridge> {
   const lifetime = new Lifetime();

@@ -25,7 +25,12 @@ interface Resource {
   readonly children: Set<string>;
 }
 
-/** A tree in memory. Its order is that in which Records were added. */
+/**
+ * A tree in memory. Its order is that in which Records were added.
+ *
+ * @example
+ * await new Engine(new MemoryTree([{ n: 'd/a', v: 1 }])).read('/d'); // [{ n: 'd/a', v: 1 }]
+ */
 export class MemoryTree implements ResourceTree {
   private readonly index = new RecordIndex<StoredRecord>();
   /** Every path with Records at or below it. */

@@ -20,7 +20,13 @@ export interface SimpleTree extends ResourceTree {
   changed(path: string): void;
 }
 
-/** A `ResourceTree` over resources that you hold. Its updates take turns, so each sees the one before. */
+/**
+ * A `ResourceTree` over resources that you hold. Its updates take turns, so each sees the one before.
+ *
+ * @example
+ * const tree = simpleTree({ read: (path) => (path === 'lamp' ? [{ n: 'lamp/on', vb: true }] : []) });
+ * await new Engine(tree).fetch('/lamp', [{ n: 'lamp/on' }]); // [{ n: 'lamp/on', vb: true }]
+ */
 export function simpleTree(source: TreeSource): SimpleTree {
   const feed = new ChangeFeed();
   let turn: Promise<unknown> = Promise.resolve();
