@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { join, relative } from 'node:path';
 import ts from 'typescript';
 import { ENTRY_POINTS, ROOT } from '../support/package.js';
@@ -38,4 +39,26 @@ test('a user can name every type that an export is declared with', () => {
   for (const symbol of used) for (const type of symbol.declarations.flatMap(typesIn)) used.add(type);
   expect(used.size).toBeGreaterThan(50);
   expect([...used].filter((symbol) => !exported.has(symbol)).map(({ name }) => name)).toEqual([]);
+});
+
+describe.each(Object.entries(ENTRY_POINTS))('in %s', (entry, path) => {
+  /** A statement, and the comment after it that gives its value. */
+  const CLAIM = /^(.*);\s+\/\/ (.*)$/gm;
+
+  test('each value has an example that is true', () => {
+    const blocks = PUBLIC_VALUES[entry].map((name) => {
+      const symbol = original(exportsOf(path).find((each) => each.name === name));
+      const example = ts.displayPartsToString(symbol.getJsDocTags().find((tag) => tag.name === 'example')?.text);
+      expect([name, example]).toEqual([name, expect.stringMatching(new RegExp(CLAIM))]);
+      return `{ ${example.replace(CLAIM, 'assert.deepStrictEqual($1, $2);')} }`;
+    });
+    const program = `import assert from 'node:assert';
+      import { ${PUBLIC_VALUES[entry].join()} } from '${entry}';
+      ${blocks.join('\n')}`;
+    const args = ['--input-type', 'module', '--eval', program];
+    expect(spawnSync(process.execPath, args, { cwd: ROOT, encoding: 'utf8', timeout: 60_000 })).toMatchObject({
+      stderr: '',
+      status: 0,
+    });
+  });
 });
