@@ -33,20 +33,29 @@ export function atOnce<T>(work: Work<T>): T {
   }
 }
 
-/** Runs work up to its first pause. Small work is done by then. */
-export function firstStep<T>(work: Work<T>): IteratorResult<void, T> {
+/** Runs work for one slice, or only to its next pause if that has no length. */
+function slice<T>(work: Work<T>, ms: number): IteratorResult<void, T> {
   items = 0;
-  return work.next();
+  let step = work.next();
+  if (step.done) return step;
+  for (const end = performance.now() + ms; !step.done && performance.now() < end;) step = work.next();
+  return step;
+}
+
+/** The result of work that ends within a slice. Other work is given up. */
+export function ifSmall<T>(work: Work<T | undefined>): T | undefined {
+  const step = slice(work, SLICE_MS);
+  return step.done ? step.value : void work.return(undefined);
 }
 
 /** Gives the result of small work at once, and runs large work with `inTurn`. */
 export function inSlices<T>(work: Work<T>): T | Promise<T> {
-  const step = firstStep(work);
+  const step = slice(work, SLICE_MS);
   return step.done ? step.value : inTurn(work);
 }
 
 interface LargeWork {
-  /** Takes a step, and tells whether the work has ended. */
+  /** Runs a slice, and tells whether the work has ended. */
   readonly advance: () => boolean;
   readonly result: Promise<unknown>;
 }
@@ -60,12 +69,12 @@ let isScheduled = false;
  * Runs work a slice in each turn of the event loop. Large requests go one after another, each through all its stages,
  * as together they would all hold their memory for as long as the last one takes.
  */
-export function inTurn<T>(work: Work<T>): Promise<T> {
+export function inTurn<T>(work: Work<T>, sliceMs = SLICE_MS): Promise<T> {
   let advance = (): boolean => true;
   const result = new Promise<T>((resolve, reject: (error: Error) => void) => {
     advance = () => {
       try {
-        const step = work.next();
+        const step = slice(work, sliceMs);
         if (step.done) resolve(step.value);
         return step.done === true;
       } catch (error) {
@@ -92,10 +101,7 @@ function runSlice(): void {
   isScheduled = work !== undefined;
   if (!work) return;
   current = work;
-  const end = performance.now() + SLICE_MS;
-  let hasEnded;
-  while (!(hasEnded = work.advance()) && performance.now() < end);
-  if (hasEnded) queue.splice(queue.indexOf(work), 1);
+  if (work.advance()) queue.splice(queue.indexOf(work), 1);
   // A tick that a microtask asks for comes once all promises that can settle have done so.
   queueMicrotask(() => process.nextTick(() => (current = undefined)));
   setImmediate(runSlice);
@@ -111,12 +117,24 @@ export function* workOf<A, R>(call: ((argument: A) => R) & { work?: (argument: A
   return call.work ? yield* call.work(argument) : call(argument);
 }
 
-/** The weight of an item that sets off a chain of promises. Those run after the slice, and the clock misses them. */
-export const PROMISE_WEIGHT = 10;
+/** How many chains of promises are set off in one turn of the event loop. */
+const CHAINS = 250;
+
+/** For calls that set off chains of promises. Those run after a slice, so they are counted and not timed. */
+export async function startEach<T>(list: readonly T[], start: (item: T, index: number) => unknown): Promise<void> {
+  function* work(): Work<void> {
+    for (const [index, item] of list.entries()) {
+      start(item, index);
+      if (index % CHAINS === CHAINS - 1) yield;
+    }
+  }
+  if (list.length <= 2 * CHAINS) list.forEach(start);
+  else await inTurn(work(), 0);
+}
 
 /** `Promise.all(list.map(start))`, with the calls started in slices. It starts no more after a failure. */
-export async function allInSlices<T, R>(list: readonly T[], start: (item: T) => Promise<R>): Promise<R[]> {
-  if (list.length * PROMISE_WEIGHT < STEP_ITEMS) return Promise.all(list.map(start));
+export function allInSlices<T, R>(list: readonly T[], start: (item: T) => Promise<R>): Promise<R[]> {
+  if (list.length <= 2 * CHAINS) return Promise.all(list.map(start));
   const results = new Array<R>(list.length);
   let left = list.length;
   return new Promise((resolve, reject) => {
@@ -125,25 +143,23 @@ export async function allInSlices<T, R>(list: readonly T[], start: (item: T) => 
       hasFailed = true;
       reject(error);
     };
-    const visit = (item: T, index: number): void => {
+    startEach(list, (item, index) => {
       if (hasFailed) return;
       start(item).then((result) => {
         results[index] = result;
         if (--left === 0) resolve(results);
       }, fail);
-    };
-    inTurn(each(list, visit, PROMISE_WEIGHT)).catch(fail);
+    }).catch(fail);
   });
 }
 
 // The usual operations on lists, as work.
 
-/** `weight` is for a visit that costs as much as several items, such as one that sets off reads of a store. */
-export function* each<T>(list: Iterable<T>, visit: (item: T, index: number) => unknown, weight = 1): Work<void> {
+export function* each<T>(list: Iterable<T>, visit: (item: T, index: number) => unknown): Work<void> {
   let index = 0;
   for (const item of list) {
     visit(item, index++);
-    if (isDue(weight)) yield;
+    if (isDue()) yield;
   }
 }
 

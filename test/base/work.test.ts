@@ -4,13 +4,13 @@ import { allInSlices, atOnce, each, inSlices, mapped, sorted, STEP_ITEMS } from 
 
 const LARGE = Array.from({ length: 20 * STEP_ITEMS }, (_, index) => index);
 
-/** Takes long enough for a slice to end after each step. */
+/** Takes long enough for a slice to end at its next look at the clock. */
 function slowly(index) {
   if (index % STEP_ITEMS === 0) for (const end = performance.now() + 3; performance.now() < end;);
 }
 
 test('small work has its result at once, also while large work waits', async () => {
-  const large = inSlices(mapped(LARGE, (item) => item + 1));
+  const large = inSlices(mapped(LARGE, (item) => (slowly(item), item + 1)));
   for (let round = 0; round < 2 * STEP_ITEMS; round++) expect(inSlices(mapped([1], (item) => item + 1))).toEqual([2]);
   expect((await large).at(-1)).toBe(LARGE.length);
 });
@@ -20,14 +20,14 @@ test('the event loop turns during large work', async () => {
   const work = inSlices(each(LARGE, slowly)).then(() => (isDone = true));
   for (; !isDone; turns++) await setImmediate();
   await work;
-  expect(turns).toBeGreaterThanOrEqual(LARGE.length / STEP_ITEMS - 2);
+  expect(turns).toBeGreaterThanOrEqual(LARGE.length / STEP_ITEMS / 2 - 2);
 });
 
 test('large requests go one after another, each through all its stages, and a failure stops no other', async () => {
   const ends = [];
   const request = async (name) => {
     for (const stage of [1, 2]) {
-      await inSlices(each(LARGE, (item) => name === 'b' && item > STEP_ITEMS && item.fail()));
+      await inSlices(each(LARGE, (item) => (name === 'b' && item > 5 * STEP_ITEMS ? item.fail() : slowly(item))));
       ends.push(name + stage);
     }
   };
@@ -41,7 +41,7 @@ test('calls in slices keep their order, and none starts long after one has faile
   let started = 0;
   const fail = async (item) => (started++, slowly(item), Promise.reject(new Error('refused')));
   await expect(allInSlices(LARGE, fail)).rejects.toThrow('refused');
-  await inSlices(each(LARGE, () => undefined));
+  await inSlices(each(LARGE, slowly));
   expect(started).toBeLessThan(STEP_ITEMS);
 });
 

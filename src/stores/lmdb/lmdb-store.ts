@@ -4,7 +4,7 @@ import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { open, type Database, type RootDatabase } from 'lmdb';
 import { BridgeError, quote } from '../../base/error.js';
-import { each, firstStep, inTurn, STEP_ITEMS, workOf, type Work } from '../../base/work.js';
+import { each, ifSmall, inTurn, STEP_ITEMS, workOf, type Work } from '../../base/work.js';
 import { ChangeFeed } from '../../engine/change-feed.js';
 import type { Change, Context, Plan, Query } from '../../engine/tree.js';
 import type { ResolvedRecord } from '../../senml/record.js';
@@ -95,12 +95,7 @@ export class LmdbStore implements DurableStore {
   async select(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
     this.feed.track(queries, context);
     const bounds = boundsOf(this.options);
-    const small = this.read((rows) => {
-      const attempt = rows.find(queries, bounds);
-      const { value } = firstStep(attempt);
-      attempt.return([]);
-      return value;
-    });
+    const small = this.read((rows) => ifSmall(rows.find(queries, bounds)));
     // A large read starts again in its turn, so that no snapshot is held while it waits.
     return (small ?? (await this.findInTurn(queries, bounds))).map(({ record }) => record);
   }

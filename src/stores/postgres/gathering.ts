@@ -1,6 +1,6 @@
 import { getOrAdd } from '../../base/collections.js';
 import { isKind } from '../../base/error.js';
-import { each, endOfStage, inSlices, PROMISE_WEIGHT } from '../../base/work.js';
+import { endOfStage, startEach } from '../../base/work.js';
 import type { Context } from '../../engine/tree.js';
 
 interface Call<Question, Answer> {
@@ -35,7 +35,7 @@ export class Gathering<Question, Answer> {
     try {
       const questions = calls.map(({ question }) => question);
       const answers = await this.answerAll(questions, context);
-      await inSlices(each(answers, (answer, index) => calls[index]?.resolve(answer), PROMISE_WEIGHT));
+      await startEach(answers, (answer, index) => calls[index]?.resolve(answer));
     } catch (error) {
       if (calls.length === 1 || !isKind(error, 'too-large')) return calls.forEach(({ reject }) => reject(error));
       // The limits on a result are for each read, and not for those that happen to go together.
