@@ -1,12 +1,20 @@
-// A CoAP server in a process of its own. It is told what to be, replies with its port, and then reports its memory.
+// A CoAP server in a process of its own. It is told what to be, replies with its ports, and then reports its memory.
 const { createSocket } = require('node:dgram');
 const { once } = require('node:events');
 
 const SERVERS = {
-  async bridge({ data, records }) {
-    const bridge = await require('onem2m-senml-bridge').createBridge({ data, httpPort: 0, coapPort: 0 });
+  async bridge({ data, records, principals, limits }) {
+    const bridge = await require('onem2m-senml-bridge').createBridge({
+      data,
+      httpPort: 0,
+      coapPort: 0,
+      coapsPort: principals && 0,
+      principals,
+      limits,
+    });
     await bridge.engine.patch('/', records);
-    return Number(new URL((await bridge.listen()).coap).port);
+    const { coap, coaps } = await bridge.listen();
+    return [coap, coaps].map((url) => url && Number(new URL(url).port));
   },
 
   /** The `coap` package as it comes, with a constant reply. */
@@ -17,7 +25,7 @@ const SERVERS = {
     require('coap')
       .createServer((_request, response) => response.end(payload))
       .listen(socket);
-    return socket.address().port;
+    return [socket.address().port];
   },
 };
 

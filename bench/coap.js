@@ -1,7 +1,9 @@
 const assert = require('node:assert/strict');
 const { fork } = require('node:child_process');
+const { randomBytes } = require('node:crypto');
 const { createSocket } = require('node:dgram');
 const { once } = require('node:events');
+const { writeFileSync } = require('node:fs');
 const { join } = require('node:path');
 const { generate, parse } = require('coap-packet');
 const { resolvePack } = require('onem2m-senml-bridge/senml');
@@ -19,12 +21,60 @@ const FETCH = generate({
 const MESSAGE_IDS = 2 ** 16;
 const PATIENCE_MS = 10_000;
 
+const PSK = { identity: Buffer.from('bench'), key: randomBytes(16) };
+const LOOPBACK = '127.0.0.1';
+
 /** A bridge with an LMDB store. `fetch` asks it for ten names, and `reply` is its answer. */
-async function startBridge(bench) {
-  const server = await startServer(bench, { kind: 'bridge', data: bench.directory(), records: RECORDS });
+async function startBridge(bench, { hasDtls = false, limits = {} } = {}) {
+  const principals = hasDtls ? principalsWithKey(bench) : undefined;
+  const server = await startServer(bench, {
+    kind: 'bridge',
+    data: bench.directory(),
+    records: RECORDS,
+    principals,
+    limits,
+  });
   const reply = await server.send();
   assert.deepEqual(resolvePack(JSON.parse(reply)), SELECTED);
-  return { ...checked(server, reply), reply };
+  const bridge = { ...checked(server, reply), reply };
+  if (!hasDtls) return bridge;
+
+  const connect = dtlsConnector(bench, server.dtlsPort);
+  const fetchWith = (open) => checked({ send: sender(open) }, reply).fetch;
+  return {
+    ...bridge,
+    fetchOverDtls: fetchWith((receive) => deferred(bench, connect(receive))),
+    /** Resolves to the session, which is still open. */
+    async fetchInNewSession() {
+      let link;
+      await fetchWith((receive) => (link = connect(receive)))();
+      return link;
+    },
+  };
+}
+
+/** Both kinds of client are judged by the same rules. */
+function principalsWithKey(bench) {
+  const file = join(bench.directory(), 'key');
+  writeFileSync(file, PSK.key.toString('hex'));
+  const rules = { '/': 'read' };
+  return { anonymous: { rules }, device: { psk: { identity: PSK.identity.toString(), key: { file } }, rules } };
+}
+
+/** Opens sessions with the bridge's own DTLS client. */
+function dtlsConnector(bench, port) {
+  const { DtlsClient } = require('../dist/coap/dtls/index.js');
+  const client = new DtlsClient({ psk: PSK }, require('../dist/coap/settings.js').DEFAULT_TIMING);
+  bench.defer(() => client.close());
+  return async (receive) => {
+    const session = client.connect({ host: LOOPBACK, address: LOOPBACK, port }, receive);
+    return { send: (await session.established).send, close: () => session.close('it is done') };
+  };
+}
+
+function deferred(bench, opening) {
+  bench.defer(async () => (await opening).close());
+  return opening;
 }
 
 async function startStockServer(bench, reply) {
@@ -44,29 +94,31 @@ async function startServer(bench, settings) {
     const [answer] = await Promise.race([once(child, 'message'), exited.then(() => assert.fail('the server ended'))]);
     return answer;
   };
-  return { send: sender(bench, await ask(settings)), memory: () => ask('memory') };
+  const [port, dtlsPort] = await ask(settings);
+  const open = (receive) => {
+    const socket = createSocket('udp4', receive);
+    return deferred(bench, { send: (datagram) => socket.send(datagram, port, LOOPBACK), close: () => socket.close() });
+  };
+  return { send: sender(open), dtlsPort, memory: () => ask('memory') };
 }
 
 /** A client that does as little as it can, so that the server's work is what is timed. */
-function sender(bench, port) {
+function sender(open) {
   const waiting = new Map();
-  let socket;
+  let link;
   let sent = 0;
   const receive = (datagram) => {
     const { code, token, payload } = parse(datagram);
     if (code !== '0.00') waiting.get(token.readUInt16BE())?.(payload);
   };
-  return () => {
+  return async () => {
     const id = sent++ % MESSAGE_IDS;
     // From one port, a Message ID that came round again would be a duplicate.
-    if (id === 0) {
-      const opened = (socket = createSocket('udp4', receive));
-      bench.defer(() => opened.close());
-    }
+    if (id === 0) link = open(receive);
     const datagram = Buffer.from(FETCH);
     datagram.writeUInt16BE(id, 2);
     datagram.writeUInt16BE(id, 4);
-    socket.send(datagram, port, '127.0.0.1');
+    (await link).send(datagram);
     return new Promise((resolve, reject) => {
       const timer = setTimeout(() => reject(new Error('a FETCH got no response')), PATIENCE_MS);
       waiting.set(id, (payload) => (clearTimeout(timer), waiting.delete(id), resolve(payload)));

@@ -16,6 +16,8 @@ const CASES = {
   start: require('./cases/start.js'),
   'coap-fetch': require('./cases/coap-fetch.js'),
   'coap-heap': require('./cases/coap-heap.js'),
+  'dtls-fetch': require('./cases/dtls-fetch.js'),
+  'dtls-memory': require('./cases/dtls-memory.js'),
   latest: require('./cases/latest.js'),
   observers: require('./cases/observers.js'),
 };

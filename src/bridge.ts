@@ -1,8 +1,10 @@
+import { Coap } from './assembly/coap.js';
 import { watchCses } from './assembly/cses.js';
 import { withExposure } from './assembly/exposure.js';
 import { Lifetime } from './assembly/lifetime.js';
-import { Listeners, oscoreOptions, type Urls } from './assembly/listeners.js';
+import { Listeners, type Urls } from './assembly/listeners.js';
 import { openTrees } from './assembly/trees.js';
+import type { StockListener } from './coap/server/stock-types.js';
 import { checkConfig, type Config } from './config/config.js';
 import { readSecurity } from './config/security.js';
 import type { AccessHook } from './engine/access.js';
@@ -37,6 +39,13 @@ export interface BridgeOptions extends Config {
 export interface Bridge {
   /** For `app.use()` in Express, ahead of the application's own routes. What it does not serve goes on to those. */
   readonly middleware: HttpHandler;
+  /**
+   * The same for a server of the `coap` package.
+   *
+   * @example
+   * coap.createServer((request, response) => bridge.coapListener(request, response, () => own(request, response)));
+   */
+  readonly coapListener: StockListener;
   /** Runs packs against everything that the bridge reaches. The principals' rules do not bind it. */
   readonly engine: Engine;
   /** Starts to listen on the configured host, and resolves to the base URLs. */
@@ -70,7 +79,7 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
   const config = await withExposure(checkConfig(settings));
   const { dialect, limits, originator } = config;
   const moduleClasses = new ModuleClasses(config.moduleClasses);
-  const { principals, rules, oscoreContexts } = await readSecurity(config);
+  const { principals, rules, ...keys } = await readSecurity(config);
   const { onAnswer, onError, onWarning, metrics } = lifetime.own(await Monitor.open(config.log, listener));
   const { table, store, coordinator, cses, devices } = await openTrees(
     config,
@@ -94,11 +103,12 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
     coapUrl: () => listeners.urls?.coap,
   });
   const handler = createHttpHandler(router, { limits, onError, notifications });
-  const oscore = oscoreOptions(oscoreContexts, store, config);
-  const listeners = lifetime.own(new Listeners(config, { router, handler, notifications, oscore, onAnswer, onError }));
+  const coap = lifetime.own(new Coap(config, { router, store, keys, onAnswer, onWarning, onError }));
+  const listeners = lifetime.own(new Listeners(config, { router, handler, notifications, coap, onAnswer, onError }));
 
   return {
     middleware: handler,
+    coapListener: coap.stockListener,
     engine: new Engine(table, { dialect, limits, collections, access: new Policy(table, { hook, limits }).hook }),
     async listen() {
       const urls = await listeners.listen();

@@ -1,7 +1,17 @@
 export type { Urls } from './assembly/listeners.js';
 export { BridgeError } from './base/error.js';
 export { createBridge, type Bridge, type BridgeOptions } from './bridge.js';
-export type { Config, CseSettings, LogLevel, OscoreSettings, PrincipalSettings, TlsFiles } from './config/config.js';
+export type {
+  Config,
+  CseSettings,
+  LogLevel,
+  OscoreSettings,
+  DtlsCredentials,
+  PskSettings,
+  PrincipalSettings,
+  TlsFiles,
+} from './config/config.js';
 export type { Secret } from './config/secret.js';
 export type { Grant } from './access/rules.js';
 export type { HttpHandler } from './transports/http/handler.js';
+export type { StockListener, StockRequest, StockResponse } from './coap/server/stock-types.js';

@@ -1,27 +1,25 @@
-import { BridgeError } from '../base/error.js';
 import { limitOf } from '../base/limits.js';
-import type { OscoreContext, OscoreOptions } from '../coap/index.js';
-import { DEFAULT_HOST, DEFAULT_HTTP_PORT, IN_MEMORY, isUrl, type Config } from '../config/config.js';
+import { DEFAULT_HOST, DEFAULT_HTTP_PORT, type Config } from '../config/config.js';
 import { readServerTls } from '../config/security.js';
 import type { Router } from '../services/router.js';
 import type { Answered } from '../services/service.js';
 import type { HttpHandler } from '../transports/http/handler.js';
 import type { NotificationReceiver } from '../transports/http/notifications.js';
 import { HttpServer } from '../transports/http/server.js';
-import { reserveSequenceNumbers } from '../stores/sequence-numbers.js';
-import type { Store } from '../stores/store.js';
 import type { Listener } from '../transports/listener.js';
+import type { Coap } from './coap.js';
 
 export interface Urls {
   readonly http: string;
   readonly coap?: string;
+  readonly coaps?: string;
 }
 
 export interface ListenerParts {
   readonly router: Router;
   readonly handler: HttpHandler;
   readonly notifications?: NotificationReceiver;
-  readonly oscore?: OscoreOptions;
+  readonly coap: Coap;
   readonly onAnswer: (answered: Answered) => void;
   readonly onError: (error: unknown) => void;
 }
@@ -38,15 +36,8 @@ const TRANSPORTS: Record<keyof Urls, Start> = {
       port: config.httpPort ?? DEFAULT_HTTP_PORT,
       tls: await readServerTls(config),
     }),
-  coap: async ({ coapPort: port, multicast, ...config }, parts) =>
-    port === null
-      ? undefined
-      : (await import('../transports/coap/listener.js')).listenForCoap(parts.router, {
-          ...config,
-          ...parts,
-          port,
-          multicast: multicast ? {} : undefined,
-        }),
+  coap: (_, { coap }) => coap.listen(),
+  coaps: (_, { coap }) => coap.listenForDtls(),
 };
 
 /** The bridge's own servers, once it listens, and the end of its work. */
@@ -57,10 +48,7 @@ export class Listeners {
   constructor(
     private readonly config: Config,
     private readonly parts: ListenerParts,
-  ) {
-    if (config.multicast && config.coapPort === null)
-      throw new BridgeError('malformed', '"multicast" needs CoAP, which "coapPort" turns off');
-  }
+  ) {}
 
   async listen(): Promise<Urls> {
     const config = { ...this.config, host: this.config.host ?? DEFAULT_HOST };
@@ -79,18 +67,4 @@ export class Listeners {
     const waitMs = limitOf(this.config, 'shutdownMs');
     await Promise.all([...this.servers.map((server) => server.close(waitMs)), this.parts.router.close(waitMs)]);
   }
-}
-
-export function oscoreOptions(
-  contexts: readonly OscoreContext[],
-  store: Store,
-  { data = IN_MEMORY }: Config,
-): OscoreOptions | undefined {
-  if (contexts.length === 0) return undefined;
-  if (data === IN_MEMORY)
-    throw new BridgeError(
-      'malformed',
-      'OSCORE needs a store on disk, or it would use its nonces again after a restart: give "data"',
-    );
-  return { contexts, reserve: (name, count) => reserveSequenceNumbers(store, name, count), replicated: isUrl(data) };
 }

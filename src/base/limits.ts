@@ -37,6 +37,8 @@ export interface Limits {
   readonly coapBufferBytes: number;
   /** The percentage of `coapRequests`, `coapTransfers`, `coapBufferBytes` and `observers` that one peer may hold. */
   readonly coapPeerPercent: number;
+  /** DTLS sessions of clients. A quarter as many handshakes may be under way. */
+  readonly dtlsSessions: number;
   /** For each principal, or else each address. */
   readonly requestsPerSecond: number;
   readonly httpConnections: number;
@@ -71,6 +73,7 @@ export const DEFAULT_LIMITS: Limits = {
   coapTransfers: 10_000,
   coapBufferBytes: 64 * 2 ** 20,
   coapPeerPercent: 25,
+  dtlsSessions: 2000,
   requestsPerSecond: Infinity,
   httpConnections: 12_000,
   httpTimeoutMs: 30_000,

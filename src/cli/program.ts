@@ -1,5 +1,6 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { version } from 'onem2m-senml-bridge/package.json';
+import type { PskSettings } from '../config/config.js';
 import { FORMATS } from '../formats/format.js';
 import type { ConvertFlags } from './convert.js';
 import type { DoctorFlags } from './doctor/doctor.js';
@@ -41,9 +42,8 @@ export function createProgram(): Command {
       ]),
     )
     .option('--http-port <port>', 'the HTTP port, or 0 for any (default: 8790)', port)
-    .option('--coap-port <port>', 'the CoAP port, 0 for any, or off (default: 5683)', (text) =>
-      text === 'off' ? text : port(text),
-    )
+    .option('--coap-port <port>', 'the CoAP port, 0 for any, or off (default: 5683)', portOrOff)
+    .option('--coaps-port <port>', 'the same for DTLS (default: 5684 if a principal has a psk, else off)', portOrOff)
     .addOption(dialectOption())
     .action(async (flags: ServeFlags) => (await import('./serve.js')).serve(flags));
 
@@ -115,10 +115,11 @@ function packCommand(program: Command, kind: 'fetch' | 'patch', description: str
   return program
     .command(kind)
     .description(description)
-    .argument('<target>', 'an http:// or coap:// URL, or a file with a SenML pack or a oneM2M tree')
+    .argument('<target>', 'an http://, coap:// or coaps:// URL, or a file with a SenML pack or a oneM2M tree')
     .argument('<pack>', 'a file, or - for standard input')
     .addOption(formatOption())
     .option('--originator <id>', 'the oneM2M originator to send with a URL')
+    .option('--psk <identity=file>', 'for a coaps:// URL, a pre-shared key, which the file has in hex', psk)
     .addOption(dialectOption())
     .addOption(configOption())
     .action(async (target: string, pack: string, flags: PackFlags) =>
@@ -158,6 +159,16 @@ function device(text: string, earlier: Record<string, string> = {}): Record<stri
   if (!name || !url) throw new InvalidArgumentError('A device is NAME=URL, such as hall=coap://192.0.2.1.');
   if (Object.hasOwn(earlier, name)) throw new InvalidArgumentError(`The name ${name} is given twice.`);
   return { ...earlier, [name]: url };
+}
+
+function psk(text: string): PskSettings {
+  const [, identity, file] = /^(.+)=(.+)$/.exec(text) ?? [];
+  if (identity && file) return { identity, key: { file } };
+  throw new InvalidArgumentError('A key is IDENTITY=FILE, where the file has the key in hex.');
+}
+
+function portOrOff(text: string): number | 'off' {
+  return text === 'off' ? text : port(text);
 }
 
 function port(text: string): number {

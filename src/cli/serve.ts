@@ -9,8 +9,9 @@ import { settingsWithCses, type ConfigFlag, type CseFlag } from './settings.js';
 import { interruption } from './signals.js';
 import { waitForStore } from './wait-for-store.js';
 
-export interface ServeFlags extends Omit<Config, 'coapPort' | 'cse'>, ConfigFlag, CseFlag {
+export interface ServeFlags extends Omit<Config, 'coapPort' | 'coapsPort' | 'cse'>, ConfigFlag, CseFlag {
   readonly coapPort?: number | 'off';
+  readonly coapsPort?: number | 'off';
   readonly demo?: boolean;
 }
 
@@ -18,10 +19,11 @@ export interface ServeFlags extends Omit<Config, 'coapPort' | 'cse'>, ConfigFlag
 const HEAP_GROWTH = '--heap-growing-percent=100';
 
 /** Runs until it is interrupted. */
-export async function serve({ config: file, demo, coapPort, ...flags }: ServeFlags): Promise<void> {
+export async function serve({ config: file, demo, coapPort, coapsPort, ...flags }: ServeFlags): Promise<void> {
   const config = await settingsWithCses(demo ? DEMO_CONFIG : file, {
     ...flags,
     coapPort: coapPort === 'off' ? null : coapPort,
+    coapsPort: coapsPort === 'off' ? null : coapsPort,
   });
   setFlagsFromString(HEAP_GROWTH);
   const bridge = await waitForStore(() =>

@@ -31,5 +31,6 @@ export type { OscoreContext } from './oscore/context.js';
 export type { CoapHandler, CoapRequest, CoapResponse, Refusal } from './server/handler.js';
 export type { OscoreOptions } from './server/protection.js';
 export { CoapServer, type CoapServerOptions } from './server/server.js';
+export type { StockListener } from './server/stock-types.js';
 export { DEFAULT_DTLS_PORT, DEFAULT_PORT } from './settings.js';
 export { formatTarget, parseTarget, targetOf, targetOptions } from './target.js';

@@ -24,6 +24,17 @@ export interface OscoreSettings {
   readonly recipientId: string;
 }
 
+/** A pre-shared key for DTLS. The key is in hex. */
+export interface PskSettings {
+  readonly identity: string;
+  readonly key: Secret;
+}
+
+/** A DTLS client's credentials: a pre-shared key, or the server's authority and perhaps a certificate of its own. */
+export interface DtlsCredentials extends TlsFiles {
+  readonly psk?: PskSettings;
+}
+
 export interface PrincipalSettings {
   /** The one oneM2M originator that it acts as. */
   readonly originator?: string;
@@ -31,6 +42,7 @@ export interface PrincipalSettings {
   /** The common name of its client certificate. */
   readonly certificate?: string;
   readonly oscore?: OscoreSettings;
+  readonly psk?: PskSettings;
   /** By name prefix. */
   readonly rules: Readonly<Record<string, Grant>>;
 }
@@ -75,6 +87,10 @@ export interface Config {
   readonly httpPort?: number;
   /** `null` turns CoAP off. */
   readonly coapPort?: number | null;
+  /** For CoAP over DTLS. By default 5684 if a principal has a `psk`, and else off, as with `null`. */
+  readonly coapsPort?: number | null;
+  /** What the commands `fetch` and `patch` use for a `coaps://` URL. */
+  readonly coapsClient?: DtlsCredentials;
   /** Adds to the module classes that OCF clients see as resource types, or replaces some. */
   readonly moduleClasses?: ModuleClassTable;
   /** Answers OCF's multicast discovery. */
@@ -91,8 +107,8 @@ export interface Config {
   readonly principals?: Readonly<Record<string, PrincipalSettings>>;
   /** Lets a bridge with no principals listen beyond loopback. */
   readonly allowUnauthenticated?: boolean;
-  /** Challenges CoAP clients with Echo. It is on by default beyond loopback. */
-  readonly verifyAddresses?: boolean;
+  /** Challenges CoAP clients with Echo, `except` those of some networks. It is on by default beyond loopback. */
+  readonly verifyAddresses?: boolean | { readonly except: readonly string[] };
   readonly limits?: Partial<Limits>;
 }
 
@@ -130,13 +146,18 @@ export function readConfig(file: string): Promise<Config> {
 }
 
 function withPaths(config: Config, near: (path: string) => string): Config {
-  const { load, data, tls, cseTls, cseAuthorization, cses, principals } = config;
+  const { load, data, tls, cseTls, cseAuthorization, cses, principals, coapsClient } = config;
   const secret = (each: Secret): Secret => ('file' in each ? { file: near(each.file) } : each);
   const files = (each: TlsFiles): TlsFiles => mapValues(each, near);
-  const principal = ({ token, oscore, ...rest }: PrincipalSettings): PrincipalSettings => ({
+  const principal = ({ token, oscore, psk, ...rest }: PrincipalSettings): PrincipalSettings => ({
     ...rest,
     token: token && secret(token),
+    psk: psk && { ...psk, key: secret(psk.key) },
     oscore: oscore && { ...oscore, masterSecret: secret(oscore.masterSecret) },
+  });
+  const dtls = ({ psk, ...rest }: DtlsCredentials): DtlsCredentials => ({
+    ...files(rest),
+    psk: psk && { ...psk, key: secret(psk.key) },
   });
   const cse = (each: string | CseSettings): string | CseSettings =>
     typeof each === 'string'
@@ -149,6 +170,7 @@ function withPaths(config: Config, near: (path: string) => string): Config {
     data: data === undefined || data === IN_MEMORY || isConnectionString(data) ? data : near(data),
     tls: tls && files(tls),
     cseTls: cseTls && files(cseTls),
+    coapsClient: coapsClient && dtls(coapsClient),
     cseAuthorization: cseAuthorization && secret(cseAuthorization),
     principals: principals && mapValues(principals, principal),
   };

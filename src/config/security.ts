@@ -1,10 +1,10 @@
 import { X509Certificate } from 'node:crypto';
 import { BridgeError, messageOf, quote } from '../base/error.js';
-import type { OscoreContext } from '../coap/index.js';
+import type { DtlsClientSettings, OscoreContext, PreSharedKey } from '../coap/index.js';
 import { decodeText } from '../formats/text.js';
 import { ANONYMOUS, Principals, type Principal } from '../access/principals.js';
 import { Rules } from '../access/rules.js';
-import type { Config, CseSettings, OscoreSettings, TlsFiles } from './config.js';
+import type { Config, CseSettings, DtlsCredentials, OscoreSettings, PskSettings, TlsFiles } from './config.js';
 import { readInput } from './files.js';
 import { readSecret } from './secret.js';
 
@@ -13,6 +13,7 @@ const TOKEN = {
   description: 'a bearer token of at least 16 letters, digits and -._~+/',
 };
 const MASTER_SECRET = { pattern: /^([0-9a-f]{2}){16,}$/i, description: 'at least 16 bytes in hex' };
+const PSK = { pattern: /^([0-9a-f]{2}){16,64}$/i, description: '16 to 64 bytes in hex' };
 const AUTHORIZATION = {
   pattern: /^[\x20-\x7e]+$/,
   description: 'the value of an Authorization header, such as "Bearer ..."',
@@ -22,6 +23,8 @@ export interface Security {
   readonly principals?: Principals;
   readonly rules?: ReadonlyMap<string, Rules>;
   readonly oscoreContexts: readonly OscoreContext[];
+  /** Each has its principal's name. */
+  readonly psks: readonly (PreSharedKey & { readonly name: string })[];
 }
 
 export interface Pems {
@@ -32,16 +35,17 @@ export interface Pems {
 
 /** The principals, with their secrets read. */
 export async function readSecurity({ principals: settings, tls }: Config): Promise<Security> {
-  if (!settings) return { oscoreContexts: [] };
+  if (!settings) return { oscoreContexts: [], psks: [] };
   const principals: Principal[] = [];
   const oscoreContexts: OscoreContext[] = [];
-  for (const [name, { originator, token, certificate, oscore }] of Object.entries(settings)) {
+  const psks: Security['psks'][number][] = [];
+  for (const [name, { originator, token, certificate, oscore, psk }] of Object.entries(settings)) {
     const key = `principals.${name}`;
-    const hasCredentials = (token ?? certificate ?? oscore) !== undefined;
+    const hasCredentials = (token ?? certificate ?? oscore ?? psk) !== undefined;
     if (hasCredentials === (name === ANONYMOUS)) {
       const fault = hasCredentials
         ? 'is for callers with no credentials'
-        : 'needs a "token", a "certificate" or "oscore"';
+        : 'needs a "token", a "certificate", a "psk" or "oscore"';
       throw new BridgeError('malformed', `${quote(key)} ${fault}`);
     }
     if (certificate !== undefined && tls?.ca === undefined)
@@ -53,9 +57,10 @@ export async function readSecurity({ principals: settings, tls }: Config): Promi
       token: token && (await readSecret(token, `${key}.token`, TOKEN)),
     });
     if (oscore) oscoreContexts.push(await readOscoreContext(name, oscore));
+    if (psk) psks.push({ name, ...(await readPsk(psk, `${key}.psk`)) });
   }
   const rules = new Map(Object.entries(settings).map(([name, each]) => [name, new Rules(each.rules)]));
-  return { principals: new Principals(principals), rules, oscoreContexts };
+  return { principals: new Principals(principals), rules, oscoreContexts, psks };
 }
 
 async function readOscoreContext(name: string, settings: OscoreSettings): Promise<OscoreContext> {
@@ -69,6 +74,19 @@ async function readOscoreContext(name: string, settings: OscoreSettings): Promis
     senderId: hex(senderId),
     recipientId: hex(recipientId),
   };
+}
+
+async function readPsk({ identity, key }: PskSettings, setting: string, form = PSK): Promise<PreSharedKey> {
+  return { identity: Buffer.from(identity), key: Buffer.from(await readSecret(key, `${setting}.key`, form), 'hex') };
+}
+
+/** A client takes a key of any length, because its server has chosen it. */
+export async function readDtlsCredentials(
+  { psk, ...files }: DtlsCredentials,
+  setting: string,
+): Promise<DtlsClientSettings> {
+  const anyKey = { pattern: /^([0-9a-f]{2})+$/i, description: 'bytes in hex' };
+  return { ...(await readPems(files, setting)), psk: psk && (await readPsk(psk, `${setting}.psk`, anyKey)) };
 }
 
 export async function readServerTls({ tls }: Config): Promise<Pems | undefined> {
@@ -88,7 +106,7 @@ export async function readCseCredentials(
   };
 }
 
-async function readPems(files: TlsFiles, setting: string): Promise<Pems> {
+export async function readPems(files: TlsFiles, setting: string): Promise<Pems> {
   const read = async (file: string | undefined, use = pemOf): Promise<Buffer | undefined> =>
     file === undefined ? undefined : readInput(file, use);
   const pems = { ca: await read(files.ca, authoritiesOf), cert: await read(files.cert), key: await read(files.key) };

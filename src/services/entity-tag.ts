@@ -9,12 +9,13 @@ import { ANY_TAG, type Conditions } from './service.js';
 
 // An entity tag is CoAP's eight bytes, in hex: six of a hash of the Records, one for their extent, and one for their
 // format. So a PATCH can tell what its If-Match is about, whichever GET or FETCH it came from, in whichever format.
+// Every byte is ASCII, because the `coap` package's client reads a tag as UTF-8.
 
 /** The depth of a read, or undefined for the selection of a Fetch Pack. */
 type Extent = number | undefined;
 
-const SELECTION = 0xff;
-const ANY_DEPTH = 0xfe;
+const SELECTION = 0x7f;
+const ANY_DEPTH = 0x7e;
 const STATE_DIGITS = 12;
 
 export function* entityTag(records: readonly ResolvedRecord[], extent: Extent, format: Format = 'json'): Work<string> {
@@ -23,7 +24,8 @@ export function* entityTag(records: readonly ResolvedRecord[], extent: Extent, f
 }
 
 function* stateOf(records: readonly ResolvedRecord[]): Work<string> {
-  return (yield* digestOf(records)).slice(0, STATE_DIGITS);
+  const digest = Buffer.from((yield* digestOf(records)).slice(0, STATE_DIGITS), 'hex');
+  return Buffer.from(digest.map((byte) => byte & 0x7f)).toString('hex');
 }
 
 function extentOf(tag: string): Extent {

@@ -230,7 +230,8 @@ describe('multicast', () => {
   });
 
   test('a group of the other family is refused by name', async () => {
-    const server = new CoapServer(echo, { multicast: { groups: ['ff02::158'] } });
-    await expect(server.listen(LOOPBACK, 0)).rejects.toThrow('cannot join the multicast group "ff02::158"');
+    await expect(new CoapServer(echo).listen(LOOPBACK, 0, { groups: ['ff02::158'] })).rejects.toThrow(
+      'cannot join the multicast group "ff02::158"',
+    );
   });
 });

@@ -18,6 +18,7 @@ import {
   type Refusal,
   uintOption,
 } from '../../src/coap/index.js';
+import type { MulticastOptions } from '../../src/coap/server/multicast.js';
 
 export const LOOPBACK = '127.0.0.1';
 export const FORMAT = uintOption(OPTION.contentFormat, 320);
@@ -76,7 +77,11 @@ export function openClient(options?: CoapClientOptions): CoapClient {
 }
 
 /** A server, what its handler and `onError` were given, and a raw peer that talks to it. */
-export async function serve(handler: CoapHandler, options: CoapServerOptions = {}, host = LOOPBACK) {
+export async function serve(
+  handler: CoapHandler,
+  options: CoapServerOptions & { multicast?: MulticastOptions } = {},
+  host = LOOPBACK,
+) {
   const requests: CoapRequest[] = [];
   const errors: unknown[] = [];
   const refusals: Refusal[] = [];
@@ -88,7 +93,7 @@ export async function serve(handler: CoapHandler, options: CoapServerOptions = {
     ...options,
     timing,
   });
-  const { port } = await server.listen(host, 0);
+  const { port } = await server.listen(host, 0, options.multicast);
   afterTest(() => server.close());
   return { server, port, requests, errors, refusals, target: { host: LOOPBACK, port }, peer: await RawPeer.open(port) };
 }

@@ -38,8 +38,8 @@ export async function openEvents(base, target, { pack = undefined, headers = {} 
 }
 
 /** A CoAP client for one server. A body that is not bytes is JSON, and a SenML reply has its resolved `records`. */
-export function coapClientOf(url) {
-  const client = closeAfterTest(new CoapClient());
+export function coapClientOf(url, clientOptions = {}) {
+  const client = closeAfterTest(new CoapClient(clientOptions));
   const { hostname, port } = new URL(url);
 
   function requestFor(

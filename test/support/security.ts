@@ -12,6 +12,14 @@ export function withToken(rules, more = {}) {
   };
 }
 
+/** A principal with a pre-shared key. The result also serves as a client's `dtls` settings. */
+export function withPsk(identity, rules, key = randomBytes(16)) {
+  return {
+    psk: { identity: Buffer.from(identity), key },
+    settings: { psk: { identity, key: { file: tempFile(`${key.toString('hex')}\r\n`) } }, rules },
+  };
+}
+
 const KEYS = { keyType: 'ec', algorithm: 'sha256' };
 const pemsOf = ({ cert, private: key }) => ({ cert, key });
 

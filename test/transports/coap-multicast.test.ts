@@ -7,7 +7,7 @@ import { Policy } from '../../src/access/policy.js';
 import { createRouter } from '../../src/services/index.js';
 import { Resources } from '../../src/services/resources.js';
 import { endpointsFor } from '../../src/transports/coap/endpoints.js';
-import { listenForCoap } from '../../src/transports/coap/listener.js';
+import { CoapTransport } from '../../src/transports/coap/listener.js';
 import { OcfDirectory } from '../../src/trees/local/ocf-directory.js';
 import { MemoryStore } from '../../src/stores/store.js';
 import { closeAfterTest } from '../support/cleanup.js';
@@ -31,9 +31,7 @@ test('a group gets an answer only to a discovery that finds something', async ()
   const [probe, client] = [await openSocket(), closeAfterTest(await openSocket())];
   const { port } = probe.address();
   await once(probe.close(), 'close');
-  const { url } = closeAfterTest(
-    await listenForCoap(router, { host: '127.0.0.1', port: 0, multicast: { port }, onError }),
-  );
+  const { url } = closeAfterTest(await new CoapTransport(router, { host: '127.0.0.1', onError }).listen(0, { port }));
 
   client.setMulticastInterface('127.0.0.1');
   for (const [code, path, query] of [
@@ -76,6 +74,6 @@ describe('the endpoints of a wildcard socket', () => {
     ['0.0.0.0', '203.0.113.9', ['192.0.2.1', '198.51.100.1']],
   ])('on %s, for a peer at %s', (host, address, expected) => {
     const request = { peer: { address, port: 1 }, local: { port: 7 } };
-    expect(endpointsFor(request, host, interfaces)).toEqual(expected.map((each) => `coap://${each}:7`));
+    expect(endpointsFor(request, host, { coap: 7 }, interfaces)).toEqual(expected.map((each) => `coap://${each}:7`));
   });
 });

@@ -1,5 +1,15 @@
-import { getString, getUint, stringOption, uintOption } from '../../src/coap/index.js';
+import {
+  getOptions,
+  getString,
+  getUint,
+  OPTION,
+  parseTarget,
+  stringOption,
+  targetOptions,
+  uintOption,
+} from '../../src/coap/index.js';
 import { decodeContent } from '../../src/translators/onem2m/index.js';
+import { locationOf } from '../../src/transports/coap/location.js';
 import { DEMO_FILES, startBridge } from '../support/bridge.js';
 import { buildSite, LABELS } from '../support/cse-site.js';
 import { coapClientOf } from '../support/live.js';
@@ -44,6 +54,8 @@ describe.each([
       ),
       send('GET', site.temp, { format: 50, body: { 'm2m:atrl': ['lbl', 'mni'] } }),
       send('GET', site.temp, { format: 10014, accept: 50, body: Buffer.from('<atrl>lbl mni</atrl>') }),
+      send('FETCH', site.temp, { format: 50, body: { 'm2m:atrl': ['lbl', 'mni'] } }),
+      send('FETCH', site.temp, { format: 10014, accept: 50, body: Buffer.from('<atrl>lbl mni</atrl>') }),
       send('POST', `${site.temp}?op=2&atrl=lbl+mni`),
     ]);
     expect(replies.map(({ code, rsc, json }) => [code, rsc, json])).toEqual(replies.map(() => ['2.05', 2000, TWO]));
@@ -64,6 +76,7 @@ describe.each([
       options: [uintOption(TY, 3), stringOption(RVI, '4')],
     });
     expect([created.code, created.rsc, getString(created, RVI)]).toEqual(['2.01', 2001, '4']);
+    expect(`/${getOptions(created, OPTION.locationPath).join('/')}`).toBe(`${site.ae}/new`);
     expect(cse.requests.at(-1)).toMatchObject({
       originator: site.originator,
       ty: 3,
@@ -93,6 +106,32 @@ describe.each([
     const updated = await send('PUT', '/building/kitchen/lamp', { format: 50, body: { 'cod:binSh': { state: true } } });
     expect(updated).toMatchObject({ code: '2.04', json: { 'cod:binSh': { state: true, st: 1 } } });
   });
+});
+
+test('a FETCH of a whole primitive is a RETRIEVE, and nothing else', async () => {
+  const { coap, site, cse } = await start();
+  const primitive = { fr: site.originator, rqi: 'q', pc: { 'm2m:atrl': ['lbl', 'mni'] } };
+  const fetch = (target, more) => coap.request('FETCH', target, { format: 10007, body: { ...primitive, ...more } });
+  const to = site.temp.slice(1);
+  for (const { code, json } of [await fetch(site.temp, {}), await fetch('/', { op: 2, to })]) {
+    expect([code, json]).toMatchObject(['2.05', { rsc: 2000, rqi: 'q', pc: TWO }]);
+  }
+  expect(await fetch(site.temp, { op: 4, pc: undefined })).toMatchObject({ code: '4.00', json: { rsc: 4000 } });
+  expect((await fetch(site.ae, { to })).text).toContain('but was sent to');
+  expect(cse.requests.filter(({ method }) => method === 'DELETE')).toEqual([]);
+});
+
+test.each([
+  ['/cse/ae', { 'm2m:cnt': { rn: 'new', ri: 'c1', pi: 'ae' } }, 'cse/ae/new'],
+  ['/cse', { 'm2m:ae': { rn: 'new', ri: 'C1', pi: 'id' } }, 'cse/new'],
+  ['/a1', { 'm2m:cnt': { rn: 'new', ri: 'c1', pi: 'a1' } }, 'c1'],
+  ['/~/in/a1', { 'm2m:cnt': { rn: 'new', ri: '/in/c1', pi: '/in/a1' } }, '~/in/c1'],
+  ['/mount/ae', { 'm2m:uri': 'cse/ae/new' }, 'mount/ae/new'],
+  ['/a1', { 'm2m:rce': { uri: 'cse/ae/new', 'm2m:cnt': {} } }, 'cse/ae/new'],
+  ['/cse/ae', undefined, ''],
+])('a CREATE at %s that returns %j has the Location-Path %j', (target, content, expected) => {
+  const options = locationOf(content, { options: targetOptions(parseTarget(target)) });
+  expect(options.map(({ value }) => value).join('/')).toBe(expected);
 });
 
 test('a client that sends no oneM2M option gets none, as they are critical', async () => {

@@ -12,6 +12,7 @@ import {
   type CoapMessage,
 } from '../../coap/index.js';
 import type { Config } from '../../config/config.js';
+import { readDtlsCredentials } from '../../config/security.js';
 import { originForm } from '../../formats/request-target.js';
 import { decodePack, encodePack } from '../../senml/codecs/index.js';
 import type { SenmlRecord } from '../../senml/record.js';
@@ -22,13 +23,22 @@ import type { Remote } from './remote.js';
 const ETCH_CBOR = 322;
 
 export class CoapRemote implements Remote {
-  private readonly client: CoapClient;
-
-  constructor(
+  private constructor(
     private readonly url: string,
     private readonly config: Config,
-  ) {
-    this.client = new CoapClient(config);
+    private readonly client: CoapClient,
+  ) {}
+
+  static async open(url: string, config: Config): Promise<CoapRemote> {
+    const { limits, coapsClient } = config;
+    if (new URL(url).protocol === 'coap:') return new CoapRemote(url, config, new CoapClient({ limits }));
+    if (!coapsClient?.psk && !coapsClient?.ca)
+      throw new BridgeError(
+        'malformed',
+        'a coaps:// URL needs --psk, or "coapsClient" with a "psk" or a "ca" in --config',
+      );
+    const dtls = await readDtlsCredentials(coapsClient, 'coapsClient');
+    return new CoapRemote(url, config, new CoapClient({ limits, dtls }));
   }
 
   async fetch(pack: SenmlRecord[]): Promise<SenmlRecord[]> {

@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from 'commander';
 import { BridgeError } from '../../base/error.js';
-import type { Config } from '../../config/config.js';
+import type { Config, PskSettings } from '../../config/config.js';
 import { readInput, STANDARD_INPUT } from '../../config/files.js';
 import { decodeResources } from '../../config/resource-file.js';
 import { Engine } from '../../engine/engine.js';
@@ -21,6 +21,7 @@ export interface PackFlags extends ConfigFlag {
   readonly watch?: boolean;
   readonly originator?: string;
   readonly dialect?: Dialect;
+  readonly psk?: PskSettings;
 }
 
 export async function runPack(
@@ -32,7 +33,8 @@ export async function runPack(
   if (target === STANDARD_INPUT && packFile === STANDARD_INPUT) {
     throw new InvalidArgumentError('the target and the pack cannot both come from standard input');
   }
-  const config = await settingsOf(flags.config, { dialect: flags.dialect, originator: flags.originator });
+  const { dialect, originator, psk } = flags;
+  const config = await settingsOf(flags.config, { dialect, originator, coapsClient: psk && { psk } });
   const pack = await readPack(packFile, { ...config, kind });
   if (isUrl(target)) return runOnServer(kind, target, pack, config, flags);
   if (flags.watch) throw new InvalidArgumentError('--watch follows a URL, and not a file');

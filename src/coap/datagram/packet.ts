@@ -37,6 +37,10 @@ const NUMBERS = new Map<string | number, number>(
  */
 const GUARD = Buffer.of(0xff, 0);
 
+export function optionNumberOf(name: string | number): number {
+  return NUMBERS.get(name) ?? Number(name);
+}
+
 /** `undefined` for what is not CoAP version 1, which is ignored in silence (RFC 7252, 3). */
 export function decodeHeader(datagram: Buffer): Header | undefined {
   if (datagram.length < HEADER_BYTES) return undefined;
@@ -64,7 +68,7 @@ export function decode(datagram: Buffer, { type, id }: Header): Packet | undefin
   }
   const { length } = parsed.payload;
   if (length === 0 || length === GUARD.length) return undefined;
-  const options = parsed.options.map(({ name, value }) => ({ number: NUMBERS.get(name) ?? Number(name), value }));
+  const options = parsed.options.map(({ name, value }) => ({ number: optionNumberOf(name), value }));
   const payload = length < GUARD.length ? NO_BYTES : parsed.payload.subarray(0, -GUARD.length);
   return { type, id, token: parsed.token.toString('hex'), message: { code: parsed.code, options, payload } };
 }

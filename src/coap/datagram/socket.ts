@@ -29,7 +29,7 @@ export class UdpSocket {
     this.#isIPv6 = isIPv6(address);
     udp.on('message', (datagram, from) => {
       // Port 0 cannot be answered.
-      if (from.port !== 0) receive(datagram, this.channelTo({ address: unmapped(from.address), port: from.port }));
+      if (from.port !== 0) receive(datagram, this.channelTo(peerOf(from)));
     });
   }
 
@@ -70,7 +70,8 @@ export class UdpSocket {
   }
 }
 
-function unmapped(address: string): string {
-  const rest = address.slice(IPV4_MAPPED.length);
-  return address.startsWith(IPV4_MAPPED) && isIPv4(rest) ? rest : address;
+/** A datagram's source, with an IPv4 address where a dual-stack socket has mapped one. */
+export function peerOf({ address, port }: Address): Address {
+  const isMapped = address.startsWith(IPV4_MAPPED) && isIPv4(address.slice(IPV4_MAPPED.length));
+  return { address: isMapped ? address.slice(IPV4_MAPPED.length) : address, port };
 }

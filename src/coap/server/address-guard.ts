@@ -6,10 +6,13 @@ import type { CoapTiming } from '../settings.js';
 import { ExpiringMap } from '../expiring-map.js';
 import type { EchoValues } from './echo.js';
 import { type Exchange, wrap } from './exchange.js';
+import type { Refusal } from './handler.js';
 
 /** RFC 9175, 2.4, item 3. It compares whole packets, and the smallest headers are those of UDP over IPv4. */
 const AMPLIFICATION = 3;
 const HEADER_BYTES = 28;
+/** For a client that does not know Echo. With it the challenge is still in proportion to the shortest request. */
+const REASON = Buffer.from('repeat with the Echo option (verifyAddresses)');
 const VERIFIED = { entries: 50_000, bytes: 8 * 2 ** 20 };
 /** A forged source costs nothing, so all that are unproven draw on one share. */
 const STRANGERS = 'unverified';
@@ -21,6 +24,8 @@ export class AddressGuard {
   constructor(
     private readonly echoes: EchoValues,
     timing: CoapTiming,
+    private readonly isExempt: (address: string) => boolean,
+    private readonly onRefusal: (refusal: Refusal) => void,
   ) {
     this.#verified = new ExpiringMap(VERIFIED, timing.verifiedLifetimeMs);
   }
@@ -33,13 +38,16 @@ export class AddressGuard {
     const source = formatAddress(channel.peer);
     // Only an Echo value renews an entry: other traffic may be forged.
     if (this.echoes.isEchoed(exchange)) this.#verified.set(source, 1);
-    if (this.#verified.get(source)) {
+    if (this.#verified.get(source) ?? this.isExempt(channel.peer.address)) {
       // A host has as many ports as it likes.
       return contextName === undefined ? wrap(exchange, { owner: channel.peer.address }) : exchange;
     }
     // A client of OSCORE knows Echo, so nothing is gained by trying without.
     if (contextName === undefined && isSimpleRead(exchange.message)) return this.#limited(exchange);
-    await exchange.respond(this.echoes.challenge(exchange), { untrusted: true });
+    const challenge = this.echoes.challenge(exchange, REASON);
+    const refused = { request: exchange.message, code: challenge.code };
+    this.onRefusal({ peer: channel.peer, reason: REASON.toString(), exchange: refused });
+    await exchange.respond(challenge, { untrusted: true });
     return undefined;
   }
 
@@ -53,7 +61,7 @@ export class AddressGuard {
       if (exchange.multicast && !isSuccess(response.code) && !isChallenge(response)) return undefined;
       // A 5.03 may be the doing of other strangers, whose share the client leaves by proving itself.
       const passes = response.code !== CODE.unavailable && isProportionate(exchange, response);
-      return passes ? undefined : this.echoes.challenge(exchange);
+      return passes ? undefined : this.echoes.challenge(exchange, REASON);
     };
     return wrap(exchange, {
       owner: STRANGERS,

@@ -127,11 +127,13 @@ export class Dispatcher {
     try {
       let given = await this.#run(exchange, request, observer?.controller.signal);
       if (!given) return await exchange.respond(undefined);
+      const { onSent } = given;
       updates = given.updates?.[Symbol.asyncIterator]();
       given = screenResponse(request, given) ?? given;
       // One variable, so that a response that is turned down is not held while its substitute is confirmed.
       given = exchange.substitute?.(given) ?? claim.grow(weightOf(given), !isSafe(request.code)) ?? given;
       const block = acknowledging(block1, await this.#downloads.begin(exchange, request, given));
+      onSent?.(block);
       if (!observer || !updates || !isSuccess(block.code) || !this.observers.accept(observer, given)) {
         if (observer) this.observers.remove(observer);
         return await exchange.respond(block);
@@ -149,7 +151,7 @@ export class Dispatcher {
 
   async #run(exchange: Exchange, request: CoapMessage, observe?: AbortSignal): Promise<CoapResponse | undefined> {
     const { code, payload } = request;
-    const { channel, multicast, contextName } = exchange;
+    const { channel, multicast, contextName, canPass } = exchange;
     const { peer, local, dtls } = channel;
     const options = withoutOptions(request, ...CONSUMED_OPTIONS);
     try {
@@ -161,6 +163,7 @@ export class Dispatcher {
         local,
         dtls,
         multicast,
+        canPass,
         identity: contextName,
         observe,
       });

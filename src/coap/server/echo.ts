@@ -11,9 +11,9 @@ export class EchoValues {
     this.#proofs = new AddressProofs(lifetimeMs);
   }
 
-  challenge({ channel }: Exchange): CoapMessage {
+  challenge({ channel }: Exchange, diagnostic = NO_BYTES): CoapMessage {
     const value = this.#proofs.issue(formatAddress(channel.peer));
-    return { code: CODE.unauthorized, options: [{ number: OPTION.echo, value }], payload: NO_BYTES };
+    return { code: CODE.unauthorized, options: [{ number: OPTION.echo, value }], payload: diagnostic };
   }
 
   isEchoed({ message, channel }: Exchange): boolean {

@@ -28,6 +28,8 @@ export interface Exchange {
   readonly token: string;
   readonly confirmable: boolean;
   readonly multicast: boolean;
+  /** Whether another listener takes the request if there is no response. */
+  readonly canPass?: boolean;
   /** What must be sent in place of a whole response, if anything. */
   substitute?(response: CoapMessage): CoapMessage | undefined;
   /** Ends the request, with a response or without. False if the peer rejected it or never confirmed it. */
@@ -43,9 +45,10 @@ export interface Exchange {
 
 /** `exchange` as a layer above it presents it. */
 export function wrap(exchange: Exchange, changes: Partial<Exchange>): Exchange {
-  const { message, channel, identity, owner, contextName, size, weight, token, confirmable, multicast } = exchange;
+  const { message, channel, identity, owner, contextName, size, weight, token, confirmable, multicast, canPass } =
+    exchange;
   return {
-    ...{ message, channel, identity, owner, contextName, size, weight, token, confirmable, multicast },
+    ...{ message, channel, identity, owner, contextName, size, weight, token, confirmable, multicast, canPass },
     substitute: (response) => exchange.substitute?.(response),
     respond: (response, options) => exchange.respond(response, options),
     defer: () => exchange.defer(),

@@ -16,6 +16,8 @@ export interface CoapRequest extends CoapMessage {
   readonly multicast: boolean;
   /** The name of the OSCORE context that the request was verified with. A plain request has none. */
   readonly identity?: string;
+  /** Whether another listener takes the request if the handler gives no response. */
+  readonly canPass?: boolean;
   /** Present when the client registers and there is room for it. Aborted when the observation ends or is refused. */
   readonly observe?: AbortSignal;
 }
@@ -24,15 +26,19 @@ export interface CoapRequest extends CoapMessage {
 export interface CoapResponse extends CoapMessage {
   /** Accepts the observation. An update is pulled only when it can be sent, and one that is not 2.xx is the last. */
   readonly updates?: AsyncIterable<CoapMessage>;
+  /** Hears what is sent, which may be a challenge or a refusal in this response's place. */
+  readonly onSent?: (sent: CoapMessage) => void;
 }
 
 /** `undefined` sends no response. A `BridgeError` that is thrown becomes its status and message. */
 export type CoapHandler = (request: CoapRequest) => Promise<CoapResponse | undefined>;
 
-/** A client that was turned away, and why. A failed DTLS handshake has no request. */
+/** A client that was turned away, and why. */
 export interface Refusal {
   readonly peer: Address;
   readonly reason: string;
+  /** The request, and the code that it got. A failed DTLS handshake has neither. */
+  readonly exchange?: { readonly request: CoapMessage; readonly code: string };
 }
 
 /** What the parts of one server share. */

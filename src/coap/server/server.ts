@@ -6,7 +6,9 @@ import { resolveHost } from '../datagram/resolve.js';
 import { ServerPort } from '../datagram/server-port.js';
 import { loadDtls } from '../dtls/load.js';
 import type { DtlsServerSettings } from '../dtls/settings.js';
-import type { Address } from '../message.js';
+import { ExpiringMap } from '../expiring-map.js';
+import { type Address, isSafe } from '../message.js';
+import { inNetworks } from '../networks.js';
 import { type CoapTiming, DEFAULT_TIMING, withDefaults } from '../settings.js';
 import { AddressGuard } from './address-guard.js';
 import { Dispatcher } from './dispatcher.js';
@@ -15,16 +17,17 @@ import { DatagramExchange, type Exchange } from './exchange.js';
 import type { CoapHandler, Context, Refusal } from './handler.js';
 import { joinGroups, type MulticastOptions } from './multicast.js';
 import { type OscoreOptions, Protection } from './protection.js';
+import { StockExchange } from './stock-exchange.js';
+import type { StockRequest, StockResponse } from './stock-types.js';
 import { pause } from './transfers.js';
 
 export interface CoapServerOptions {
   /** Critical options, beyond CoAP's own, that the handler understands. None may be repeated. */
   readonly knownOptions?: readonly number[];
-  readonly multicast?: MulticastOptions;
   /** Verifies and protects the requests that use OSCORE. Plain ones still reach the handler, with no `identity`. */
   readonly oscore?: OscoreOptions;
   /** Makes an address prove itself with Echo before it may change, observe or draw much. For use beyond loopback. */
-  readonly verifyAddresses?: boolean;
+  readonly verifyAddresses?: boolean | { readonly except: readonly string[] };
   readonly limits?: Partial<Limits>;
   readonly timing?: Partial<CoapTiming>;
   /** Hears of each unexpected error. The client gets a bare 5.00. */
@@ -32,6 +35,8 @@ export interface CoapServerOptions {
   /** Hears of each client that is turned away before the handler is asked. */
   readonly onRefusal?: (refusal: Refusal) => void;
 }
+
+const STOCK_WRITES = { entries: 50_000, bytes: 8 * 2 ** 20 };
 
 /**
  * A CoAP server. Its plain and its DTLS port share one handler and one set of limits.
@@ -42,26 +47,28 @@ export interface CoapServerOptions {
  */
 export class CoapServer {
   readonly #context: Context;
-  readonly #multicast: MulticastOptions;
   readonly #endpoint: Endpoint;
   readonly #dispatcher: Dispatcher;
   readonly #protection: Protection | undefined;
   readonly #guard: AddressGuard | undefined;
+  /** The `coap` package's server hands on a duplicate unless it has piggybacked the response. */
+  readonly #stockWrites: ExpiringMap<number>;
   /** The sockets, and the DTLS sessions over them. */
   readonly #opened: { close(): Promise<void> | void }[] = [];
   readonly #onRefusal: (refusal: Refusal) => void;
 
   constructor(handler: CoapHandler, options: CoapServerOptions = {}) {
-    const { knownOptions = [], multicast = { groups: [] }, onError = () => undefined } = options;
+    const { knownOptions = [], verifyAddresses, onError = () => undefined } = options;
     const timing = withDefaults(DEFAULT_TIMING, options.timing);
     this.#context = { limits: withDefaults(DEFAULT_LIMITS, options.limits), timing, onError };
-    this.#multicast = multicast;
     this.#onRefusal = options.onRefusal ?? (() => undefined);
     this.#endpoint = new Endpoint({ timing, receive: (arrival) => this.#receive(arrival) });
     const echoes = new EchoValues(timing.echoLifetimeMs);
     this.#protection = options.oscore && new Protection(options.oscore, echoes, this.#context);
-    this.#guard = options.verifyAddresses ? new AddressGuard(echoes, timing) : undefined;
-    const observerPercent = options.verifyAddresses ? this.#context.limits.coapPeerPercent : 100;
+    const isExempt = inNetworks(typeof verifyAddresses === 'object' ? verifyAddresses.except : []);
+    this.#guard = verifyAddresses ? new AddressGuard(echoes, timing, isExempt, this.#onRefusal) : undefined;
+    this.#stockWrites = new ExpiringMap(STOCK_WRITES, timing.exchangeLifetimeMs);
+    const observerPercent = verifyAddresses ? this.#context.limits.coapPeerPercent : 100;
     this.#dispatcher = new Dispatcher({ ...this.#context, handler, knownOptions, observerPercent });
   }
 
@@ -70,9 +77,9 @@ export class CoapServer {
   }
 
   /** `::` serves IPv4 too, and port 0 takes a free port. It fails as `dgram` does, such as with EADDRINUSE. */
-  async listen(host: string, port: number): Promise<Address> {
+  async listen(host: string, port: number, multicast: MulticastOptions = { groups: [] }): Promise<Address> {
     const address = await resolveHost(host);
-    const { groups, port: groupPort = port } = this.#multicast;
+    const { groups, port: groupPort = port } = multicast;
     const joinsGroups = groups.length > 0 && groupPort === port;
     const bound = await ServerPort.open({ address, port }, (datagram, channel) => {
       // What reaches a wildcard socket was not sent to a known address of the host, so it may have gone to a group.
@@ -81,7 +88,7 @@ export class CoapServer {
     });
     try {
       const receive: Receiver = (datagram, channel) => this.#endpoint.receive(datagram, channel, true);
-      this.#opened.push(bound, ...(await joinGroups(bound.main, this.#multicast, receive)));
+      this.#opened.push(bound, ...(await joinGroups(bound.main, multicast, receive)));
     } catch (error) {
       await bound.close();
       throw error;
@@ -107,6 +114,16 @@ export class CoapServer {
     }
   }
 
+  /** Answers a request of a server of the `coap` package. Who may reach that is its owner's concern. */
+  answer(request: StockRequest, response: StockResponse, next?: () => void): void {
+    const exchange = new StockExchange(request, response, next);
+    if (!isSafe(request.code)) {
+      if (this.#stockWrites.get(exchange.id)) return;
+      this.#stockWrites.set(exchange.id, 1);
+    }
+    this.#dispatcher.dispatch(exchange).catch(this.#context.onError);
+  }
+
   /** Ends the observations, gives requests in flight up to `waitMs` while new ones get 5.03, and frees the port. */
   async close(waitMs = 0): Promise<void> {
     const deadline = performance.now() + waitMs;
@@ -117,6 +134,7 @@ export class CoapServer {
     for (const each of this.#opened.splice(0).reverse()) await each.close();
     this.#dispatcher.clear();
     this.#guard?.clear();
+    this.#stockWrites.clear();
   }
 
   #receive(arrival: Arrival): void {

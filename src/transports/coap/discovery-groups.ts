@@ -19,9 +19,6 @@ export async function groupsFor(host: string): Promise<string[]> {
 }
 
 /** The groups are joined for discovery alone. Whatever else is sent to them is meant for their other members. */
-export function isForAnother(request: CoapRequest, groupPort: number | undefined): boolean {
-  // A wildcard socket on the groups' port cannot tell their requests from its own.
-  const isAmbiguous = request.local.address === undefined && request.local.port === groupPort;
-  if (!request.multicast || isAmbiguous) return false;
-  return request.code !== METHOD.GET || !DISCOVERY.has(targetOf(request).path.join('/'));
+export function isForAnother(request: CoapRequest): boolean {
+  return request.multicast && (request.code !== METHOD.GET || !DISCOVERY.has(targetOf(request).path.join('/')));
 }

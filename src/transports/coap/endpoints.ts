@@ -1,26 +1,33 @@
-import { BlockList, isIP, isIPv6 } from 'node:net';
+import { isIP, isIPv6 } from 'node:net';
 import { networkInterfaces, type NetworkInterfaceInfo } from 'node:os';
+import { isWildcard } from '../../coap/datagram/socket.js';
 import type { CoapRequest } from '../../coap/index.js';
 import { formatAddress } from '../../coap/message.js';
+import { inNetworks } from '../../coap/networks.js';
 
 type Interfaces = Partial<Record<string, NetworkInterfaceInfo[]>>;
 
+export type Scheme = 'coap' | 'coaps';
+export type Ports = Partial<Record<Scheme, number>>;
+
 /**
  * The URIs at which a peer reaches a server that listens on `host`. IoTivity-lite takes the first, so that has the
- * family of the request, and lies on the peer's network if any does.
+ * scheme and the family of the request, and lies on the peer's network if any does.
  */
 export function endpointsFor(
-  { peer, local }: Pick<CoapRequest, 'peer' | 'local'>,
+  { peer, local, dtls }: Pick<CoapRequest, 'peer' | 'local' | 'dtls'>,
   host: string,
+  ports: Ports,
   interfaces?: Interfaces,
 ): string[] {
-  const addresses = local.address
-    ? [local.address]
-    : addressesFor(peer.address, host, interfaces ?? networkInterfaces());
+  const others =
+    local.address && !isWildcard(host) ? [] : addressesFor(peer.address, host, interfaces ?? networkInterfaces());
   // A zone means nothing on another host.
-  return addresses.map(
-    (address) => `coap://${formatAddress({ address: address.replace(/%.*/, ''), port: local.port })}`,
-  );
+  const addresses = [...new Set([local.address?.replace(/%.*/, '') ?? [], others].flat())];
+  return (dtls ? (['coaps', 'coap'] as const) : (['coap', 'coaps'] as const)).flatMap((scheme) => {
+    const port = ports[scheme];
+    return port === undefined ? [] : addresses.map((address) => `${scheme}://${formatAddress({ address, port })}`);
+  });
 }
 
 function addressesFor(peerWithZone: string, host: string, interfaces: Interfaces): string[] {
@@ -36,9 +43,5 @@ function addressesFor(peerWithZone: string, host: string, interfaces: Interfaces
 }
 
 function isOnNetwork(peer: string, { address, cidr }: NetworkInterfaceInfo): boolean {
-  if (cidr === null || isIP(peer) !== isIP(address)) return false;
-  const family = isIPv6(address) ? 'ipv6' : 'ipv4';
-  const network = new BlockList();
-  network.addSubnet(address, Number(cidr.split('/')[1]), family);
-  return network.check(peer, family);
+  return cidr !== null && isIP(peer) === isIP(address) && inNetworks([cidr])(peer);
 }

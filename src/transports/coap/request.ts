@@ -7,11 +7,18 @@ import {
   METHOD,
   OPTION,
   targetOf,
+  type CoapMessage,
   type CoapRequest,
 } from '../../coap/index.js';
 import { splitTarget } from '../../formats/request-target.js';
-import { ANY_TAG, requestIdOf, type Conditions, type Request } from '../../services/service.js';
-import { endpointsFor } from './endpoints.js';
+import {
+  ANY_TAG,
+  requestIdOf,
+  type Answered,
+  type Conditions,
+  type Credentials,
+  type Request,
+} from '../../services/service.js';
 import { fromOptions } from './onem2m-options.js';
 
 const METHODS = new Map<string, string>([
@@ -27,27 +34,55 @@ const OPERATIONS = new Map([
   ['op=5', 'POST'],
 ]);
 
-export function requestOf(message: CoapRequest, host: string): Request {
+export function requestOf(message: CoapRequest, endpoints: () => string[]): Request {
   const parameters = fromOptions(message);
   const { path, query } = targetOf(message);
   const operation = parameters && message.code === METHOD.POST ? query.find((item) => OPERATIONS.has(item)) : undefined;
   const [format, accept] = [OPTION.contentFormat, OPTION.accept].map((number) => getUint(message, number));
+  const type = format === undefined ? undefined : mediaTypeOf(format);
+  const isRetrieve = message.code === METHOD.FETCH && isOneM2mContent(type, parameters !== undefined);
   const body = (): Promise<Buffer> => Promise.resolve(message.payload);
   return {
     transport: 'coap',
     id: requestIdOf(parameters?.rqi),
     caller: message.peer.address,
-    credentials: message.identity === undefined ? undefined : { oscore: message.identity },
-    method: OPERATIONS.get(operation ?? '') ?? METHODS.get(message.code) ?? message.code,
+    credentials: credentialsOf(message),
+    method: OPERATIONS.get(operation ?? '') ?? (isRetrieve ? 'GET' : methodOf(message)),
     target: splitTarget(formatTarget({ path, query: query.filter((item) => item !== operation) })),
-    contentType: format === undefined ? undefined : { type: mediaTypeOf(format), parameters: {} },
+    contentType: type === undefined ? undefined : { type, parameters: {} },
     accept: accept === undefined ? undefined : mediaTypeOf(accept),
     parameters,
     conditions: conditionsOf(message),
     body: { peek: body, read: body },
     observe: message.observe,
-    coap: { isMulticast: message.multicast, endpoints: () => endpointsFor(message, host) },
+    coap: { isMulticast: message.multicast, endpoints },
+    hasHostApp: message.canPass,
   };
+}
+
+/** For the log, a request that was refused before it came to the router. */
+export function describe(message: CoapMessage): Pick<Answered, 'requestId' | 'transport' | 'method' | 'path'> {
+  return {
+    requestId: requestIdOf(fromOptions(message)?.rqi),
+    transport: 'coap',
+    method: methodOf(message),
+    path: formatTarget({ ...targetOf(message), query: [] }),
+  };
+}
+
+function methodOf({ code }: CoapMessage): string {
+  return METHODS.get(code) ?? code;
+}
+
+/** A FETCH of such content, as of `m2m:atrl`, is a RETRIEVE. One of a whole primitive has a service of its own. */
+function isOneM2mContent(type = '', hasParameters: boolean): boolean {
+  return type.includes('vnd.onem2m-res') || (hasParameters && /^application\/(json|xml|cbor)$/.test(type));
+}
+
+/** OSCORE inside DTLS is from end to end, so it is the one that names the caller. */
+function credentialsOf({ identity, dtls }: CoapRequest): Credentials | undefined {
+  const key = identity ?? dtls?.psk;
+  return key === undefined ? dtls && { certificate: dtls.certificate } : { oscore: key };
 }
 
 /** RFC 7252, 5.10.6.2 and 5.10.8. */
