@@ -107,7 +107,10 @@ function runSlice(): void {
   setImmediate(runSlice);
 }
 
-/** An ordinary function for most callers, which `workOf` can also run with pauses. */
+/**
+ * An ordinary function for most callers, which `workOf` can also run with pauses. For each request, pass an arrow
+ * function that calls a generator: a new generator function is many times slower to create and to run.
+ */
 export function divisible<A, R>(work: (argument: A) => Work<R>): (argument: A) => R {
   return Object.assign((argument: A) => atOnce(work(argument)), { work });
 }
