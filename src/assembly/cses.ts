@@ -23,13 +23,19 @@ export function csesOf({ cse, cseTls, cseAuthorization, cses = {} }: Config): Na
 /** The caller closes it. */
 export async function mountCse(settings: NamedCse, config: Config): Promise<MountedCse> {
   const { name, url, originator: ownOriginator, release = config.release } = settings;
+  const credentials = await credentialsOf(settings);
+  const { MountedCse } = await import('../trees/cse/index.js');
+  return new MountedCse(url, { ...config, ...credentials, name, ownOriginator, release });
+}
+
+/** Reads the files and secrets that a CSE's settings name. */
+export function credentialsOf(settings: NamedCse): ReturnType<typeof readCseCredentials> {
+  const { name } = settings;
   const keys =
     name === undefined
       ? { url: 'cse', tls: 'cseTls', authorization: 'cseAuthorization' }
       : { url: `cses.${name}.url`, tls: `cses.${name}.tls`, authorization: `cses.${name}.authorization` };
-  const credentials = await readCseCredentials(settings, keys);
-  const { MountedCse } = await import('../trees/cse/index.js');
-  return new MountedCse(url, { ...config, ...credentials, name, ownOriginator, release });
+  return readCseCredentials(settings, keys);
 }
 
 export interface Notifications extends NotificationReceiver {

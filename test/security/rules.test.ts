@@ -79,11 +79,11 @@ describe('local resources', () => {
 });
 
 describe.each(PROFILES.map((profile) => [profile.name, profile]))('in front of %s', (_name, profile) => {
-  describeCseRules(async () => ({ url: (await startCse(profile)).url, admin: 'CAdmin' }));
+  describeCseRules(async () => ({ url: (await startCse(profile)).url, admin: profile.admin }));
 
   test('a CSE that ignores case, or takes an ID for a name, does not get round a rule', async () => {
     const cse = await startCse(profile);
-    const { site, app, changes } = await startRuled({ url: cse.url, admin: 'CAdmin' }, EXCEPT_TEMP);
+    const { site, app, changes } = await startRuled({ url: cse.url, admin: profile.admin }, EXCEPT_TEMP);
     cse.hook((request, proceed) =>
       proceed({ ...request, to: request.to.replace('TEMP', 'temp').replace(`/${site.ri}`, '/temp') }),
     );
@@ -95,7 +95,7 @@ describe.each(PROFILES.map((profile) => [profile.name, profile]))('in front of %
 
   test("an application's own hook binds forwarded requests too", async () => {
     const cse = await startCse(profile);
-    const site = await buildSite(cse.url, 'CAdmin');
+    const site = await buildSite(cse.url, profile.admin);
     const bridge = await startBridge({
       cse: cse.url,
       access: (_action, name) => !`/${name}`.startsWith(`${site.temp}/`),

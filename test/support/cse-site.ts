@@ -1,7 +1,26 @@
 import { randomBytes } from 'node:crypto';
+import { setTimeout } from 'node:timers/promises';
 import { application } from './onem2m.js';
 
-export const LABELS = ['unit:Cel', 'sensor'];
+/** What a real CSE cannot keep, and no bridge can restore: the order of labels, or of the instances of one second. */
+const LOSES = process.env.CSE_LOSES?.split(',') ?? [];
+
+export const LABELS = LOSES.includes('labelOrder') ? ['sensor', 'unit:Cel'] : ['unit:Cel', 'sensor'];
+
+/** Attributes with `lbl` as a list. OM2M writes one label as text, and none as `""`. */
+export function withLabelList(attributes) {
+  const { lbl } = attributes;
+  if (typeof lbl === 'string') return { ...attributes, lbl: lbl === '' ? [] : [lbl] };
+  return lbl && LOSES.includes('labelOrder') ? { ...attributes, lbl: lbl.toSorted() } : attributes;
+}
+
+/** Resolves when an instance that is created next will count as later than those before it. */
+export async function nextInstant() {
+  if (LOSES.includes('instanceOrder')) await setTimeout(1010 - (Date.now() % 1000));
+}
+
+/** The order of a longer history does not matter to any test. */
+const ORDERED_READINGS = 3;
 
 /** OM2M's resource IDs are SP-relative. */
 const relative = (id) => id.split('/').at(-1);
@@ -30,6 +49,7 @@ export async function buildSite(cseUrl, admin) {
   const container = async (rn, attributes = {}, readings = []) => {
     const { ri } = await owner.create(ae, 3, { 'm2m:cnt': { rn, ...attributes } });
     for (const [index, con] of readings.entries()) {
+      if (index > 0 && index < ORDERED_READINGS) await nextInstant();
       await owner.create(`${ae}/${rn}`, 4, { 'm2m:cin': { rn: `v${index}`, con } });
     }
     return relative(ri);
@@ -53,6 +73,7 @@ export async function buildSite(cseUrl, admin) {
     await container('secret', { acpi: [policy.ri] });
     const groupId = await group('sensors', ['temp', 'humidity']);
     await group('patchy', ['temp', 'empty']);
+    await nextInstant();
     const temp = `${ae}/temp`;
     return { root, originator, owner, name, ae, temp, ri, groupId, csi, spi, container, close };
   } catch (error) {

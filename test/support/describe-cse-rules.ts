@@ -61,7 +61,12 @@ export function describeCseRules(reach) {
         app.delete(address),
         create(app, address, 4, { 'm2m:cin': { con: 'x' } }),
       ]);
-      expect([address, replies.filter(({ status }) => status < 400 || status >= 500)]).toEqual([address, []]);
+      // OM2M itself fails on a `%` in a name.
+      const failsAlone = (await site.owner.retrieve(address)).status >= 500;
+      expect([address, replies.filter(({ status }) => status < 400 || (status >= 500 && !failsAlone))]).toEqual([
+        address,
+        [],
+      ]);
     }
     expect(await changes()).toEqual([]);
   });
@@ -78,7 +83,10 @@ export function describeCseRules(reach) {
   test('a forwarded request is judged Record by Record, and so is its response', async () => {
     const { site, app } = await start({ 'temp/lbl': 'read', 'temp/mni': 'write', 'temp/con': 'write' });
     expect((await app.retrieve(site.temp)).json).toEqual({ 'm2m:cnt': { lbl: LABELS } });
-    expect((await app.update(site.temp, { 'm2m:cnt': { mni: 9 } })).json).toEqual({ 'm2m:cnt': { lbl: LABELS } });
+    // OM2M answers an UPDATE with the modified attributes alone.
+    const showsLabels = 'lbl' in (await site.owner.update(site.temp, { 'm2m:cnt': { mni: 11 } })).json['m2m:cnt'];
+    const { rsc, json } = await app.update(site.temp, { 'm2m:cnt': { mni: 9 } });
+    expect([rsc, json]).toEqual([2004, showsLabels ? { 'm2m:cnt': { lbl: LABELS } } : undefined]);
     expect((await app.update(site.temp, { 'm2m:cnt': { mni: 8, lbl: ['x'] } })).rsc).toBe(4103);
   });
 

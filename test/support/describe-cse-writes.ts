@@ -1,7 +1,7 @@
 import { recordToValue } from '../../src/senml/value.js';
 import { startBridge } from './bridge.js';
 import { closeAfterTest } from './cleanup.js';
-import { buildSite, LABELS } from './cse-site.js';
+import { buildSite, LABELS, nextInstant, withLabelList } from './cse-site.js';
 import { attributesIn } from './stand-in-cse/operations.js';
 
 export const T0 = 1_767_225_600.5;
@@ -21,7 +21,7 @@ export async function startSite({ url, admin }, options = {}) {
     patch: (...records) => bridge.patch('/', packOf(records)),
     values: async (n, t = undefined) => (await fetch({ n, t })).records.map((record) => recordToValue(record)),
     /** A resource's attributes, as a direct client sees them. */
-    direct: async (path) => attributesIn((await site.owner.retrieve(`/${full(path)}`)).json),
+    direct: async (path) => withLabelList(attributesIn((await site.owner.retrieve(`/${full(path)}`)).json)),
     byId: `/${site.ae.split('/')[1]}/:/${site.ri.replace(',', ':2C')}`,
   };
 }
@@ -63,11 +63,11 @@ export function describeCseWrites(peerOf, { keepsTime }) {
       { n: 'temp/lbl', vs: 'new' },
       { n: 'empty/lbl', vs: 'new' },
       { n: 'temp/la/con', vs: 'new' },
-      // Mobius 2 takes a time that has passed, but cannot remove `mbs`.
+      // Mobius 2 takes a time that has passed, but cannot remove `mbs`. Nor can OM2M, which says that it has.
       { n: 'humidity/et', vs: '20000101T000000' },
       { n: 'humidity/mbs', v: null },
     );
-    expect(reply.json.detail).toMatch(/^record (4 .*\/et|5 .*\/mbs)"\): the CSE answered/);
+    expect(reply.json.detail).toMatch(/^record (4 .*\/et"\): the CSE answered|5 .*\/mbs"\): the CSE)/);
     expect(reply.json.detail).not.toContain('left changed');
     expect([(await direct('temp')).lbl, (await direct('empty')).lbl ?? []]).toEqual([LABELS, []]);
     expect((await direct('temp/la')).rn).toBe('v2');
@@ -83,6 +83,7 @@ export function describeCseWrites(peerOf, { keepsTime }) {
   test('of values that follow each other closely, the last is `la`', async () => {
     const { patch, values } = await start();
     for (const vs of ['a', 'b', 'c', 'd', 'e']) {
+      await nextInstant();
       await patch({ n: 'empty/la/con', vs });
       expect(await values('empty/la/con')).toEqual([vs]);
     }

@@ -64,7 +64,8 @@ describe('a CSE that is registered with the mounted one', () => {
     const [front, mn] = [await startPlant(), await startPlant(MN)];
     front.hook(async ({ to, method, content, originator }, proceed) => {
       const [, own] = /^(?:\/\/[^/]+)?(\/id-mn(\/.*)?)$/.exec(to) ?? [];
-      if (!own) return proceed();
+      // ACME passes on no absolute address of its own service provider.
+      if (!own || to.startsWith(acme.cseBase.spi)) return proceed();
       const { rsc, json } = await application(mn.origin, originator).request(method, `/~${own}`, content);
       return { rsc, pc: json };
     });
@@ -77,6 +78,8 @@ describe('a CSE that is registered with the mounted one', () => {
     ['/id-mn/cse-mn', 'id-mn/cse-mn/plant/s'],
     ['/', 'id-mn/cse-mn/plant/s'],
     ['/', 'example.net/id-mn/cse-mn/plant/s'],
+    ['/_/acme.example.com/id-mn/cse-mn', 'acme.example.com/id-mn/cse-mn/plant/s'],
+    ['/', 'acme.example.com/id-mn/cse-mn/plant/s'],
   ])('decides on a patch of %s that names %s', async (target, path) => {
     const { mn, bridge } = await start();
     expect([(await setMni(bridge, path, { 'X-M2M-Origin': 'Cother' }, target)).status, mn.s.mni]).toEqual([403, 5]);

@@ -1,17 +1,21 @@
 import { isKind, quote } from '../../base/error.js';
 import { FAILURE } from '../../base/status.js';
-import type { ValueMap } from '../../base/value.js';
-import { urlPathOf } from '../../translators/onem2m/address.js';
+import type { Value, ValueMap } from '../../base/value.js';
+import { percentEncode } from '../../formats/request-target.js';
+import { parseAddress, urlPathOf } from '../../translators/onem2m/address.js';
 import { TY } from '../../translators/onem2m/resource-type.js';
-import { parseResource, tyOf } from '../../translators/onem2m/resource.js';
 import { describeRsc, RSC } from '../../translators/onem2m/status.js';
-import type { Answer, Caller, Probe } from './probe.js';
+import { parseCseUrl } from '../../trees/cse/cse-url.js';
+import { attributesIn, type Answer, type Caller, type Probe } from './probe.js';
+import { findRightUrl } from './right-url.js';
 
 export interface Check {
-  readonly name: 'Reachable' | 'Release' | 'Originator';
+  readonly name: 'Reachable' | 'CSEBase' | 'Release' | 'Originator' | 'Store';
   readonly finding: string;
   /** What to do about it. Present if the check has failed. */
   readonly advice?: string;
+  /** It could not be made, and `finding` says why. */
+  readonly isSkipped?: boolean;
 }
 
 /** How the CSE can be talked to. */
@@ -33,15 +37,26 @@ export interface Examination {
 /** Newest first. */
 const RELEASES = ['5', '4', '3', '2a', '2'];
 const RELEASE_NOT_SUPPORTED = 4001;
+const UNAUTHORIZED = 401;
 
-/** Checks that there is a CSE whose CSEBase is called `name`, and that it takes the caller's release and originator. */
-export async function examine(probe: Probe, name: string, asked: Caller): Promise<Examination> {
+/** Checks that `url` is that of a CSEBase, and that the CSE takes the caller's release and originator. */
+export async function examine(probe: Probe, url: string, asked: Caller): Promise<Examination> {
+  const { origin, pathPrefix, base: name, identity } = parseCseUrl(url);
   const retrieve = (to: string, caller: Caller): Promise<Answer> =>
-    probe.ask({ target: urlPathOf({ prefix: 0, segments: [to] }, 'binding') }, caller);
+    probe.ask({ target: pathPrefix + urlPathOf(parseAddress(to), 'binding') }, caller);
+  const misdirected = async (finding: string, caller: Caller): Promise<Examination> => {
+    const right = await findRightUrl(url, probe, caller);
+    const advice = right
+      ? `The URL of the CSEBase is ${right}`
+      : 'The URL must end in the name of the CSEBase, as http://127.0.0.1:8080/cse-in does.';
+    return { checks: [{ name: 'Reachable', finding, advice }] };
+  };
   try {
     const first = await retrieve(name, asked);
-    const reachable = reachability(first, name);
-    if (reachable.advice) return { checks: [reachable] };
+    if (first.rsc === undefined && first.status === UNAUTHORIZED) return { checks: [NO_AUTHORIZATION] };
+    const fault = faultOfUrl(first, identity.rn);
+    if (fault) return await misdirected(fault, asked);
+    const reachable: Check = { name: 'Reachable', finding: `a CSE answers in ${Math.ceil(first.ms)} ms` };
     const { originator } = asked;
     if (originator === undefined) return { checks: [reachable, NO_ORIGINATOR] };
 
@@ -49,20 +64,36 @@ export async function examine(probe: Probe, name: string, asked: Caller): Promis
       retrieve(name, { originator, release: each }),
     );
     const caller = { originator, release };
+    // A CSE may call a name that it does not know malformed, as it may a release.
+    const isMalformed = answer.rsc === FAILURE.malformed.rsc;
+    const lateFault = isMalformed
+      ? `a CSE answers ${describeRsc(FAILURE.malformed.rsc)} for ${quote(name)}`
+      : faultOfUrl(answer, identity.rn);
+    if (lateFault) return await misdirected(lateFault, caller);
     const base = attributesIn(answer, TY.cseBase);
     const releaseCheck = releaseOf(asked.release, release, answer, base);
     if (answer.rsc === RELEASE_NOT_SUPPORTED) return { checks: [reachable, releaseCheck] };
 
     // An AE's resource ID is its originator.
-    const ae = attributesIn(await retrieve(originator, caller), TY.ae);
-    const checks = [reachable, releaseCheck, originatorOf(originator, answer, base, ae)];
+    const ae = attributesIn(
+      await probe.ask({ target: pathPrefix + urlPathOf({ prefix: 0, segments: [originator] }, 'binding') }, caller),
+      TY.ae,
+    );
+    const naming = namingOf(identity.rn, base?.rn, origin + pathPrefix);
+    const checks = [reachable, ...naming, releaseCheck, originatorOf(originator, answer, base, ae)];
     return { checks, contact: (base ?? ae) && { caller, base, ae, roundTripMs: answer.ms } };
   } catch (error) {
     if (!isKind(error, 'upstream', 'timeout')) throw error;
-    const advice = "Check that the CSE is running, and the URL's scheme, host and port.";
+    const advice = "Check that the CSE is running, and the URL's scheme, host and port, and any TLS settings.";
     return { checks: [{ name: 'Reachable', finding: error.message, advice }] };
   }
 }
+
+const NO_AUTHORIZATION: Check = {
+  name: 'Reachable',
+  finding: `the answer is HTTP ${UNAUTHORIZED}, so the server wants other credentials`,
+  advice: 'Set "cseAuthorization" in the configuration file, or "authorization" for a CSE in "cses".',
+};
 
 const NO_ORIGINATOR: Check = {
   name: 'Originator',
@@ -70,15 +101,18 @@ const NO_ORIGINATOR: Check = {
   advice: "Give --originator the ID of a registered AE, such as Cbridge, or the CSE's administrator.",
 };
 
-function reachability(answer: Answer, base: string): Check {
-  const name = 'Reachable';
-  const advice = 'The URL must end in the name of the CSEBase, as http://127.0.0.1:8080/cse-in does.';
-  if (answer.rsc === undefined)
-    return { name, finding: `the answer is HTTP ${answer.status} with no X-M2M-RSC, so not a CSE's`, advice };
-  if (answer.rsc === RSC.notFound) return { name, finding: `a CSE answers, but has no ${quote(base)}`, advice };
-  if (answer.rsc === RSC.ok && !attributesIn(answer, TY.cseBase))
-    return { name, finding: `a CSE answers, but ${quote(base)} is not its CSEBase`, advice };
-  return { name, finding: `a CSE answers in ${Math.ceil(answer.ms)} ms` };
+/** Why the answer for the URL's last segment shows that this is no CSEBase, if it does. */
+function faultOfUrl(answer: Answer, name: string): string | undefined {
+  if (answer.rsc === undefined) return `the answer is HTTP ${answer.status} with no X-M2M-RSC, so not a CSE's`;
+  if (answer.rsc === RSC.notFound) return `a CSE answers, but has no ${quote(name)}`;
+  const isOther = answer.rsc === RSC.ok && !attributesIn(answer, TY.cseBase);
+  return isOther ? `a CSE answers, but ${quote(name)} is not its CSEBase` : undefined;
+}
+
+/** Tells the CSEBase's name if the URL has another. The bridge serves it under both. */
+function namingOf(given: string, rn: Value | undefined, root: string): Check[] {
+  if (typeof rn !== 'string' || rn === given) return [];
+  return [{ name: 'CSEBase', finding: `${quote(given)} is the ID of ${quote(rn)}, at ${root}/${percentEncode(rn)}` }];
 }
 
 /** The first release that the CSE does not refuse. A refusal need not say that the release is its reason. */
@@ -120,9 +154,4 @@ function originatorOf(originator: string, { rsc = 0 }: Answer, base?: ValueMap, 
   return ae
     ? { name, finding }
     : { name, finding, advice: `Register an AE as ${originator}, or use an originator that the CSE knows.` };
-}
-
-function attributesIn({ rsc, content }: Answer, ty: number): ValueMap | undefined {
-  const resource = rsc === RSC.ok ? parseResource(content) : undefined;
-  return resource && tyOf(resource) === ty ? resource.attributes : undefined;
 }

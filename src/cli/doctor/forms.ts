@@ -1,4 +1,4 @@
-import { parseAddress, SHORTCUT, urlPathOf } from '../../translators/onem2m/address.js';
+import { cseRelativeId, parseAddress, SHORTCUT, urlPathOf } from '../../translators/onem2m/address.js';
 import { aggregatedResponses } from '../../translators/onem2m/aggregate.js';
 import { parseResource, type Resource } from '../../translators/onem2m/resource.js';
 import { describeRsc, isSuccess } from '../../translators/onem2m/status.js';
@@ -18,7 +18,7 @@ export interface Form extends Omit<Question, 'target'> {
 
 const ADDRESSES = {
   structured: ({ to }: Sample) => to,
-  id: ({ ri }: Sample) => ri,
+  id: ({ ri }: Sample) => cseRelativeId(ri),
   shortcut: ({ to }: Sample) => to.replace(/^[^/]*/, SHORTCUT),
   spRelative: ({ to }: Sample, csi?: string) => csi && `${csi}/${to}`,
 };

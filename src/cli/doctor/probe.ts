@@ -1,12 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import { Agent } from 'undici';
-import { limitOf, type LimitOptions } from '../../base/limits.js';
+import { limitOf } from '../../base/limits.js';
 import { upstreamFailure, upstreamTimeout } from '../../base/upstream.js';
 import { isKind } from '../../base/error.js';
 import type { ValueMap } from '../../base/value.js';
 import { detectFormat, type Format } from '../../formats/format.js';
 import { decodeContent } from '../../translators/onem2m/content.js';
 import { fromHeaders, toHeaders } from '../../translators/onem2m/http-binding.js';
+import { parseResource, tyOf } from '../../translators/onem2m/resource.js';
+import { RSC } from '../../translators/onem2m/status.js';
+import type { HttpLinkOptions } from '../../trees/cse/http-link.js';
 
 export interface Question {
   /** As it goes on the wire. */
@@ -30,17 +33,26 @@ export interface Answer {
   readonly ms: number;
 }
 
+/** The attributes in an answer, if it has a resource of the type `ty`. */
+export function attributesIn({ rsc, content }: Answer, ty: number): ValueMap | undefined {
+  const resource = rsc === RSC.ok ? parseResource(content) : undefined;
+  return resource && tyOf(resource) === ty ? resource.attributes : undefined;
+}
+
 /** Sends GET requests as they are written, with none of the bridge's repairs. It has no way to send another method. */
 export class Probe {
   private readonly agent: Agent;
 
-  /** `root` is the URL that comes before every target. */
   constructor(
-    private readonly root: string,
-    private readonly options: LimitOptions,
+    private readonly origin: string,
+    private readonly options: HttpLinkOptions,
   ) {
     // Some CSEs leave the body of a GET unread, and take it for the start of the next request on that connection.
-    this.agent = new Agent({ pipelining: 0, maxResponseSize: limitOf(options, 'upstreamBodyBytes') });
+    this.agent = new Agent({
+      pipelining: 0,
+      connect: { ...options.pems },
+      maxResponseSize: limitOf(options, 'upstreamBodyBytes'),
+    });
   }
 
   /** Rejects if there is no answer in time. */
@@ -49,14 +61,14 @@ export class Probe {
     caller: Caller,
     timeoutMs = limitOf(this.options, 'upstreamTimeoutMs'),
   ): Promise<Answer> {
-    const { origin, pathname } = new URL(this.root);
+    const { origin } = this;
     const { target, body, format = 'json' } = question;
     const headers = {
-      ...toHeaders({ fr: caller.originator, rvi: caller.release, rqi: randomUUID() }),
+      ...toHeaders({ fr: caller.originator, rvi: caller.release, rqi: randomUUID(), tkns: this.options.authorization }),
       Accept: `application/${format}`,
       ...(body && { 'Content-Type': 'application/json' }),
     };
-    const request = { origin, path: pathname.replace(/\/$/, '') + target, headers, body: body && JSON.stringify(body) };
+    const request = { origin, path: target, headers, body: body && JSON.stringify(body) };
     const signal = AbortSignal.timeout(timeoutMs);
     const start = performance.now();
     try {

@@ -9,7 +9,8 @@ export type Outcome =
   | { readonly name: string; readonly obstacle: string };
 
 export interface Report {
-  readonly url: string;
+  /** As `--cse` takes it: a URL, or NAME=URL. */
+  readonly cse: string;
   readonly checks: readonly Check[];
   readonly samples?: Samples;
   readonly outcomes?: readonly Outcome[];
@@ -32,13 +33,19 @@ export function formatReport(report: Report): string {
     ({ obstacle }) => obstacle,
   );
   const sections = [
-    table(checks.map(({ name, finding, advice }) => [name, advice ? 'FAILED' : 'ok', finding])),
+    table(
+      checks.map(({ name, finding, advice, isSkipped }) => [
+        name,
+        advice ? 'FAILED' : isSkipped ? 'skipped' : 'ok',
+        finding,
+      ]),
+    ),
     outcomes.length > 0 ? table([['Partial retrieve', 'CSE alone', 'Through the bridge'], ...verdicts]) : [],
     [
       ...(used.size > 0 ? [`Tried on ${[...used].join(' and ')}.`] : []),
       ...[...untried].map(([obstacle, forms]) => `${forms.length} not tried: ${obstacle}.`),
     ],
-    [...checks.flatMap(({ advice }) => advice ?? []), ...conclusion(report)],
+    [...new Set(checks.flatMap(({ advice }) => advice ?? [])), ...conclusion(report)],
   ];
   // The CSE chose some of this text, and it goes to a terminal.
   const lines = sections.filter((section) => section.length > 0).flatMap((section) => ['', ...section]);
@@ -48,7 +55,7 @@ export function formatReport(report: Report): string {
     .join('\n');
 }
 
-function conclusion({ url, outcomes = [] }: Report): string[] {
+function conclusion({ cse, outcomes = [] }: Report): string[] {
   const tried = outcomes.filter((each) => 'bridged' in each);
   if (tried.length === 0) return outcomes.length > 0 ? ['Use an originator that may read some resource.'] : [];
   const alone = tried.filter((each) => each.alone === RIGHT).length;
@@ -57,7 +64,7 @@ function conclusion({ url, outcomes = [] }: Report): string[] {
   if (bridged < tried.length)
     return [score, 'The bridge needs a plain RETRIEVE of those resources to succeed: see what the CSE logs for one.'];
   if (alone === tried.length) return [score, 'For these forms, applications need no bridge.'];
-  return [score, `To use them all, point applications at the port of: senml-bridge serve --cse ${url}`];
+  return [score, `To use them all, point applications at the port of: senml-bridge serve --cse ${cse}`];
 }
 
 function table(rows: readonly (readonly string[])[]): string[] {

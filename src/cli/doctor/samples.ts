@@ -96,7 +96,6 @@ export class SampleFinder {
   private async content(request: Pick<RequestPrimitive, 'to' | 'rcn' | 'fc'>): Promise<ValueMap | undefined> {
     const context = { originator: this.contact.caller.originator };
     try {
-      await this.cse.identify(context);
       const to = toOfPath(pathOfTo(request.to, this.cse), this.cse.identity) ?? request.to;
       const { rsc, pc } = await this.cse.retrieve({ ...request, op: OP.retrieve, to }, context);
       return rsc === RSC.ok ? pc : undefined;

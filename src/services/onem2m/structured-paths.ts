@@ -5,7 +5,7 @@ import type { ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { attributeOf, escapeSegment, joinName, resourceOf } from '../../senml/name.js';
 import { attributesOf } from '../../senml/value.js';
-import { isVirtual } from '../../translators/onem2m/address.js';
+import { cseRelativeId, isVirtual } from '../../translators/onem2m/address.js';
 import { lineageOf, type Generation } from '../../translators/onem2m/lineage.js';
 import { TY } from '../../translators/onem2m/resource-type.js';
 import { lookupOf, type CseMount, type MountContext, type Mounts } from '../../trees/mount.js';
@@ -100,6 +100,6 @@ export class StructuredPaths {
   }
 }
 
-function pathById(cse: CseMount, segments: readonly string[], context: Context): Promise<string> {
-  return cse.pathOf({ prefix: 0, segments }, context);
+function pathById(cse: CseMount, [id = '', ...rest]: readonly string[], context: Context): Promise<string> {
+  return cse.pathOf({ prefix: 0, segments: [cseRelativeId(id), ...rest] }, context);
 }

@@ -63,6 +63,11 @@ export function urlPathOf({ prefix, segments }: Address, style: AddressStyle): s
   return `${start[prefix] ?? '/'}${segments.map(percentEncode).join('/')}`;
 }
 
+/** An `ri` or `pi` without the CSE-ID that it has if it is SP-relative, as in `/id-in/cnt123`. */
+export function cseRelativeId(id: string): string {
+  return id.slice(id.lastIndexOf('/') + 1);
+}
+
 /** The path that names a resource's Records. */
 export function pathOf(segments: readonly string[]): string {
   return segments.map(escapeSegment).join('/');

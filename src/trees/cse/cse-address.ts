@@ -2,6 +2,7 @@ import { unescapeSegment } from '../../senml/name.js';
 import {
   afterCseId,
   belowCseBase,
+  cseRelativeId,
   formatAddress,
   parseAddress,
   pathOf,
@@ -47,17 +48,19 @@ function pathOfOwn(address: Address, { name, identity }: Naming): string {
   return [name, MARKERS[prefix], pathOf(segments)].join('/');
 }
 
-/** Whether an address starts with the CSEBase or the CSE's ID, or has the CSEBase where a CSE-ID would be followed by it. */
+/** Whether an address starts with the CSEBase or one of the CSE's IDs, or has the CSEBase where a CSE-ID would be followed by it. */
 export function isOwnAddress({ segments }: Address, identity: CseIdentity): boolean {
   return (
-    segments.slice(0, 2).some((segment) => belowCseBase([segment], identity.rn)) || !!afterCseId(segments, identity)
+    segments.slice(0, 2).some((segment) => belowCseBase([segment], identity.rn)) ||
+    !!afterCseId(segments, identity) ||
+    startsWithSpId(segments, identity)
   );
 }
 
-/** The To parameter for an `ri` or `pi` that was read at the address `source`. The ID may be CSE-relative or SP-relative. */
+/** The To parameter for an `ri` or `pi` that was read at the address `source`. */
 export function addressOfId(id: string, source: string): string {
   const { prefix, segments } = parseAddress(source);
-  return formatAddress({ prefix, segments: [...segments.slice(0, prefix), id.slice(id.lastIndexOf('/') + 1)] });
+  return formatAddress({ prefix, segments: [...segments.slice(0, prefix), cseRelativeId(id)] });
 }
 
 /** The parts of an address that goes on after a resource ID, as `cnt123/la` does. */
@@ -81,7 +84,13 @@ function ownAddress(address: Address, identity: CseIdentity): Address {
   const relative = afterCseId(segments, identity);
   const isHere = relative && (prefix === 0 || prefix === segments.length - relative.length);
   if (isHere && (prefix > 0 || segments.length > 1)) return { prefix: 0, segments: relative };
+  // Another CSE of the same service provider has an SP-relative address too, which more CSEs can route.
+  if (prefix !== 1 && startsWithSpId(segments, identity)) return { prefix: 1, segments: segments.slice(1) };
   return prefix === 0 && startsWithCseId ? { prefix: 1, segments } : address;
+}
+
+function startsWithSpId([first, ...rest]: readonly string[], { spi }: CseIdentity): boolean {
+  return rest.length > 0 && spi?.replace(/^\/+/, '') === first;
 }
 
 /** Whether a path below the mount's name is anything but a structured address. */

@@ -6,10 +6,12 @@ export interface CseUrl {
   readonly origin: string;
   /** What the CSE's web server wants before every oneM2M path, such as `/onem2m`. Mostly empty. */
   readonly pathPrefix: string;
+  /** The To parameter of the CSEBase. */
+  readonly base: string;
   readonly identity: CseIdentity;
 }
 
-/** Reads the URL of a CSEBase, which may be CSE-relative (`…/cse-in`) or SP-relative (`…/~/id-in/cse-in`). */
+/** Reads the URL of a CSEBase, which may be CSE-relative (`…/cse-in`) or SP-relative (`…/~/id-in/cse-in`, `…/~/id-in`). */
 export function parseCseUrl(text: string): CseUrl {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   const [, pathPrefix = '', csi, rn] =
@@ -23,7 +25,11 @@ export function parseCseUrl(text: string): CseUrl {
       `${quote(text)} is not the URL of a CSEBase, such as http://127.0.0.1:8080/cse-in`,
     );
   }
-  return { origin: url.origin, pathPrefix, identity: { rn: percentDecode(rn), csi: csi && percentDecode(csi) } };
+  const { origin } = url;
+  const name = percentDecode(rn);
+  if (!pathPrefix.endsWith('/~'))
+    return { origin, pathPrefix, base: name, identity: { rn: name, csi: csi && percentDecode(csi) } };
+  return { origin, pathPrefix: pathPrefix.slice(0, -2), base: `/${name}`, identity: { rn: name, csi: `/${name}` } };
 }
 
 /** What follows the path prefix, if the segments of a request's path start with that. */

@@ -5,11 +5,18 @@ import { limitOf, type LimitOptions } from '../../base/limits.js';
 import { stringifyJson } from '../../formats/json.js';
 import { isPathQuery, resourcesOf, type Context, type PathQuery, type Query } from '../../engine/tree.js';
 import { attributeOf, resourceOf } from '../../senml/name.js';
-import { belowCseBase, FAN_OUT_POINT, LATEST, parseAddress, segmentsOf } from '../../translators/onem2m/address.js';
+import {
+  belowCseBase,
+  cseRelativeId,
+  FAN_OUT_POINT,
+  LATEST,
+  parseAddress,
+  segmentsOf,
+} from '../../translators/onem2m/address.js';
 import { CONTENT } from '../../translators/onem2m/history.js';
 import { hasHistory } from '../../translators/onem2m/resource-type.js';
 import { tyOf, type Resource } from '../../translators/onem2m/resource.js';
-import { addressOfId, pathOfTo, toOfPath } from './cse-address.js';
+import { pathOfTo, toOfPath } from './cse-address.js';
 import { extentOfWrite } from './cse-extent.js';
 import { CseReader } from './cse-reader.js';
 import type { Cse } from './cse.js';
@@ -75,7 +82,7 @@ export class Subjects {
       if (to === undefined || !resource) return undefined;
       const { ri, ct = null } = resource.attributes;
       // A caller who is granted only some attributes may not learn the ID, which leaves the other address unknown.
-      const id = typeof ri === 'string' ? addressOfId(ri, '') : undefined;
+      const id = typeof ri === 'string' ? cseRelativeId(ri) : undefined;
       const structured = await this.structuredAddress(to, id);
       // A container's instances come and go with its changes.
       const extent = extentOfWrite(structured, id, hasHistory(tyOf(resource)) ? 1 : 0, this.cse);

@@ -5,13 +5,14 @@ import { closeAfterTest } from '../cleanup.js';
 import { acme } from './profiles/acme.js';
 import { mobius2 } from './profiles/mobius2.js';
 import { mobius4 } from './profiles/mobius4.js';
+import { om2m } from './profiles/om2m.js';
 import { tinyIoT } from './profiles/tinyiot.js';
 import { Resources } from './resources.js';
 import { withSubscriptions } from './subscriptions.js';
 
 export { refusal } from './operations.js';
-export { acme, mobius2, mobius4, tinyIoT };
-export const PROFILES = [acme, tinyIoT, mobius2];
+export { acme, mobius2, mobius4, om2m, tinyIoT };
+export const PROFILES = [acme, tinyIoT, mobius2, om2m];
 
 const HTTP_STATUS = { 2001: 201, 4000: 400, 4001: 501, 4004: 404, 4005: 405, 4103: 403, 4105: 409, 5000: 500 };
 

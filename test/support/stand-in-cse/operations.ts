@@ -37,7 +37,10 @@ function isAllowed(request, resource, resources) {
   const { acpi } = resource.attributes;
   if (!acpi) return isOpenByDefault || originator === resource.creator;
   const rules = acpi.flatMap((id) => resources.find(id).resource?.attributes.pv.acr ?? []);
-  return rules.some(({ acor, acop }) => acor.includes(originator) && acop & PERMISSIONS[method]);
+  // A rule with `aca` grants only requests that name some of those attributes, and no others.
+  const named = method === 'PUT' ? Object.keys(attributesIn(request.content)) : request.attributes;
+  const covers = (aca) => !aca || named?.every((name) => aca.includes(name));
+  return rules.some(({ acor, acop, aca }) => acor.includes(originator) && acop & PERMISSIONS[method] && covers(aca));
 }
 
 function create({ content, ty, originator }, parent, resources) {

@@ -7,8 +7,10 @@ import { defaultResultContent } from './default-result-content.js';
 import { emptyLists } from './empty-lists.js';
 import { flatDescendants } from './flat-descendants.js';
 import { ignoredSuffix } from './ignored-suffix.js';
+import { malformedAddress } from './malformed-address.js';
 import { prefixedParameters } from './prefixed-parameters.js';
 import type { Repair } from './repair.js';
+import { unknownShortcut } from './unknown-shortcut.js';
 import { unpublishedIds } from './unpublished-ids.js';
 import { virtualBelowId } from './virtual-below-id.js';
 
@@ -24,10 +26,12 @@ const REPAIRS = new Map<number, readonly Repair[]>([
       prefixedParameters,
       defaultResultContent,
       flatDescendants,
-      bareCseId,
       unpublishedIds,
+      unknownShortcut,
       virtualBelowId,
       ignoredSuffix,
+      malformedAddress,
+      bareCseId,
     ],
   ],
   [OP.update, [bareItems, emptyLists]],

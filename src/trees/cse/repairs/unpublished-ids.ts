@@ -1,10 +1,11 @@
 import { isVirtual, parseAddress } from '../../../translators/onem2m/address.js';
 import { isSuccess, RSC } from '../../../translators/onem2m/status.js';
 import { idWithSuffix } from '../cse-address.js';
+import { isDenial } from '../granted-attributes.js';
 import type { Repair } from './repair.js';
 
 /**
- * tinyIoT lets no application read its CSEBase, so the bridge cannot tell whether an address starts with the CSE's own
+ * tinyIoT and OM2M let no application read the CSEBase, so the bridge cannot tell whether an address starts with the CSE's own
  * IDs. An address that fails and may do so is tried as SP-relative.
  */
 export const unpublishedIds: Repair = (send, cse) => async (request) => {
@@ -16,5 +17,6 @@ export const unpublishedIds: Repair = (send, cse) => async (request) => {
   if (prefix !== 2 && !mayStartWithCseId) return response;
 
   const asSpRelative = await send({ ...request, to: `/${segments.slice(prefix === 2 ? 1 : 0).join('/')}` });
-  return isSuccess(asSpRelative.rsc) ? asSpRelative : response;
+  // A refusal shows that something is there, which matters to whoever asks who owns the address.
+  return isSuccess(asSpRelative.rsc) || isDenial(asSpRelative) ? asSpRelative : response;
 };

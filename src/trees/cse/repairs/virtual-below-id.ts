@@ -5,7 +5,7 @@ import { plainRetrieve } from '../read.js';
 import { structuredAddress } from '../structured-address.js';
 import type { Repair } from './repair.js';
 
-/** tinyIoT finds `la`, `ol` and `fopt` only below a structured address. */
+/** tinyIoT and OM2M find `la`, `ol` and `fopt` only below a structured address. */
 export const virtualBelowId: Repair = (send, cse) => async (request) => {
   const response = await send(request);
   if (response.rsc !== RSC.notFound) return response;
