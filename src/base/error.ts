@@ -6,6 +6,8 @@ export interface Place {
   readonly record?: number;
   readonly name?: string;
   readonly field?: string;
+  /** @internal The Record's time, which tells it from others of its name. */
+  readonly time?: number;
 }
 
 /**

@@ -12,6 +12,7 @@ export const SUCCESS = {
   /** The caller's copy is still current. */
   valid: { http: 304, coap: '2.03', rsc: 2000 },
   changed: { http: 204, coap: '2.04', rsc: 2004 },
+  deleted: { http: 204, coap: '2.02', rsc: 2002 },
 } as const satisfies Record<string, Status>;
 
 /** Every way in which a request can fail. */

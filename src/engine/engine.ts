@@ -1,6 +1,6 @@
 import { BridgeError } from '../base/error.js';
 import { copyOf, sameValue } from '../base/value.js';
-import { divisible, filtered, inSlices, mapped, type Work } from '../base/work.js';
+import { filtered, inSlices, mapped, type Work } from '../base/work.js';
 import { checkRecordCount } from '../senml/fields.js';
 import { isWithin, joinName, nameFault } from '../senml/name.js';
 import type { PackKind, PackOptions, ResolvedRecord, SenmlRecord } from '../senml/record.js';
@@ -10,11 +10,13 @@ import { Aliases } from './aliases.js';
 import { byAttribute, byName, bySubtree, subtreeOf } from './fetch.js';
 import { distinctQueries } from './match.js';
 import { newOperation } from './operation.js';
-import { planPatch, type PatchStep } from './patch.js';
-import { preconditionFailed, Snapshot } from './snapshot.js';
+import { resolveRange, withinRange, type TimeRange } from './range.js';
 import { Target, type Collections } from './target.js';
-import type { Context, NameQuery, PathQuery, Plan, ResourceTree } from './tree.js';
+import type { Context, NameQuery, PathQuery, ResourceTree } from './tree.js';
+import { stepsOf, Updater, type Precondition } from './updater.js';
 import { follow } from './watch.js';
+
+export type { Precondition };
 
 export interface EngineOptions extends Omit<PackOptions, 'now'> {
   /** Without it, everything is allowed. */
@@ -23,20 +25,12 @@ export interface EngineOptions extends Omit<PackOptions, 'now'> {
   readonly collections?: Collections;
 }
 
-export interface WatchOptions {
+export interface WatchOptions extends TimeRange {
   /** The Fetch Pack to follow. Without it, what `read` gives is followed. */
   readonly pack?: readonly SenmlRecord[];
   readonly depth?: number;
   /** Ends the watch, as leaving its loop does. */
   readonly signal?: AbortSignal;
-}
-
-/** What must hold of a Target Pack at the very moment that a patch is applied. */
-export interface Precondition {
-  /** It is about what a read of this depth gives, or without one, about the Records that the patch names. */
-  readonly depth?: number;
-  /** `fetchPack` selects those Records. */
-  holds(fetchPack: readonly SenmlRecord[]): Promise<boolean>;
 }
 
 /**
@@ -55,8 +49,8 @@ export class Engine {
   ) {}
 
   /** The Records of a resource and of `depth` levels below it. Those that the caller may not read are left out. */
-  read(target: string, depth = 0, caller: Context = {}): Promise<ResolvedRecord[]> {
-    return this.readAs(this.options.collections, target, depth, caller);
+  read(target: string, depth = 0, caller: Context = {}, range?: TimeRange): Promise<ResolvedRecord[]> {
+    return this.readAs(this.options.collections, target, depth, caller, range);
   }
 
   /** As `read`, but a collection gives its own Records and not its members'. */
@@ -84,8 +78,14 @@ export class Engine {
   }
 
   /** The Target Records of a Fetch Pack. Names outside the target, or that the caller may not read, match nothing. */
-  async fetch(target: string, pack: readonly SenmlRecord[], caller: Context = {}): Promise<ResolvedRecord[]> {
+  async fetch(
+    target: string,
+    pack: readonly SenmlRecord[],
+    caller: Context = {},
+    part?: TimeRange,
+  ): Promise<ResolvedRecord[]> {
     const context = newOperation(caller);
+    const range = resolveRange(part);
     const asked = await inSlices(queriesOf(pack, this.resolveOptions('fetch')));
     const scope = await this.targetAt(target, context);
     await scope.consider(asked);
@@ -99,23 +99,24 @@ export class Engine {
     const own = confined.map((query) => aliases.toTree(query));
     // An exact name is judged before the tree is asked; what a subtree holds is known only afterwards.
     const queries = isSubtree ? own : await this.readable(own, scope, context);
-    const candidates = queries.length > 0 ? await this.tree.select(selection.queries(queries), context) : [];
+    const candidates = queries.length > 0 ? await this.tree.select(selection.queries(queries, range), context) : [];
     if (candidates.length === 0) await scope.mustExist();
 
     const matched = await inSlices(selection.match(queries, candidates));
     const allowed = isSubtree ? await this.readable(matched, scope, context) : matched;
     const named = await inSlices(selection.match(confined, await inSlices(aliases.toCaller(allowed))));
-    return this.result(await inSlices(filtered(named, ({ n }) => scope.holds(n))));
+    const held = await inSlices(filtered(named, ({ n }) => scope.holds(n)));
+    return this.result(await inSlices(withinRange(held, range)));
   }
 
   /** Yields the Records of a Fetch or a read, and again after each patch that changes them. A slow reader gets the latest. */
   async *watch(
     target: string,
-    { pack, depth, signal }: WatchOptions = {},
+    { pack, depth, signal, ...range }: WatchOptions = {},
     caller: Context = {},
   ): AsyncGenerator<ResolvedRecord[], void> {
     const read = (context: Context): Promise<ResolvedRecord[]> =>
-      pack ? this.fetch(target, pack, context) : this.read(target, depth, context);
+      pack ? this.fetch(target, pack, context, range) : this.read(target, depth, context, range);
     // The next result is compared with this one, so the reader gets a copy, which it may change.
     for await (const records of follow((watch) => read({ ...caller, watch }), sameValue, signal))
       yield records.map(copyOf);
@@ -128,31 +129,31 @@ export class Engine {
     caller: Context = {},
     condition?: Precondition,
   ): Promise<void> {
-    const context = newOperation(caller);
-    const asked = await inSlices(stepsOf(pack, this.resolveOptions('patch')));
-    const scope = await this.targetAt(target, context);
-    await scope.consider(recordsOf(asked));
-    const [outside] = await inSlices(filtered(asked, ({ record }) => !scope.holds(record.n)));
-    if (outside) throw refusal(outside, `lies outside the target ${scope.toString()}`);
+    const steps = await inSlices(stepsOf(pack, this.resolveOptions('patch')));
+    await (await this.updaterAt(target, caller)).patch(steps, condition);
+  }
 
-    const aliases = await Aliases.of(recordsOf(asked), scope, this.tree, context);
-    const steps = await inSlices(
-      mapped(asked, ({ record, position }) => ({ record: aliases.toTree(record), position })),
-    );
-    const denied = await this.firstUnwritable(recordsOf(steps), context);
-    if (denied >= 0) throw refusal(asked[denied], 'may not be written');
+  /**
+   * Adds the Records of an ordinary pack to the histories of their names: all of them, or none. A name is relative to
+   * the target unless it starts with the target's path. A Record with no time is from now, and one that is there
+   * already is not added again.
+   *
+   * @example
+   * await engine.append('/d', [{ n: 'temp', u: 'Cel', v: 21.5 }]);
+   * await engine.fetch('/d', [{ n: 'd/temp' }], {}, { from: -3600 }); // the last hour
+   */
+  async append(
+    target: string,
+    pack: readonly SenmlRecord[],
+    caller: Context = {},
+    condition?: Precondition,
+  ): Promise<void> {
+    await (await this.updaterAt(target, caller)).append(pack, condition);
+  }
 
-    const snapshot = condition && (await this.guard(condition, scope, asked, steps, context));
-    const plan: Plan = divisible(function* (current) {
-      if (snapshot) yield* snapshot.mustStandIn(current);
-      return yield* planPatch(steps, current);
-    });
-    const queries = await inSlices(distinctQueries(recordsOf(steps)));
-    try {
-      await this.tree.update([...queries, ...(snapshot?.queries ?? [])], plan, context);
-    } catch (error) {
-      throw withPosition(error, steps, asked);
-    }
+  /** @internal Removes the Records at and below a path, or with a range, the timed ones in it. */
+  async remove(target: string, range: Omit<TimeRange, 'last'>, caller: Context): Promise<void> {
+    await (await this.updaterAt(target, caller)).remove(resolveRange(range));
   }
 
   private async readAs(
@@ -160,12 +161,18 @@ export class Engine {
     target: string,
     depth: number,
     caller: Context,
+    part?: TimeRange,
   ): Promise<ResolvedRecord[]> {
     const context = newOperation(caller);
+    const range = resolveRange(part);
     const scope = await Target.of(target, this.tree, collections, context);
-    const found = await scope.read(depth);
-    if (found.length === 0) await scope.mustExist();
-    const records = await this.result(await this.readable(found, scope, context));
+    let found = await scope.read(depth, range);
+    if (found.length === 0 && !(await this.tree.has(scope.path, context))) {
+      // A range may be asked of one history, and an LwM2M path may lead to one value.
+      if (!range && this.options.dialect !== 'lwm2m') throw scope.absence();
+      found = await scope.readAsName(range);
+    }
+    const records = await this.result(await inSlices(withinRange(await this.readable(found, scope, context), range)));
     // An address such as oneM2M's `-` cannot start a name.
     if (scope.asked === scope.path || nameFault(scope.asked)) return records;
     return inSlices(mapped(records, (record) => ({ ...record, n: scope.nameForCaller(record.n) })));
@@ -178,30 +185,9 @@ export class Engine {
     throw new BridgeError('denied', `nothing that was asked of ${scope.toString()} may be read`);
   }
 
-  private async firstUnwritable(records: readonly NameQuery[], context: Context): Promise<number> {
-    const { access } = this.options;
-    if (!access) return -1;
-    const isAllowed = await judge(access, 'write', records, context);
-    return (await inSlices(mapped(records, isAllowed))).indexOf(false);
-  }
-
-  /** Takes the snapshot before it judges the condition, so that no change can fall between that and the update. */
-  private async guard(
-    condition: Precondition,
-    scope: Target,
-    asked: readonly PatchStep[],
-    steps: readonly PatchStep[],
-    context: Context,
-  ): Promise<Snapshot> {
-    const fetchPackOf = (each: readonly PatchStep[]): ResolvedRecord[] =>
-      each.map(({ record: { n, t } }) => ({ n, t }));
-    const queries =
-      condition.depth === undefined
-        ? await inSlices(distinctQueries(fetchPackOf(steps)))
-        : await scope.queries(condition.depth);
-    const snapshot = await Snapshot.take(queries, this.tree, context);
-    if (await condition.holds(fetchPackOf(asked))) return snapshot;
-    throw preconditionFailed();
+  private async updaterAt(target: string, caller: Context): Promise<Updater> {
+    const context = newOperation(caller);
+    return new Updater(this.tree, this.options, await this.targetAt(target, context), context);
   }
 
   private resolveOptions(kind: PackKind): ResolveOptions {
@@ -223,33 +209,8 @@ function* queriesOf(pack: readonly SenmlRecord[], options: ResolveOptions): Work
   return yield* distinctQueries((yield* resolving(pack, options)).filter((record) => record !== undefined));
 }
 
-function* stepsOf(pack: readonly SenmlRecord[], options: ResolveOptions): Work<PatchStep[]> {
-  const steps = yield* mapped(
-    yield* resolving(pack, options),
-    (record, index) => record && { record, position: index + 1 },
-  );
-  return steps.filter((step) => step !== undefined);
-}
-
 /** The part of a subtree query that lies in the target. */
 function clamp(query: NameQuery, scope: Target): NameQuery[] {
   if (isWithin(scope.asked, subtreeOf(query))) return [{ ...query, n: joinName(scope.asked, '') }];
   return scope.holds(query.n) ? [query] : [];
-}
-
-function recordsOf(steps: readonly PatchStep[]): ResolvedRecord[] {
-  return steps.map(({ record }) => record);
-}
-
-function refusal(step: PatchStep | undefined, reason: string): BridgeError {
-  return new BridgeError('denied', reason, { record: step?.position, name: step?.record.n });
-}
-
-/** A tree knows a Record by its own name for it. The caller needs its position, and the name in the pack. */
-function withPosition(error: unknown, steps: readonly PatchStep[], asked: readonly PatchStep[]): unknown {
-  if (!(error instanceof BridgeError)) return error;
-  const { record, name, field } = error.place;
-  const step = asked[steps.findLastIndex((each) => (record ? each.position === record : each.record.n === name))];
-  if (!step) return error;
-  return error.restated(error.reason, { record: step.position, name: step.record.n, field });
 }

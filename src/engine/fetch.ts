@@ -1,20 +1,23 @@
+import { groupBy } from '../base/collections.js';
 import { each, filtered, grouped, isDue, type Work } from '../base/work.js';
 import { attributeOf, bareName, escapeSegment, resourceOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import { isNameAlone, matchesTimeAndUnit, RecordIndex } from './match.js';
+import type { TimeRange } from './range.js';
 import type { NameQuery, PathQuery, Query } from './tree.js';
 
 /** How the names of a Fetch Pack select Target Records. */
 export interface Selection {
   /** What to ask a tree for. */
-  queries(fetchRecords: readonly NameQuery[]): readonly Query[];
+  queries(fetchRecords: readonly NameQuery[], range?: TimeRange): readonly Query[];
   /** The candidates that match: each once, and in the order in which they came. */
   match(fetchRecords: readonly NameQuery[], candidates: readonly ResolvedRecord[]): Work<ResolvedRecord[]>;
 }
 
 /** RFC 8790, section 3.1. */
 export const byName: Selection = {
-  queries: (fetchRecords) => fetchRecords,
+  queries: (fetchRecords, range) =>
+    range ? fetchRecords.map((query) => ({ ...query, range: rangeFor([query], range) })) : fetchRecords,
 
   *match(fetchRecords, candidates) {
     // A name alone selects all of its Records, so only a time or a unit needs the index.
@@ -39,9 +42,16 @@ function* matchesOf(queries: readonly NameQuery[], candidates: readonly Resolved
 
 /** LwM2M's composite read: a name also selects all below it, by whole segments. */
 export const bySubtree: Selection = {
-  queries: (fetchRecords) => [
-    ...fetchRecords.filter((query) => subtreeOf(query) !== ''),
-    ...[...new Set(fetchRecords.map(subtreeOf))].map((path) => ({ path, depth: Infinity })),
+  queries: (fetchRecords, range) => [
+    ...byName.queries(
+      fetchRecords.filter((query) => subtreeOf(query) !== ''),
+      range,
+    ),
+    ...[...groupBy(fetchRecords, subtreeOf)].map(([path, own]) => ({
+      path,
+      depth: Infinity,
+      range: range && rangeFor(own, range),
+    })),
   ],
 
   *match(fetchRecords, candidates) {
@@ -54,6 +64,11 @@ export const bySubtree: Selection = {
     });
   },
 };
+
+/** `last` counts the Records that match, and the newest of a name may have another time or unit. */
+function rangeFor(fetchRecords: readonly NameQuery[], range: TimeRange): TimeRange {
+  return fetchRecords.every(isNameAlone) ? range : { ...range, last: undefined };
+}
 
 /** Leaves out the attributes that no query wants. If one query wants all, it is the same list. */
 export function byAttribute(

@@ -26,6 +26,8 @@ export function* distinctQueries(queries: readonly NameQuery[]): Work<NameQuery[
 /** Up to this many Records of one name are simply searched. */
 const SMALL_GROUP = 8;
 const SLOTS_PER_SECOND = 1 / (2 * TIME_TOLERANCE);
+/** The slot of Records with no time. */
+const NO_TIME = -Infinity;
 
 interface Group<E> {
   readonly entries: Set<E>;
@@ -64,6 +66,13 @@ export class RecordIndex<E extends { readonly record: ResolvedRecord }> {
     }
   }
 
+  /** The entries of a name that have no time. */
+  untimed(name: string): E[] {
+    const group = this.groups.get(bareName(name));
+    const entries = group?.index ? group.index.get(NO_TIME) : group?.entries;
+    return [...(entries ?? [])].filter(({ record }) => record.t === undefined);
+  }
+
   matching(query: NameQuery): E[] {
     const group = this.groups.get(bareName(query.n));
     return group ? candidates(group, query).filter(({ record }) => matchesTimeAndUnit(query, record)) : [];
@@ -71,7 +80,7 @@ export class RecordIndex<E extends { readonly record: ResolvedRecord }> {
 }
 
 function keysOf({ t, u }: ResolvedRecord): (string | number)[] {
-  return [u, t === undefined ? t : slotOf(t)].filter((key) => key !== undefined);
+  return [u, t === undefined ? NO_TIME : slotOf(t)].filter((key) => key !== undefined);
 }
 
 function slotOf(time: number): number {

@@ -4,24 +4,23 @@ import type { ResolvedRecord } from '../senml/record.js';
 import { ChangeFeed } from './change-feed.js';
 import { RecordIndex } from './match.js';
 import { asTargetRecord } from './patch.js';
+import type { Expiry, TimeRange } from './range.js';
+import { TimeIndex, type StoredRecord } from './time-index.js';
 import {
   isPathQuery,
   isPrivate,
   type Context,
+  type NameQuery,
   type PathQuery,
   type Plan,
   type Query,
   type ResourceTree,
 } from './tree.js';
 
-interface StoredRecord {
-  readonly record: ResolvedRecord;
-  /** The Record's place in the tree's order. */
-  readonly sequence: number;
-}
-
 interface Resource {
-  readonly entries: Set<StoredRecord>;
+  readonly untimed: Set<StoredRecord>;
+  /** By attribute. */
+  readonly histories: Map<string, TimeIndex>;
   readonly children: Set<string>;
 }
 
@@ -53,7 +52,7 @@ export class MemoryTree implements ResourceTree {
     const changes = plan([...entries.keys()]);
     for (const { before, after } of changes) {
       const entry = before && entries.get(before);
-      if (entry) this.remove(entry);
+      if (entry) this.drop(entry);
       if (after) this.add(after, entry?.sequence);
     }
     this.feed.publish(changes);
@@ -67,42 +66,66 @@ export class MemoryTree implements ResourceTree {
     return Promise.resolve(this.childrenOf(path).slice(0, limit).map(attributeOf));
   }
 
+  /** @internal See `Store`. */
+  batch(query: Query, limit: number, expiry?: Expiry): Promise<ResolvedRecord[]> {
+    const records = [];
+    for (const { record } of this.matching({ ...query, range: { ...expiry, last: limit } })) {
+      if ((!expiry || record.t !== undefined) && records.push(record) === limit) break;
+    }
+    return Promise.resolve(records);
+  }
+
   private childrenOf(path: string): string[] {
     return [...(this.resources.get(path)?.children ?? [])].filter((child) => path !== '' || !isPrivate(child));
   }
 
   private find(queries: readonly Query[]): StoredRecord[] {
-    const found = queries.flatMap((query) => (isPathQuery(query) ? this.below(query) : this.index.matching(query)));
-    return [...new Set(found)].sort((a, b) => a.sequence - b.sequence);
+    const found = new Set<StoredRecord>();
+    for (const query of queries) for (const entry of this.matching(query)) found.add(entry);
+    return [...found].sort((a, b) => a.sequence - b.sequence);
   }
 
-  private below({ path, depth }: PathQuery): StoredRecord[] {
-    const children = depth > 0 ? this.childrenOf(path) : [];
-    return [
-      ...(this.resources.get(path)?.entries ?? []),
-      ...children.flatMap((child) => this.below({ path: child, depth: depth - 1 })),
-    ];
+  private matching(query: Query): Iterable<StoredRecord> {
+    if (isPathQuery(query)) return this.below(query);
+    return query.range && query.t === undefined ? this.inRange(query, query.range) : this.index.matching(query);
+  }
+
+  private inRange({ n }: NameQuery, range: TimeRange): StoredRecord[] {
+    const timed = this.resources.get(resourceOf(n))?.histories.get(attributeOf(n))?.within(range);
+    return this.index.untimed(n).concat(timed ?? []);
+  }
+
+  private *below(query: PathQuery): Iterable<StoredRecord> {
+    const { path, depth, range = {} } = query;
+    const resource = this.resources.get(path);
+    yield* resource?.untimed ?? [];
+    for (const history of resource?.histories.values() ?? []) yield* history.within(range);
+    for (const child of depth > 0 ? this.childrenOf(path) : [])
+      yield* this.below({ ...query, path: child, depth: depth - 1 });
   }
 
   private add(record: ResolvedRecord, sequence = this.sequence++): void {
     const entry = { record: { ...record }, sequence };
     this.index.add(entry);
-    this.resourceAt(resourceOf(record.n)).entries.add(entry);
+    const { untimed, histories } = this.resourceAt(resourceOf(record.n));
+    (record.t === undefined ? untimed : getOrAdd(histories, attributeOf(record.n), () => new TimeIndex())).add(entry);
   }
 
   private resourceAt(path: string): Resource {
     return getOrAdd(this.resources, path, () => {
       if (path !== '') this.resourceAt(resourceOf(path)).children.add(path);
-      return { entries: new Set(), children: new Set() };
+      return { untimed: new Set(), histories: new Map(), children: new Set() };
     });
   }
 
-  private remove(entry: StoredRecord): void {
+  private drop(entry: StoredRecord): void {
     this.index.delete(entry);
     let path = resourceOf(entry.record.n);
     let resource = this.resourceAt(path);
-    resource.entries.delete(entry);
-    while (path !== '' && resource.entries.size + resource.children.size === 0) {
+    const attribute = attributeOf(entry.record.n);
+    (entry.record.t === undefined ? resource.untimed : resource.histories.get(attribute))?.delete(entry);
+    if (resource.histories.get(attribute)?.size === 0) resource.histories.delete(attribute);
+    while (path !== '' && resource.untimed.size + resource.histories.size + resource.children.size === 0) {
       this.resources.delete(path);
       resource = this.resourceAt(resourceOf(path));
       resource.children.delete(path);

@@ -1,7 +1,8 @@
-import { BridgeError, quote } from '../base/error.js';
+import { BridgeError, isKind, quote } from '../base/error.js';
 import { allInSlices, filtered, inSlices } from '../base/work.js';
 import { bareName, isWithin, resourceOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
+import type { TimeRange } from './range.js';
 import type { Context, NameQuery, PathQuery, ResourceTree } from './tree.js';
 
 /** What makes some resources stand for others. */
@@ -48,15 +49,23 @@ export class Target {
   }
 
   /** The result of `queries`. The resource's own Records tell whether it is a collection, so most reads select once. */
-  async read(depth: number): Promise<readonly ResolvedRecord[]> {
+  async read(depth: number, range?: TimeRange): Promise<readonly ResolvedRecord[]> {
+    const { tree, context } = this;
     const select = (paths: readonly string[]): Promise<readonly ResolvedRecord[]> =>
-      this.tree.select(
-        paths.map((path) => ({ path, depth })),
-        this.context,
+      tree.select(
+        paths.map((path) => (range ? { path, depth, range } : { path, depth })),
+        context,
       );
     const own = await select([this.path]);
-    const members = await this.collections?.membersOf(this.path, this.context, own);
+    const members = await this.collections?.membersOf(this.path, context, own);
     return members ? select(members) : own;
+  }
+
+  /** The Records that have its path as their name. Refuses if there are none, in the range or out of it. */
+  async readAsName(range: TimeRange | undefined): Promise<ResolvedRecord[]> {
+    const named = await this.named(range);
+    if (named.length > 0 || (range && (await this.named({ last: 1 })).length > 0)) return named;
+    throw this.absence();
   }
 
   /** Prepares `holds` for some Records. Members are looked up only if a name lies elsewhere than below the path. */
@@ -82,12 +91,26 @@ export class Target {
   }
 
   async mustExist(): Promise<void> {
-    if (await this.tree.has(this.path, this.context)) return;
-    throw new BridgeError('not-found', `there is no resource ${this.toString()}`);
+    if (!(await this.tree.has(this.path, this.context))) throw this.absence();
+  }
+
+  absence(): BridgeError {
+    return new BridgeError('not-found', `there is no resource ${this.toString()}`);
   }
 
   toString(): string {
     return quote(`/${this.asked}`);
+  }
+
+  private async named(range: TimeRange | undefined): Promise<ResolvedRecord[]> {
+    try {
+      const candidates = await this.tree.select([{ n: this.path, range }], this.context);
+      return await inSlices(filtered(candidates, ({ n }) => bareName(n) === this.path));
+    } catch (error) {
+      // That the parent is closed to the caller does not make the missing resource so.
+      if (isKind(error, 'denied', 'not-found')) return [];
+      throw error;
+    }
   }
 
   private isInMember(path: string): boolean {

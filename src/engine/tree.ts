@@ -1,6 +1,7 @@
 import { concat, getOrAdd } from '../base/collections.js';
 import { resourceOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
+import type { TimeRange } from './range.js';
 import type { Watch } from './watch.js';
 
 /** Who is asking. The engine makes a new object for each operation, so a tree may key what it remembers on it. */
@@ -14,6 +15,8 @@ export interface Context {
   readonly isAbandoned?: () => boolean;
   /** Present in a read that is being watched. */
   readonly watch?: Watch;
+  /** @internal Present when readings are added. It tells whether the caller may create a resource that they need. */
+  readonly mayCreate?: (path: string) => Promise<boolean>;
   /** @internal What the parts of the bridge remember for this operation, each in an `OperationSlot`. */
   readonly operation?: Map<object, unknown>;
 }
@@ -23,12 +26,16 @@ export interface NameQuery {
   readonly n: string;
   readonly t?: number;
   readonly u?: string;
+  /** Of the timed Records only these are wanted, though a tree may give others too. Its times are absolute. */
+  readonly range?: TimeRange;
 }
 
 /** Asks for the Records of the resource at `path`, and of `depth` levels of resources below it. */
 export interface PathQuery {
   readonly path: string;
   readonly depth: number;
+  /** As in a `NameQuery`, for each name. */
+  readonly range?: TimeRange;
   /** @internal Only these attributes are wanted, though a tree may give others too. */
   readonly attributes?: readonly string[];
 }
@@ -65,6 +72,15 @@ export interface ResourceTree {
 
   /** The tree's own path for a resource that has several, or else `path`. The other methods get only such paths. */
   resolve?(path: string, context: Context): Promise<string>;
+
+  /** @internal The name under which the tree keeps the readings of a name, if that is another. */
+  historyNameOf?(name: string, context: Context): Promise<string>;
+
+  /**
+   * @internal Removes the Records at and below a path and those of that name, however many. With a range, only the timed
+   * ones in it go. Resolves to whether the path or the name was there.
+   */
+  remove?(path: string, range: TimeRange | undefined, context: Context): Promise<boolean>;
 }
 
 export function isPathQuery(query: Query): query is PathQuery {

@@ -1,18 +1,21 @@
 import { BridgeError, quote } from '../base/error.js';
 import { SUCCESS } from '../base/status.js';
+import { isMap } from '../base/value.js';
 import { inSlices, type Work } from '../base/work.js';
+import { byAttribute } from '../engine/fetch.js';
 import type { Context } from '../engine/tree.js';
 import type { Format } from '../formats/format.js';
 import { formatOf, Offer } from '../formats/media-type.js';
-import type { RequestTarget } from '../formats/request-target.js';
 import { decoding, encoding } from '../senml/codecs/in-pages.js';
 import { compacting } from '../senml/compact.js';
+import { attributeOf, depthOf, joinName, resourceOf } from '../senml/name.js';
 import type { ResolvedRecord, SenmlRecord } from '../senml/record.js';
-import { namesAttributes, primitiveOfTarget } from '../translators/onem2m/http-binding.js';
+import { CONTENT } from '../translators/onem2m/history.js';
 import { fetchRecordsFor } from '../translators/onem2m/packs.js';
-import { partialRetrieveOf } from '../translators/onem2m/partial-retrieve.js';
+import { hasHistory } from '../translators/onem2m/resource-type.js';
 import { entityTag, preconditionOf } from './entity-tag.js';
 import { addressOf, type Resources } from './resources.js';
+import { namesRange, parametersOf } from './senml-query.js';
 import type { Owner, Reply, Request } from './service.js';
 
 const PACK_TYPES = ['application/senml+json', 'application/senml+cbor', 'application/senml+xml'];
@@ -20,21 +23,25 @@ const PLAIN_TYPES = ['application/json', 'application/cbor', 'application/xml'];
 export const ETCH_TYPES = ['application/senml-etch+json', 'application/senml-etch+cbor'];
 /** LwM2M sends its Fetch and Patch Packs as ordinary packs. */
 const REQUEST_TYPES = { rfc: ETCH_TYPES, lwm2m: [...ETCH_TYPES, ...PACK_TYPES.slice(0, 2)] };
+const VALUE_FIELDS = ['v', 'vs', 'vb', 'vd', 'vlo', 's', 'bv', 'bs'];
 
 /** With a wildcard, or where the caller prefers a plain type, SenML does not come first. */
 const CLAIM = new Offer([...PLAIN_TYPES, ...PACK_TYPES]);
 const JSON_FIRST = new Offer([...PACK_TYPES, ...PLAIN_TYPES]);
 const CBOR_FIRST = new Offer(['application/senml+cbor', ...JSON_FIRST.types]);
 
-/** GET, FETCH and PATCH in SenML. */
+/** SenML's operations: GET, FETCH, PATCH, a POST of readings, and DELETE. */
 export class SenmlService implements Owner {
-  readonly methods = ['GET', 'FETCH', 'PATCH'];
+  readonly methods = ['GET', 'FETCH', 'PATCH', 'POST', 'DELETE'];
 
   constructor(private readonly resources: Resources) {}
 
-  claims({ method, contentType, accept, parameters }: Request): boolean {
+  claims({ method, target, contentType, accept, parameters, hasHostApp }: Request): boolean {
     if (contentType?.type.startsWith('application/senml')) return true;
-    if (method === 'GET') return PACK_TYPES.includes(CLAIM.preferred(accept) ?? '');
+    const prefersPack = (): boolean => PACK_TYPES.includes(CLAIM.preferred(accept) ?? '');
+    if (method === 'GET') return prefersPack();
+    // A CSE might pass over a range that it does not know, and delete everything.
+    if (method === 'DELETE') return (namesRange(target) && !hasHostApp) || (prefersPack() && !parameters);
     return (method === 'FETCH' || method === 'PATCH') && !parameters;
   }
 
@@ -46,36 +53,64 @@ export class SenmlService implements Owner {
   async serve(request: Request, caller: Context): Promise<Reply> {
     const { engine, mounts } = this.resources;
     const { target, context } = await mounts.targetOf(addressOf(request.target), caller);
-    switch (request.method) {
+    const { method, conditions } = request;
+    const condition = preconditionOf(conditions, engine, target, context);
+    switch (method) {
       case 'GET':
         return this.get(target, request, context);
       case 'FETCH':
+        return this.fetch(target, await this.packOf(request), request, context);
       case 'POST': {
-        const type = (this.formatOf(request) === 'cbor' ? CBOR_FIRST : JSON_FIRST).choose(request.accept);
-        return respond(type, await engine.fetch(target, await this.packOf(request), context));
+        const pack = await this.packOf(request);
+        if (this.isFetchPack(pack, request)) return this.fetch(target, pack, request, context);
+        parametersOf(request.target, 'POST');
+        await engine.append(target, pack, context, condition);
+        return { status: SUCCESS.changed };
       }
       case 'PATCH':
-        await engine.patch(
-          target,
-          await this.packOf(request),
-          context,
-          preconditionOf(request.conditions, engine, target, context),
-        );
+        parametersOf(request.target, method);
+        await engine.patch(target, await this.packOf(request), context, condition);
         return { status: SUCCESS.changed };
+      case 'DELETE':
+        if (condition) throw new BridgeError('malformed', 'a SenML DELETE takes neither If-Match nor If-None-Match');
+        await engine.remove(target, parametersOf(request.target, method).range, context);
+        return { status: SUCCESS.deleted };
       default:
-        throw new BridgeError('not-allowed', `SenML resources take GET, FETCH and PATCH, not ${quote(request.method)}`);
+        throw new BridgeError('not-allowed', `SenML resources take ${this.methods.join(', ')}, not ${quote(method)}`);
     }
   }
 
   private async get(target: string, { target: url, accept }: Request, context: Context): Promise<Reply> {
     const { engine, mounts } = this.resources;
     const type = JSON_FIRST.choose(accept);
-    // A `#rec=` fragment is for the client to apply (RFC 8428, section 9).
-    const sent = url.fragment?.startsWith('rec=') ? { ...url, fragment: undefined } : url;
-    const partial = namesAttributes(sent) ? partialRetrieveOf(primitiveOfTarget(sent, 'binding')) : undefined;
-    if (!partial) return respond(type, await engine.read(target, levelOf(url), context), levelOf(url));
+    const { depth, attributes, range } = parametersOf(url, 'GET');
+    if (!attributes) return respond(type, await engine.read(target, depth, context, range), depth);
     const path = await mounts.resolve(target, context);
-    return respond(type, await engine.fetch(path, fetchRecordsFor(path, partial.attributes), context));
+    if (depth === 0) return respond(type, await engine.fetch(path, fetchRecordsFor(path, attributes), context, range));
+
+    const subtree = await engine.read(path, depth, context, range);
+    const wanted = byAttribute([{ path, depth, attributes }], subtree);
+    // A read gives no history of a container on its last level, and naming "con" asks for it.
+    const histories = subtree
+      .filter(({ n, v }) => attributeOf(n) === 'ty' && hasHistory(v) && depthOf(n) === depthOf(path) + depth + 1)
+      .flatMap(({ n }) => (attributes.includes(CONTENT) ? { n: joinName(resourceOf(n), CONTENT) } : []));
+    return respond(
+      type,
+      wanted.concat(histories.length > 0 ? await engine.fetch(path, histories, context, range) : []),
+    );
+  }
+
+  private async fetch(target: string, pack: SenmlRecord[], request: Request, context: Context): Promise<Reply> {
+    const type = (this.formatOf(request) === 'cbor' ? CBOR_FIRST : JSON_FIRST).choose(request.accept);
+    const { range } = parametersOf(request.target, 'FETCH');
+    return respond(type, await this.resources.engine.fetch(target, pack, context, range));
+  }
+
+  /** LwM2M posts its Fetch Packs as ordinary packs, which only their lack of values tells from readings. */
+  private isFetchPack(pack: readonly SenmlRecord[], { contentType }: Request): boolean {
+    if (ETCH_TYPES.includes(contentType?.type ?? '')) return true;
+    const hasValue = (record: unknown): boolean => isMap(record) && VALUE_FIELDS.some((field) => field in record);
+    return this.resources.options.dialect === 'lwm2m' && !pack.some(hasValue);
   }
 
   private async packOf(request: Request): Promise<SenmlRecord[]> {
@@ -89,18 +124,16 @@ export class SenmlService implements Owner {
     return inSlices(decoding(await request.body.read(), options));
   }
 
-  private formatOf({ contentType }: Request): Format | undefined {
-    const types = REQUEST_TYPES[this.resources.options.dialect ?? 'rfc'];
+  private formatOf({ method, contentType }: Request): Format | undefined {
+    const isPost = method === 'POST';
+    const types = isPost ? [...PACK_TYPES, ...ETCH_TYPES] : REQUEST_TYPES[this.resources.options.dialect ?? 'rfc'];
     if (contentType && types.includes(contentType.type)) return formatOf(contentType.type);
     const given = contentType ? `, not ${quote(contentType.type)}` : ', and the request names no type';
-    throw new BridgeError('unsupported-type', `a Fetch or Patch Pack must be ${types.join(' or ')}${given}`);
+    const wanted = isPost
+      ? `readings must be ${PACK_TYPES.join(' or ')}, and a Fetch Pack ${ETCH_TYPES.join(' or ')}`
+      : `a Fetch or Patch Pack must be ${types.join(' or ')}`;
+    throw new BridgeError('unsupported-type', wanted + given);
   }
-}
-
-function levelOf({ query }: RequestTarget): number {
-  const text = query.find(([key]) => key === 'lvl')?.[1] ?? '0';
-  if (/^\d+$/.test(text)) return Number(text);
-  throw new BridgeError('malformed', `the query parameter "lvl" must be an integer from 0, not ${quote(text)}`);
 }
 
 /** `depth` is that of the read, if the Records are not a Fetch Pack's selection. */

@@ -1,4 +1,5 @@
 import { BridgeError } from '../base/error.js';
+import type { TimeRange } from '../engine/range.js';
 import { isPathQuery, type NameQuery, type Query } from '../engine/tree.js';
 import { attributeOf, bareName, joinName, resourceOf, rootOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
@@ -55,7 +56,9 @@ export function distinctReads(): (query: Query) => boolean {
   return (query) => {
     const subject = isPathQuery(query) ? query.path : bareName(query.n);
     // Keys hold no unit, so a long history is read once however many units are asked of it.
-    const read = isPathQuery(query) ? `\0${query.depth} ${subject}` : `${query.t ?? ''} ${subject}`;
+    const whole = isPathQuery(query) ? `\0${query.depth} ${subject}` : `${query.t ?? ''} ${subject}`;
+    const { range } = query;
+    const read = range ? `${whole}\0${range.from} ${range.to} ${range.last}` : whole;
     return fitsKey(subject) && seen.size < seen.add(read).size;
   };
 }
@@ -63,6 +66,37 @@ export function distinctReads(): (query: Query) => boolean {
 /** A whole name, or one moment of it if the query has a time. */
 export function nameRange({ n, t }: NameQuery): KeyRange {
   return t === undefined ? prefixRange(`${resourceOf(n)}\0${attributeOf(n)}`, 0) : momentRange(n, t);
+}
+
+/** The range that narrows a query's keys. A query of one moment needs none. */
+export function rangeOf(query: Query): TimeRange | undefined {
+  return isPathQuery(query) || query.t === undefined ? query.range : undefined;
+}
+
+/** The least time of a key that has one, as it follows the name in a key. */
+export const FIRST_TIME = timeBytes(Number.MIN_VALUE);
+
+/** What follows the name in the first key of a range, and in the first key after it. */
+export function timeBounds({ from = 0, to = Infinity }: TimeRange): KeyRange {
+  return { start: from > 0 ? timeBytes(from) : FIRST_TIME, end: timeBytes(Math.max(to, 0)) };
+}
+
+/** The keys of the name that a key has: those with no time, those in a range, and where the next name starts. */
+export function partsOfName(key: Buffer, range: TimeRange): { untimed: KeyRange; timed: KeyRange; next: Buffer } {
+  const name = key.subarray(0, -TIME_BYTES - SEQUENCE_BYTES);
+  const at = (time: Buffer): Buffer => Buffer.concat([name, time]);
+  const { start, end } = timeBounds(range);
+  return {
+    untimed: { start: name, end: at(FIRST_TIME) },
+    timed: { start: at(start), end: at(end) },
+    next: at(Buffer.of(0xff)),
+  };
+}
+
+function timeBytes(time: number): Buffer {
+  const bytes = Buffer.allocUnsafe(TIME_BYTES);
+  bytes.writeDoubleBE(time);
+  return bytes;
 }
 
 function momentRange(name: string, time: number): KeyRange {

@@ -2,12 +2,15 @@ import { randomUUID } from 'node:crypto';
 import { BridgeError, messageOf } from '../base/error.js';
 import type { LimitOptions } from '../base/limits.js';
 import { MemoryTree } from '../engine/memory-tree.js';
-import type { Context, ResourceTree } from '../engine/tree.js';
+import type { Expiry } from '../engine/range.js';
+import type { Context, Query, ResourceTree } from '../engine/tree.js';
 import type { ResolvedRecord } from '../senml/record.js';
 
 /** Where the bridge keeps local resources and its own data. It stores what it is given and knows no protocol. */
 export interface Store extends ResourceTree {
   children(path: string, limit: number, context: Context): Promise<string[]>;
+  /** Up to `limit` of the Records that a query finds, whichever they are, so that any number can be removed in turns. */
+  batch(query: Query, limit: number, expiry?: Expiry): Promise<ResolvedRecord[]>;
   /** Tells this user of the store from earlier ones, and from replicas that share it. */
   readonly tenant: string;
   /** Whether a tenant still has the store open. */

@@ -85,6 +85,11 @@ async function successes() {
     change(request, { 'Content-Type': 'application/senml-etch+cbor' }, Buffer.from(encodePack(request.body, 'cbor')));
   await gets(200, whole, fetch, inCbor(fetch), batch('application/json', true), batch(OCF, true));
   await gets(204, patch, inCbor(patch));
+  for (const format of ['json', 'cbor', 'xml']) {
+    const [headers, body] = [{ 'Content-Type': `application/senml+${format}` }, encodePack([{ n: 'a', v: 1 }], format)];
+    await gets(204, { method: 'POST', target: '/meter', headers, body: Buffer.from(body) });
+  }
+  await gets(204, { method: 'DELETE', target: '/meter?to=-60' });
   for (const request of [change(get, { Accept: 'application/senml+json' }), fetch]) {
     const { headers } = await send(request.target, request);
     await gets(304, change(request, { 'If-None-Match': headers.etag }));
@@ -115,7 +120,11 @@ async function refusals() {
   await gets(412, ...[{ target: '/meter' }, fetch, patch].map((request) => change(request, { 'If-Match': '"00"' })));
   await gets(413, ...[get, ...withBody].map((request) => change(request, {}, LARGE)));
   await gets(415, ...[put, whole].map((request) => change(request, { 'Content-Type': 'image/png' })));
-  await gets(415, ...[fetch, patch].map((request) => change(request, { 'Content-Type': 'application/senml+json' })));
+  await gets(
+    415,
+    change(patch, { 'Content-Type': 'application/senml+json' }),
+    change(fetch, { 'Content-Type': 'application/senml+exi' }),
+  );
   await gets(422, ...[fetch, patch].map((request) => change(request, {}, [{ n: 'not a name', v: 1 }])));
 }
 

@@ -49,7 +49,7 @@ describe('methods and formats', () => {
     ['4.09', 'matches 2', 'iPATCH', '/d', { format: 320, body: [{ ...A, u: 'V' }, A] }],
     ['4.03', 'outside the target', 'iPATCH', '/e', { format: 320, body: [A] }],
     ['4.04', 'no resource "/e"', 'GET', '/e', {}],
-    ['4.05', 'not "DELETE"', 'DELETE', '/d', {}],
+    ['4.05', 'not "PUT"', 'PUT', '/d', {}],
     ['4.06', '11542', 'GET', '/d', { accept: 11542 }],
     ['4.13', 'limits.coapBodyBytes', 'iPATCH', '/d', { format: 320, body: [{ n: 'd/a', vs: 'x'.repeat(3000) }] }],
     ['4.15', 'application/json', 'PATCH', '/d', { format: 50, body: [A] }],

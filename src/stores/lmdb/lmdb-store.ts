@@ -6,10 +6,11 @@ import { open, type Database, type RootDatabase } from 'lmdb';
 import { BridgeError, quote } from '../../base/error.js';
 import { each, ifSmall, inTurn, STEP_ITEMS, workOf, type Work } from '../../base/work.js';
 import { ChangeFeed } from '../../engine/change-feed.js';
+import type { Expiry } from '../../engine/range.js';
 import type { Change, Context, Plan, Query } from '../../engine/tree.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import * as keys from '../keys.js';
-import { boundsOf, UNBOUNDED, type Bounds } from '../result-size.js';
+import { boundsOf, UNBOUNDED } from '../result-size.js';
 import {
   cannotOpen,
   checkStoreFormat,
@@ -97,7 +98,7 @@ export class LmdbStore implements DurableStore {
     const bounds = boundsOf(this.options);
     const small = this.read((rows) => ifSmall(rows.find(queries, bounds)));
     // A large read starts again in its turn, so that no snapshot is held while it waits.
-    return (small ?? (await this.findInTurn(queries, bounds))).map(({ record }) => record);
+    return (small ?? (await this.readInTurn((rows) => rows.find(queries, bounds)))).map(({ record }) => record);
   }
 
   async update(queries: readonly Query[], plan: Plan): Promise<void> {
@@ -115,6 +116,11 @@ export class LmdbStore implements DurableStore {
   // eslint-disable-next-line @typescript-eslint/require-await -- a read that throws must reject
   async children(path: string, limit: number): Promise<string[]> {
     return this.read((rows) => rows.children(path, limit));
+  }
+
+  async batch(query: Query, limit: number, expiry?: Expiry): Promise<ResolvedRecord[]> {
+    this.mustBeOpen();
+    return this.readInTurn((rows) => rows.batch(query, limit, expiry));
   }
 
   async isPresent(tenant: string): Promise<boolean> {
@@ -169,9 +175,9 @@ export class LmdbStore implements DurableStore {
     }
   }
 
-  private findInTurn(queries: readonly Query[], bounds: Bounds): Promise<Row[]> {
+  private readInTurn<T>(task: (rows: Rows) => Work<T>): Promise<T> {
     const rows = new Rows(this.records, 'snapshot');
-    const found = inTurn(rows.find(queries, bounds)).finally(() => rows.close());
+    const found = inTurn(task(rows)).finally(() => rows.close());
     this.largeReads = Promise.allSettled([this.largeReads, found]).then(() => undefined);
     return found;
   }

@@ -1,5 +1,6 @@
 import type { Database, Transaction } from 'lmdb';
 import { isDue, sorted, type Work } from '../../base/work.js';
+import type { Expiry, TimeRange } from '../../engine/range.js';
 import { isPathQuery, type NameQuery, type PathQuery, type Query } from '../../engine/tree.js';
 import { bareName, depthOf, joinName } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
@@ -34,12 +35,24 @@ export class Rows {
     for (const query of queries) {
       if (isDue()) yield;
       if (!isToBeRead(query)) continue;
-      for (const row of isPathQuery(query) ? this.atAndBelow(query) : this.ofName(query)) {
+      const range = keys.rangeOf(query);
+      for (const row of range ? this.ofHistories(query, range, true) : this.whole(query)) {
+        if (isDue(1 + Math.floor((row?.bytes ?? 0) / 1024))) yield;
+        if (!row) continue;
         if (!found.has(row.sequence)) checkSize(found.set(row.sequence, row).size, (bytes += row.bytes), bounds);
-        if (isDue(1 + Math.floor(row.bytes / 1024))) yield;
       }
     }
     return yield* sorted([...found.values()], (a, b) => a.sequence - b.sequence);
+  }
+
+  *batch(query: Query, limit: number, expiry: Expiry | undefined): Work<ResolvedRecord[]> {
+    const records = [];
+    for (const row of expiry ? this.ofHistories(query, expiry, false) : this.whole(query)) {
+      if (row && records.push(row.record) === limit) break;
+      // A name costs several seeks, and passing over its spared Records may cost thousands of steps.
+      if (isDue(row ? 1 : 10 + (expiry?.spared ?? 0) / 10)) yield;
+    }
+    return records;
   }
 
   has(path: string): boolean {
@@ -77,6 +90,33 @@ export class Rows {
     this.snapshot = undefined;
   }
 
+  private whole(query: Query): Iterable<Row> {
+    return isPathQuery(query) ? this.atAndBelow(query) : this.ofName(query);
+  }
+
+  /** Goes from name to name, and reads each one's range from its newest end. After each it yields undefined, to pause. */
+  private *ofHistories(query: Query, range: TimeRange & Expiry, withUntimed: boolean): Iterable<Row | undefined> {
+    const { last: limit, spared: offset } = range;
+    const deepest = isPathQuery(query) ? depthOf(query.path) + query.depth : Infinity;
+    const spans = isPathQuery(query)
+      ? [keys.resourceRange(query.path), ...(query.depth > 0 ? [keys.descendantRange(query.path)] : [])]
+      : [keys.nameRange(query)];
+    for (const { start, end } of spans) {
+      for (let key = this.firstKey({ start, end }); key;) {
+        const after = afterTooDeep(key, deepest);
+        const { untimed, timed, next } = keys.partsOfName(key, range);
+        const transaction = this.transaction();
+        if (!after && withUntimed) yield* this.records.getRange({ ...untimed, transaction }).map(rowOf);
+        if (!after && limit !== 0 && timed.start.compare(timed.end) < 0) {
+          const backwards = { start: timed.end, end: timed.start, reverse: true, limit, offset, transaction };
+          yield* this.records.getRange(backwards).map(rowOf);
+        }
+        yield undefined;
+        key = this.firstKey({ start: after ?? next, end });
+      }
+    }
+  }
+
   private ofName(query: NameQuery): Iterable<Row> {
     const cache = query.t === undefined ? this.caches?.byName : undefined;
     const name = bareName(query.n);
@@ -92,10 +132,9 @@ export class Rows {
       const { start, end }: keys.KeyRange = range;
       range = undefined;
       for (const entry of this.records.getRange({ start, end, transaction: this.transaction() })) {
-        const segments = keys.resourceOfKey(entry.key).split('/');
-        if (segments.length > deepest) {
-          // Everything under this ancestor is too deep: go on after it.
-          range = { start: keys.descendantRange(segments.slice(0, deepest).join('/')).end, end };
+        const after = afterTooDeep(entry.key, deepest);
+        if (after) {
+          range = { start: after, end };
           break;
         }
         yield rowOf(entry);
@@ -122,6 +161,14 @@ export class Rows {
   private transaction(): Transaction | undefined {
     return this.source === 'snapshot' ? (this.snapshot ??= this.records.useReadTransaction()) : undefined;
   }
+}
+
+/** If a key lies too deep, so does everything under one of its ancestors. This is where the keys after those start. */
+function afterTooDeep(key: Buffer, deepest: number): Buffer | undefined {
+  const segments = keys.resourceOfKey(key).split('/');
+  return segments.length > Math.max(deepest, 1)
+    ? keys.descendantRange(segments.slice(0, deepest).join('/')).end
+    : undefined;
 }
 
 function rowOf({ key, value }: { key: Buffer; value: Buffer }): Row {

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { BridgeError, isKind, messageOf } from '../../base/error.js';
 import { inSlices, mapped } from '../../base/work.js';
 import { ChangeFeed } from '../../engine/change-feed.js';
+import type { Expiry } from '../../engine/range.js';
 import type { Context, Plan, Query } from '../../engine/tree.js';
 import type { Watch } from '../../engine/watch.js';
 import type { ResolvedRecord } from '../../senml/record.js';
@@ -14,7 +15,7 @@ import { parseConnectionUrl, type Server } from './connection-url.js';
 import { Gathering } from './gathering.js';
 import { Link } from './link.js';
 import { listen, publish } from './notices.js';
-import { findChildren, findRows, haveRows, type Row } from './reads.js';
+import { findBatch, findChildren, findRows, haveRows, type Row } from './reads.js';
 import { awaitWrites, checkFormat, checkSchema, createSchema, lockOf } from './schema.js';
 import type { Sql } from './sql.js';
 import { Writer } from './writer.js';
@@ -90,6 +91,11 @@ export class PostgresStore implements DurableStore {
 
   children(path: string, limit: number, context: Context): Promise<string[]> {
     return this.read(context, (sql) => findChildren(sql, path, limit));
+  }
+
+  async batch(query: Query, limit: number, expiry?: Expiry): Promise<ResolvedRecord[]> {
+    const rows = await this.link.use((sql) => findBatch(sql, query, limit, expiry));
+    return inSlices(mapped(rows, ({ record }) => decodeStored(record)));
   }
 
   async isPresent(tenant: string): Promise<boolean> {

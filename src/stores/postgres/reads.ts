@@ -1,4 +1,5 @@
 import { each, inSlices, isDue, type Work } from '../../base/work.js';
+import type { Expiry } from '../../engine/range.js';
 import { isPathQuery, type Query } from '../../engine/tree.js';
 import { depthOf, joinName, resourceOf } from '../../senml/name.js';
 import * as keys from '../keys.js';
@@ -19,6 +20,8 @@ interface Span extends keys.KeyRange {
 }
 
 const LARGEST_INTEGER = 2 ** 31 - 1;
+const SPAN_COLUMNS = 5;
+const NO_BOUNDS: keys.KeyRange = { start: Buffer.alloc(0), end: Buffer.alloc(0) };
 /** Never null, which `least` would pass over. */
 const DEEPEST = '(SELECT coalesce(max(depth), 0) FROM senml_bridge_records)';
 
@@ -34,18 +37,47 @@ const IN_SPAN = `
     WHERE depth = level AND key >= start AND key < stop ORDER BY key LIMIT $6
   ) AS found`;
 
-// The first row that passes $7 bytes is the last one sent.
-const FIND = {
-  name: 'find',
-  text: `
-    SELECT read::integer, sequence, record FROM (
-      SELECT *, sum(length(record)) OVER (ORDER BY read, sequence) - length(record) AS earlier
-      FROM (
-        SELECT DISTINCT ON (read, sequence) read, sequence, record FROM ${SPANS}, ${IN_SPAN}
-        ORDER BY read, sequence LIMIT $6
-      ) AS rows
-    ) AS counted
-    WHERE $7::bigint IS NULL OR earlier <= $7 ORDER BY counted.read, sequence`,
+// With a range, a span goes from name to name. `name` is a key without the 14 bytes of its time and sequence number.
+// A span with no range has empty bounds.
+const NAMES = `
+  RECURSIVE spans AS (
+    SELECT * FROM unnest(
+      $1::bigint[], $2::bytea[], $3::bytea[], $4::bigint[], $5::bigint[], $8::bytea[], $9::bytea[], $10::bigint[]
+    ) AS span (read, start, stop, top, bottom, since, until, newest)
+  ), names AS (
+    SELECT read, level, NULL::bytea AS name, start AS resume, stop, since, until, newest
+    FROM spans, generate_series(top, least(bottom, ${DEEPEST})) AS level WHERE since <> ''
+    UNION ALL
+    SELECT read, level, next.name, next.name || '\\xff'::bytea, stop, since, until, newest FROM names, LATERAL (
+      SELECT substr(key, 1, length(key) - 14) AS name FROM senml_bridge_records
+      WHERE depth = level AND key >= resume AND key < stop ORDER BY key LIMIT 1
+    ) AS next
+  )`;
+const OF_NAME = 'SELECT sequence, record FROM senml_bridge_records WHERE depth = level';
+const TIMED = `${OF_NAME} AND key >= name || since AND key < name || until ORDER BY key DESC`;
+const UNTIMED = `${OF_NAME} AND key >= name AND key < name || '\\x${keys.FIRST_TIME.toString('hex')}'::bytea ORDER BY key`;
+
+/** The first row that passes $7 bytes is the last one sent. */
+const bounded = (rows: string): string => `
+  SELECT read::integer, sequence, record FROM (
+    SELECT *, sum(length(record)) OVER (ORDER BY read, sequence) - length(record) AS earlier
+    FROM (SELECT DISTINCT ON (read, sequence) read, sequence, record FROM ${rows} ORDER BY read, sequence LIMIT $6) AS rows
+  ) AS counted
+  WHERE $7::bigint IS NULL OR earlier <= $7 ORDER BY counted.read, sequence`;
+
+const FIND = { name: 'find', text: bounded(`${SPANS}, ${IN_SPAN}`) };
+const FIND_IN_RANGES = {
+  name: 'find in ranges',
+  text: `WITH ${NAMES} ${bounded(`(
+    SELECT read, sequence, record FROM (SELECT * FROM spans WHERE since = '') AS whole, ${IN_SPAN}
+    UNION ALL
+    SELECT read, sequence, record FROM names, LATERAL ((${UNTIMED} LIMIT $6) UNION ALL (${TIMED} LIMIT least(newest, $6))) AS found
+  ) AS parts`)}`,
+};
+const BATCH = { name: 'batch', text: `SELECT sequence, record FROM ${SPANS}, ${IN_SPAN} LIMIT $6` };
+const EXPIRED = {
+  name: 'expired',
+  text: `WITH ${NAMES} SELECT sequence, record FROM names, LATERAL (${TIMED} LIMIT $6 OFFSET $7) AS found LIMIT $6`,
 };
 const ANY = {
   name: 'any',
@@ -79,7 +111,12 @@ const CHILDREN = {
  */
 export async function findRows(sql: Sql, reads: readonly (readonly Query[])[], bounds = UNBOUNDED): Promise<Row[][]> {
   const limits = [bounds.records + 1, bounds.bytes].map((limit) => (limit < Infinity ? limit : null));
-  const rows = await sql<Row & { read: number }>(FIND, [...(await inSlices(spanColumns(reads))), ...limits]);
+  const { spans, ranges } = await inSlices(spanColumns(reads));
+  const rows = await sql<Row & { read: number }>(ranges ? FIND_IN_RANGES : FIND, [
+    ...spans,
+    ...limits,
+    ...(ranges ?? []),
+  ]);
   const found = reads.map((): Row[] => []);
   let bytes = 0;
   const take = (row: Row & { read: number }): void => {
@@ -91,11 +128,16 @@ export async function findRows(sql: Sql, reads: readonly (readonly Query[])[], b
   return found;
 }
 
+export async function findBatch(sql: Sql, query: Query, limit: number, expiry: Expiry | undefined): Promise<Row[]> {
+  const { spans, ranges } = await inSlices(spanColumns([[{ ...query, range: expiry }]]));
+  return ranges ? sql(EXPIRED, [...spans, limit, expiry?.spared ?? 0, ...ranges]) : sql(BATCH, [...spans, limit]);
+}
+
 /** Whether there are rows at or below each of some paths. */
 export async function haveRows(sql: Sql, paths: readonly string[]): Promise<boolean[]> {
   const distinct = [...new Set(paths)];
-  const columns = await inSlices(spanColumns(distinct.map((path) => [{ path, depth: Infinity }])));
-  const existing = new Set((await sql<{ read: number }>(ANY, [...columns, 1])).map(({ read }) => distinct[read]));
+  const { spans } = await inSlices(spanColumns(distinct.map((path) => [{ path, depth: Infinity }])));
+  const existing = new Set((await sql<{ read: number }>(ANY, [...spans, 1])).map(({ read }) => distinct[read]));
   return paths.map((path) => existing.has(path));
 }
 
@@ -106,18 +148,24 @@ export async function findChildren(sql: Sql, path: string, limit: number): Promi
   return [...new Set(rows.map(({ key }) => keys.childOfKey(key, path)))].slice(0, limit);
 }
 
-/** The parameters of `SPANS`. */
-function* spanColumns(reads: readonly (readonly Query[])[]): Work<Buffer[]> {
-  const columns = (['bigint', 'bytea', 'bytea', 'bigint', 'bigint'] as const).map((type) => new ArrayParameter(type));
+/** The parameters of `SPANS`, and those that `NAMES` has besides if any query has a range. */
+function* spanColumns(reads: readonly (readonly Query[])[]): Work<{ spans: Buffer[]; ranges?: Buffer[] }> {
+  const hasRanges = reads.some((queries) => queries.some(keys.rangeOf));
+  const types = ['bigint', 'bytea', 'bytea', 'bigint', 'bigint', 'bytea', 'bytea', 'bigint'] as const;
+  const columns = types.slice(0, hasRanges ? undefined : SPAN_COLUMNS).map((type) => new ArrayParameter(type));
   for (const [read, queries] of reads.entries()) {
     const isToBeRead = keys.distinctReads();
     for (const query of queries) {
+      const range = keys.rangeOf(query);
+      const { start: since, end: until } = range ? keys.timeBounds(range) : NO_BOUNDS;
+      const newest = range?.last ?? LARGEST_INTEGER;
       for (const { start, end, top, bottom } of isToBeRead(query) ? spansOf(query) : [])
-        [read, start, end, top, bottom].forEach((element, column) => columns[column]?.push(element));
+        [read, start, end, top, bottom, since, until, newest].forEach((element, at) => columns[at]?.push(element));
       if (isDue()) yield;
     }
   }
-  return columns.map((column) => column.toBuffer());
+  const buffers = columns.map((column) => column.toBuffer());
+  return { spans: buffers.slice(0, SPAN_COLUMNS), ranges: hasRanges ? buffers.slice(SPAN_COLUMNS) : undefined };
 }
 
 function spansOf(query: Query): Span[] {

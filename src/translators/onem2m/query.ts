@@ -3,7 +3,7 @@ import { BridgeError, quote } from '../../base/error.js';
 import { entriesOf, isInteger, type Value, type ValueMap } from '../../base/value.js';
 import { percentDecode, percentEncode, type RequestTarget } from '../../formats/request-target.js';
 import { wellFormed } from '../../formats/text.js';
-import type { AttributeType } from './attribute-table.js';
+import { isShortName, type AttributeType } from './attribute-table.js';
 import { parseTyped, typeFault } from './attribute-value.js';
 import type { AttributeFilter, FilterCriteria, RequestPrimitive } from './primitive.js';
 
@@ -59,6 +59,11 @@ const FIELDS = new Map(
     ...[...filters(WORDS, 'clbl', 'palb'), ...filters(NUMBERS, 'chty', 'pty')],
   ].map((field) => [field.name, field]),
 );
+
+/** Whether oneM2M gives a name in a query string a meaning: as a parameter, or as a condition on an attribute. */
+export function isQueryName(name: string): boolean {
+  return FIELDS.has(name) || isShortName(name.replace(/^[cp]\./, ''));
+}
 
 /** The items of a primitive's query string, apart from `atrl`. */
 export function queryOf(request: RequestPrimitive): string[] {

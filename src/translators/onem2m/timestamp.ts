@@ -1,3 +1,5 @@
+import { FIRST_ABSOLUTE_TIME } from '../../senml/time.js';
+
 // m2m:timestamp is ISO 8601's basic form in UTC, with an optional fraction after a comma (TS-0004, table 6.3.3-1).
 
 const TIMESTAMP = /^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)(?:[,.](\d{1,9}))?Z?$/;
@@ -18,6 +20,16 @@ export function parseOffsetTime(text: string): number | undefined {
   const seconds = local === undefined ? undefined : parseTimestamp(local.replace(/[-:]/g, '').replace(' ', 'T'));
   const offset = (sign === '-' ? -60 : 60) * (Number(hours) * 60 + Number(minutes));
   return seconds === undefined ? undefined : seconds - offset;
+}
+
+/**
+ * A SenML time as a person writes it: a number of seconds, an RFC 3339 time, or a date, which is in UTC. A date before
+ * July 1978 stands for SenML's first absolute time, as it would else count from now.
+ */
+export function parseTime(text: string): number | undefined {
+  if (/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text)) return Number(text);
+  const seconds = parseOffsetTime(/^\d{4}-\d\d-\d\d$/.test(text) ? `${text}T00:00:00Z` : text.toUpperCase());
+  return seconds === undefined ? undefined : Math.max(seconds, FIRST_ABSOLUTE_TIME);
 }
 
 /** Whether the time of an m2m:absRelTimestamp, which may be milliseconds from now, has come. */

@@ -5,6 +5,7 @@ import { PRIMITIVE_PATH } from '../../services/onem2m/primitive-service.js';
 import { requestIdOf, type Body, type Request } from '../../services/service.js';
 import { fromHeaders } from '../../translators/onem2m/http-binding.js';
 import { credentialsOf } from './credentials.js';
+import { acceptsEvents } from './event-stream.js';
 
 const METHODS = new Map([
   ['HEAD', 'GET'],
@@ -14,7 +15,9 @@ const METHODS = new Map([
 export function requestOf(incoming: IncomingMessage, body: Body, hasHostApp: boolean): Request {
   const { method = 'GET', url = '/', headers } = incoming;
   const contentType = headers['content-type'] ? parseMediaType(headers['content-type']) : undefined;
-  const isFetch = method === 'POST' && contentType?.type.startsWith('application/senml');
+  // A POST of an ordinary pack holds readings, unless it asks for updates, as one of LwM2M's Fetch Packs may.
+  const packType = acceptsEvents(headers.accept) ? 'application/senml' : 'application/senml-etch';
+  const isFetch = method === 'POST' && contentType?.type.startsWith(packType);
   return {
     transport: 'http',
     id: requestIdOf(headers['x-m2m-ri'] ?? headers['x-request-id']),

@@ -44,8 +44,7 @@ export function headersOf(
   if (etag) headers.ETag = `"${etag}"`;
   if (http !== 204 && http !== 304) headers['Content-Length'] = content?.bytes.length ?? 0;
   if (http === 401) headers['WWW-Authenticate'] = 'Bearer';
-  if (http === 405 && allow)
-    headers.Allow = allow.map((method) => (method === 'FETCH' ? 'QUERY, POST' : method)).join(', ');
+  if (http === 405 && allow) headers.Allow = allow.map((method) => (method === 'FETCH' ? 'QUERY' : method)).join(', ');
   if (http === 415 && allow?.includes('PATCH')) headers['Accept-Patch'] = ETCH_TYPES.join(', ');
   if (http === 429 || http === 503) headers['Retry-After'] = 1;
   return headers;

@@ -17,7 +17,7 @@ import { isInstance, TY } from '../../translators/onem2m/resource-type.js';
 import { tyOfRecords } from '../../translators/onem2m/resource.js';
 
 // Private Records that lead from oneM2M's other addresses to a local resource's path. What they are made from cannot
-// change once a resource exists, so they are only ever added.
+// change once a resource exists, so they come and go with it.
 
 export const ADDRESS_INDEX = '.bridge/onem2m';
 const CSE_BASES = `${ADDRESS_INDEX}/bases`;
@@ -48,6 +48,21 @@ export function addressRecords(path: string, own: readonly ResolvedRecord[]): Re
     });
   }
   return records;
+}
+
+/** The names of the index Records that may have been made from some Records. */
+export function addressNames(records: readonly ResolvedRecord[]): string[] {
+  const names = records.flatMap(({ n, v, vs }) => {
+    if (attributeOf(n) === 'ri' && vs !== undefined) return idName(vs);
+    if (attributeOf(n) !== 'ty') return [];
+    return v === TY.cseBase ? CSE_BASES : isInstance(v) ? instancesName(resourceOf(resourceOf(n))) : [];
+  });
+  return [...new Set(names)];
+}
+
+/** The path that an index Record leads to. */
+export function pathInIndex(record: ResolvedRecord): string {
+  return record.vs ?? (recordToValue(record) as unknown as CseBase).path;
 }
 
 /** Follows `-`, CSE-IDs, resource IDs, `la` and `ol` to a local resource. */

@@ -1,6 +1,7 @@
 import { groupBy } from '../../base/collections.js';
 import { atOnce, divisible, filtered, inSlices, workOf, type Work } from '../../base/work.js';
 import { asTargetRecord } from '../../engine/patch.js';
+import type { TimeRange } from '../../engine/range.js';
 import {
   isPathQuery,
   isPrivate,
@@ -13,19 +14,21 @@ import {
 import type { TypedMap } from '../../formats/cbor-double.js';
 import { attributeOf, joinName, resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
+import type { Store } from '../../stores/store.js';
 import { CONTENT, historyOf } from '../../translators/onem2m/history.js';
 import { hasHistory } from '../../translators/onem2m/resource-type.js';
 import { AddressIndex, addressRecords } from './address-index.js';
 import { isInDirectory, numbersRecord } from './ocf-directory.js';
 import { enforceOcf, ocfQueries } from './ocf-rules.js';
 import { enforceOneM2m, oneM2mQueries } from './onem2m-rules.js';
+import { removeTarget } from './removal.js';
 
 /** The resources in a store, with the rules and the addresses that their protocols give them. */
 export class LocalTree implements ResourceTree {
   private readonly addresses: AddressIndex;
 
   constructor(
-    private readonly store: ResourceTree,
+    private readonly store: Store,
     { ownsShortcut = true } = {},
   ) {
     this.addresses = new AddressIndex(store, ownsShortcut);
@@ -57,6 +60,10 @@ export class LocalTree implements ResourceTree {
 
   resolve(path: string, context: Context): Promise<string> {
     return this.addresses.resolve(path, context);
+  }
+
+  remove(path: string, range: TimeRange | undefined): Promise<boolean> {
+    return isPrivate(path) ? Promise.resolve(false) : removeTarget(this.store, path, range);
   }
 
   /** Adds whole resources as they are, all or none. Those that are stored already stay, and it resolves to their paths. */

@@ -1,0 +1,57 @@
+import { BridgeError } from '../base/error.js';
+import { sameValue } from '../base/value.js';
+import { each, mapped, type Work } from '../base/work.js';
+import { bareName, isWithin, joinName } from '../senml/name.js';
+import type { ResolvedRecord } from '../senml/record.js';
+import { FIRST_ABSOLUTE_TIME } from '../senml/time.js';
+import { RecordIndex } from './match.js';
+import { asTargetRecord, type PatchStep } from './patch.js';
+import { checkIsSeconds } from './range.js';
+import type { Change } from './tree.js';
+
+let latestMicrosecond = 0;
+
+/** The time of a pack's arrival. No two packs get the same, or a reading would pass for the one before it. */
+export function arrivalTime(): number {
+  const now = Date.now() * 1000;
+  // A clock that was set back is followed at once.
+  const isRepeated = now <= latestMicrosecond && latestMicrosecond - now < 1e6;
+  latestMicrosecond = isRepeated ? latestMicrosecond + 1 : now;
+  return latestMicrosecond / 1e6;
+}
+
+/** Gives each Record a time, and a full name: one that does not start with the target's path is relative to that. */
+export function readingsOf(steps: readonly PatchStep[], target: string, now: number): Work<PatchStep[]> {
+  return mapped(steps, ({ record, position }) => {
+    const { n: given, t = now } = record;
+    const n = isWithin(bareName(given), target) ? given : joinName(target, bareName(given));
+    const place = { record: position, name: n };
+    if (n.endsWith('/')) throw new BridgeError('invalid', 'the name of a reading cannot end in "/"', place);
+    checkIsSeconds(t, { ...place, field: 't' });
+    if (t < FIRST_ABSOLUTE_TIME)
+      throw new BridgeError('invalid', 'the time is before July 1978, which SenML cannot say', {
+        ...place,
+        field: 't',
+      });
+    return { record: { ...record, n, t }, position };
+  });
+}
+
+/** Adds each reading that its history lacks. A reading is known by its name, time and unit, and is never replaced. */
+export function* planReadings(steps: readonly PatchStep[], current: readonly ResolvedRecord[]): Work<Change[]> {
+  const index = new RecordIndex();
+  yield* each(current, (record) => index.add({ record }));
+  const changes: Change[] = [];
+  yield* each(steps, ({ record, position }) => {
+    const after = asTargetRecord(record);
+    const known = index.matching(after).filter((each) => each.record.u === after.u);
+    if (known.some((each) => sameValue({ ...each.record, n: after.n, t: after.t }, after))) return;
+    if (known.length > 0) {
+      const reason = `there is another value for the time ${after.t}, in the history or earlier in the pack`;
+      throw new BridgeError('conflict', reason, { record: position, name: after.n });
+    }
+    index.add({ record: after });
+    changes.push({ after });
+  });
+  return changes;
+}
