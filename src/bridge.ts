@@ -102,7 +102,7 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
     status: { health, metrics: async () => metrics.report(router.observers, await health()) },
     coapUrl: () => listeners.urls?.coap,
   });
-  const handler = createHttpHandler(router, { limits, onError, notifications });
+  const handler = createHttpHandler(router, { limits, onError, notifications, cors: config.cors });
   const coap = lifetime.own(new Coap(config, { router, store, keys, onAnswer, onWarning, onError }));
   const listeners = lifetime.own(new Listeners(config, { router, handler, notifications, coap, onAnswer, onError }));
 

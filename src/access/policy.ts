@@ -40,6 +40,11 @@ export class Policy implements Restrictions {
     return (action, name, context) => this.allows(action, name, context);
   }
 
+  /** A hook may refuse a Record below a path that it allows as a whole. */
+  get asksEachRecord(): boolean {
+    return this.parts.hook !== undefined;
+  }
+
   /** Whether a caller may do anything at all on a CSE, so that its requests need not even be read. */
   async isUnrestricted(cse: CseMount, context: Context): Promise<boolean> {
     const allowsAll = (path: string): boolean =>

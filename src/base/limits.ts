@@ -21,6 +21,8 @@ export interface Limits {
   /** Upstream requests that one request has under way at a time. */
   readonly upstreamConcurrency: number;
   readonly upstreamTimeoutMs: number;
+  /** The longest wait for a CSE that a request's own times can ask for. */
+  readonly upstreamWaitMs: number;
   /** Bytes in an upstream reply that the bridge translates, and in all the large ones that are arriving from a CSE. */
   readonly upstreamBodyBytes: number;
   /** CoAP observations and event streams, together. */
@@ -65,6 +67,7 @@ export const DEFAULT_LIMITS: Limits = {
   upstreamResources: 10_000,
   upstreamConcurrency: 16,
   upstreamTimeoutMs: 10_000,
+  upstreamWaitMs: 600_000,
   upstreamBodyBytes: 16 * 2 ** 20,
   observers: 10_000,
   observedReads: 10_000,
@@ -101,6 +104,7 @@ const BREACHES = {
   resolvedBytes: ['too-large', 'bytes'],
   upstreamResources: ['too-large', 'upstream resources'],
   upstreamTimeoutMs: ['timeout', 'ms'],
+  upstreamWaitMs: ['timeout', 'ms'],
   upstreamBodyBytes: ['upstream', 'bytes'],
   observers: ['unavailable', 'observers'],
   observedReads: ['unavailable', 'observed reads of the CSE'],

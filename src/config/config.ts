@@ -105,6 +105,8 @@ export interface Config {
   readonly cseAuthorization?: Secret;
   /** Who may call, by name. The principal `anonymous` is anyone without credentials. */
   readonly principals?: Readonly<Record<string, PrincipalSettings>>;
+  /** The origins whose pages may use the bridge, such as `https://app.example.com`, or `*` for any. */
+  readonly cors?: readonly string[];
   /** Lets a bridge with no principals listen beyond loopback. */
   readonly allowUnauthenticated?: boolean;
   /** Challenges CoAP clients with Echo, `except` those of some networks. It is on by default beyond loopback. */

@@ -1,6 +1,6 @@
 import type { LimitOptions } from '../base/limits.js';
-import type { Context } from '../engine/tree.js';
-import type { Restrictions } from '../trees/mount.js';
+import { Envelope } from '../translators/onem2m/envelope.js';
+import type { MountContext, Restrictions } from '../trees/mount.js';
 import { isSafe, type Request } from './service.js';
 import { ANONYMOUS, withOriginator, type Principal, type Principals } from '../access/principals.js';
 import { RateLimit } from '../access/rate-limit.js';
@@ -24,7 +24,7 @@ export class Gatekeeper {
     this.rate = perSecond < Infinity ? new RateLimit(perSecond) : undefined;
   }
 
-  admit(request: Request): Context {
+  admit(request: Request): MountContext {
     const { caller, credentials, parameters, id: requestId } = request;
     let principal: Principal | undefined;
     try {
@@ -33,15 +33,30 @@ export class Gatekeeper {
       // Those who are not known by name count by address, and so do wrong guesses at a token.
       this.rate?.take(principal && principal.name !== ANONYMOUS ? `principal ${principal.name}` : caller);
     }
+    const { headers } = withoutOwnToken(request, principal?.name);
+    const envelope = Envelope.of(caller, headers, parameters);
     const context = {
       principal: principal?.name,
       originator: principal ? principal.originator : this.options.originator,
       isDefaultOriginator: principal ? undefined : true,
       restrictions: principal && this.restrictions,
       requestId,
+      // An observation goes on long after the times in its request.
+      envelope: request.observe ? envelope.lasting() : envelope,
       // A write that has arrived is carried out, whether or not its caller waits.
       isAbandoned: isSafe(request) ? request.isAbandoned : undefined,
     };
     return withOriginator(parameters?.fr, context);
   }
+}
+
+/** A bearer token of the bridge's is none of a CSE's business. */
+export function withoutOwnToken(request: Request, principal: string | undefined): Request {
+  const { parameters, headers, credentials } = request;
+  if (principal === undefined || credentials?.token === undefined) return request;
+  return {
+    ...request,
+    parameters: parameters && { ...parameters, tkns: undefined },
+    headers: headers && { ...headers, authorization: undefined },
+  };
 }

@@ -5,6 +5,7 @@ import { OcfService } from './ocf/ocf-service.js';
 import { BindingService } from './onem2m/binding-service.js';
 import { Operations } from './onem2m/operations.js';
 import { PrimitiveService } from './onem2m/primitive-service.js';
+import { PreflightService } from './preflight-service.js';
 import type { Resources } from './resources.js';
 import { Router, type RouterOptions } from './router.js';
 import { SenmlService } from './senml-service.js';
@@ -26,7 +27,14 @@ export function createRouter(resources: Resources, options: ServiceOptions): Rou
   const oneM2m = new BindingService(resources, operations);
   const ocf = new OcfService(resources, options.ocf, options.onError);
   const explorer = new ExplorerService(resources, ocf, options.coapUrl);
-  const routes = [primitive, explorer, new StatusService(resources, options.status), new LinkService(resources)];
+  const preflight = new PreflightService(resources);
+  const routes = [
+    preflight,
+    primitive,
+    explorer,
+    new StatusService(resources, options.status),
+    new LinkService(resources),
+  ];
   // A SenML media type wins over oneM2M's headers, but a resource is plain SenML only if it is nothing else.
   const owners = [new UnlabelledPack(resources), oneM2m, ocf, senml];
   return new Router({ routes, protocols: [senml, ocf, oneM2m], owners }, resources, options);

@@ -7,8 +7,11 @@ import type { RequestTarget } from '../formats/request-target.js';
 import { joinName } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import { parseAddress, toOfUrlPath, type Address } from '../translators/onem2m/address.js';
-import type { Mount, Mounts } from '../trees/mount.js';
+import { isPollingChannel } from '../translators/onem2m/schedule.js';
+import type { CseMount, Mount, Mounts } from '../trees/mount.js';
 import { TO_HOST_APP, type Passage, type Request } from './service.js';
+
+const BRIDGE_PATHS = /^\/(\.|oic\/)/;
 
 /** What the services work on: the mount table, the one engine over it, and the access rules. */
 export class Resources {
@@ -44,7 +47,23 @@ export class Resources {
     const owner = await this.ownerOf(request, context);
     if (owner?.kind !== 'cse') return request.hasHostApp && (!owner || owner.kind === 'host') ? TO_HOST_APP : undefined;
     if (!request.canRelay || !(await this.policy.isUnrestricted(owner, context))) return undefined;
-    return { relay: (relayed) => this.mounts.queued(owner, () => owner.relay(relayed, context)) };
+    return this.passageTo(owner, request, context);
+  }
+
+  passageTo(cse: CseMount, { method, target }: Request, context: Context): Required<Passage> {
+    const isLongPoll = method === 'GET' && isPollingChannel(target.path);
+    return { relay: (relayed) => this.waitingFor(cse, isLongPoll, () => cse.relay(relayed, context)) };
+  }
+
+  /** Runs an exchange in a CSE's queue. A long poll is not waiting for its turn, and takes no place there. */
+  waitingFor<T>(cse: CseMount, isLongPoll: boolean, exchange: () => Promise<T>): Promise<T> {
+    return isLongPoll ? exchange() : this.mounts.queued(cse, exchange);
+  }
+
+  /** The CSE that a request's address is in. The root and the bridge's own paths lead to more than any one CSE. */
+  async cseAt(request: Request, context: Context): Promise<CseMount | undefined> {
+    const owner = BRIDGE_PATHS.test(request.target.path) ? undefined : await this.ownerOf(request, context);
+    return owner?.kind === 'cse' && readableStartOf(request.target).segments.length > 0 ? owner : undefined;
   }
 
   /** The Record of an attribute that the bridge needs for its own decisions, whatever the caller may read. */

@@ -4,12 +4,15 @@ import { asBridgeError, BridgeError, isKind } from '../base/error.js';
 import { limitOf, overLimit } from '../base/limits.js';
 import { Quota } from '../base/quota.js';
 import { FAILURE, SUCCESS } from '../base/status.js';
+import { GatewayRefusal } from '../base/upstream.js';
 import { sameValue } from '../base/value.js';
 import { newOperation } from '../engine/operation.js';
 import { preconditionFailed } from '../engine/snapshot.js';
 import type { Context } from '../engine/tree.js';
 import { follow } from '../engine/watch.js';
-import { Gatekeeper, type GatekeeperOptions } from './gatekeeper.js';
+import { refuseIfDeferred, refuseIfExpired } from '../translators/onem2m/schedule.js';
+import type { MountContext } from '../trees/mount.js';
+import { Gatekeeper, withoutOwnToken, type GatekeeperOptions } from './gatekeeper.js';
 import type { Resources } from './resources.js';
 import {
   ANY_TAG,
@@ -24,6 +27,7 @@ import {
   type Service,
 } from './service.js';
 import { HEALTH_PATH } from './status-service.js';
+import { hasUpstreamHeaders, withUpstreamHeaders } from './upstream-headers.js';
 import { Workload } from './workload.js';
 
 export interface RouterOptions extends GatekeeperOptions {
@@ -90,10 +94,12 @@ export class Router {
     try {
       if (this.isClosing) throw new BridgeError('unavailable', 'the bridge is shutting down');
       context = this.gatekeeper.admit(request);
-      answer = await this.serveAdmitted(withoutOwnToken(request, context), context);
+      answer = await this.serveAdmitted(withoutOwnToken(request, context.principal), context);
     } catch (error) {
       answer = await this.turnAway(request, error);
     }
+    if (isReply(answer) && hasUpstreamHeaders(answer, context))
+      answer = await withUpstreamHeaders(answer, request, context, this.resources);
     this.inFlight--;
 
     const { id: requestId, method, target, caller, transport } = request;
@@ -121,11 +127,10 @@ export class Router {
   refuse(cause: unknown, request: Request, service = this.claimantOf(request)): Reply {
     const error = asBridgeError(cause);
     if (error.kind === 'internal') this.options.onError(cause, request.id);
-    return {
-      ...(service?.refuse?.(error, request) ?? problemReply(error)),
-      reason: error.message,
-      allow: service?.methods,
-    };
+    const reply = service?.refuse?.(error, request) ?? problemReply(error);
+    const gateway = error instanceof GatewayRefusal ? error : undefined;
+    const status = gateway ? { ...reply.status, http: gateway.status } : reply.status;
+    return { ...reply, status, headers: gateway?.headers, reason: error.message, allow: service?.methods };
   }
 
   /** Refuses new requests, ends the observations, and waits for the requests in flight. */
@@ -145,9 +150,10 @@ export class Router {
     return isReply(reply) ? this.conditional(reply, request) : reply;
   }
 
-  /** Health is for anyone, and an application that hosts the bridge guards its own routes. */
+  /** Health and preflights are for anyone, and an application that hosts the bridge guards its own routes. */
   private async turnAway(request: Request, error: unknown): Promise<Reply | Passage> {
-    if (request.target.path === HEALTH_PATH && isKind(error, 'unauthenticated')) return this.answer(request, STRANGER);
+    const isOpen = request.target.path === HEALTH_PATH || request.preflight !== undefined;
+    if (isOpen && isKind(error, 'unauthenticated')) return this.answer(request, STRANGER);
     const isForHostApp =
       request.hasHostApp && isKind(error, 'unauthenticated', 'denied') && (await this.hostAppServes(request));
     return isForHostApp ? TO_HOST_APP : this.refuse(error, request);
@@ -159,13 +165,15 @@ export class Router {
     return passage === TO_HOST_APP && (await this.answer(request, context)) === TO_HOST_APP;
   }
 
-  private answer(request: Request, context: Context): Promise<Reply | Passage> {
-    return this.workload.run(request, (admitted) => this.dispatch(admitted, context));
+  private answer(request: Request, context: MountContext): Promise<Reply | Passage> {
+    return this.workload.run(request, context.envelope?.schedule, (admitted) => this.dispatch(admitted, context));
   }
 
-  private async dispatch(request: Request, context: Context): Promise<Reply | Passage> {
+  private async dispatch(request: Request, context: MountContext): Promise<Reply | Passage> {
     let service = this.claimantOf(request);
     try {
+      refuseIfExpired(context.envelope?.schedule);
+      if (!service?.passesTimesOn) refuseIfDeferred(context.envelope?.schedule);
       service ??= await this.ownerOf(request, context);
       return (await service?.serve(request, context)) ?? TO_HOST_APP;
     } catch (error) {
@@ -234,13 +242,6 @@ export class Router {
 
 export function problemReply(problem: BridgeError): Reply {
   return { status: FAILURE[problem.kind], problem };
-}
-
-/** A bearer token of the bridge's is none of a CSE's business. */
-function withoutOwnToken(request: Request, { principal }: Context): Request {
-  const { parameters, credentials } = request;
-  const hasToken = principal !== undefined && credentials?.token !== undefined;
-  return hasToken && parameters ? { ...request, parameters: { ...parameters, tkns: undefined } } : request;
 }
 
 function goesOn({ status, isObservable = true }: Reply): boolean {

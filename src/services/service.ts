@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Credentials } from '../access/principals.js';
 import type { BridgeError } from '../base/error.js';
+import type { HeaderFields } from '../base/headers.js';
 import type { Status } from '../base/status.js';
 import type { ValueMap } from '../base/value.js';
 import { preconditionFailed } from '../engine/snapshot.js';
@@ -28,6 +29,10 @@ export interface Request {
   readonly accept?: string;
   /** The oneM2M primitive parameters in its headers or options, if it has any of those. */
   readonly parameters?: ValueMap;
+  /** Present if it came over HTTP. Those that are end to end go upstream. */
+  readonly headers?: HeaderFields;
+  /** Present in a browser's CORS preflight: whether the setting `cors` lists the page's origin. */
+  readonly preflight?: { readonly isListed: boolean };
   readonly conditions?: Conditions;
   readonly body: Body;
   /** Present if the caller wants updates, and aborted when it no longer does. */
@@ -100,6 +105,8 @@ export interface Reply {
   readonly content?: { readonly type: string; readonly bytes: Uint8Array };
   /** The oneM2M response parameters that go into headers or options. */
   readonly parameters?: ValueMap;
+  /** More headers for an HTTP caller, such as a gateway's challenge. */
+  readonly headers?: HeaderFields;
   /** In hex. */
   readonly etag?: string;
   /** False refuses an observation, or ends one, though the request itself succeeds. */
@@ -130,6 +137,8 @@ export function isReply(answer: Reply | Passage): answer is Reply {
 export interface Service {
   /** The methods that it takes, for a refusal to name. */
   readonly methods?: readonly string[];
+  /** Whether it hands a request's times to a CSE, which may defer the request. */
+  readonly passesTimesOn?: boolean;
   /** Whether the request's own marks, such as a media type, are this protocol's. */
   claims(request: Request): boolean;
   serve(request: Request, context: Context): Promise<Reply | Passage>;

@@ -1,3 +1,4 @@
+import { refuseIfExpired, type Schedule } from '../translators/onem2m/schedule.js';
 import type { Body, Request } from './service.js';
 
 /** A body up to this size never waits. */
@@ -10,14 +11,15 @@ export class Workload {
   private held = 0;
   private readonly waiting: { readonly bytes: number; readonly start: () => void }[] = [];
 
-  /** Runs `answer` with a request whose body, once it has arrived, is given out only in its turn. */
-  async run<T>(request: Request, answer: (request: Request) => Promise<T>): Promise<T> {
+  /** Runs `answer` with a request whose body, once it has arrived, is given out only in its turn, and in time. */
+  async run<T>(request: Request, schedule: Schedule | undefined, answer: (request: Request) => Promise<T>): Promise<T> {
     let taken = 0;
     const body: Body = {
       peek: (size) => request.body.peek(size),
       read: async () => {
         const bytes = await request.body.read();
         if (bytes.length > LIGHT_BYTES && taken === 0) await this.take((taken = bytes.length));
+        refuseIfExpired(schedule);
         return bytes;
       },
     };

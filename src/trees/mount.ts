@@ -4,6 +4,7 @@ import type { Context, PathQuery, ResourceTree } from '../engine/tree.js';
 import type { HomeTree } from '../transactions/coordinator.js';
 import type { RemoteTree } from '../transactions/remote-tree.js';
 import type { Address, CseIdentity } from '../translators/onem2m/address.js';
+import type { Envelope } from '../translators/onem2m/envelope.js';
 import type { RequestPrimitive, ResponsePrimitive } from '../translators/onem2m/primitive.js';
 
 // All that services, access rules and transports know of the trees.
@@ -60,6 +61,8 @@ export interface RelayedRequest {
   readonly method: string;
   /** The path and query, as the bridge got them. */
   readonly target: string;
+  /** The resource that it is for, in the place of what the target's own path says. */
+  readonly path?: string;
   /** Names and values in turn. */
   readonly headers: readonly string[];
   readonly body?: Readable | Buffer;
@@ -105,6 +108,7 @@ export interface MountContext extends Context {
   /** The SP-relative or absolute address that the request went to. Names that start as it does have its prefix. */
   readonly prefixedAddress?: Address;
   readonly retrieval?: Retrieval;
+  readonly envelope?: Envelope;
   /** Present for a caller whom rules restrict. */
   readonly restrictions?: Restrictions;
 }

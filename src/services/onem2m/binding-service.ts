@@ -10,6 +10,7 @@ import { hasAttributeList } from '../../translators/onem2m/partial-retrieve.js';
 import { statusOfError, statusOfRsc } from '../../translators/onem2m/status.js';
 import type { Resources } from '../resources.js';
 import { refuseConditions, type Owner, type Passage, type Reply, type Request } from '../service.js';
+import { judgedPassage } from './judged-relay.js';
 import type { Operations } from './operations.js';
 import { offerFor, replyOf, responseOfError } from './representation.js';
 
@@ -21,6 +22,7 @@ const ADDRESS_MARKS = /^\/([-~_](\/|$)|\/)/;
 /** oneM2M's HTTP and CoAP bindings. */
 export class BindingService implements Owner {
   readonly methods = ['GET', 'PUT'];
+  readonly passesTimesOn = true;
 
   constructor(
     private readonly resources: Resources,
@@ -47,13 +49,17 @@ export class BindingService implements Owner {
     const passage = isTranslated ? undefined : await this.resources.passageFor(request, context);
     if (passage) return passage;
 
-    refuseConditions(request);
     const { method, target, parameters, contentType } = request;
-    const type = offerFor(contentType?.type).choose(request.accept);
     const body = await request.body.read();
     const options = body.length > 0 ? decodeOptionsFor(contentType, this.resources.options) : undefined;
     const content = options && decodeContent(body, options);
     const primitive = primitiveOfMessage({ method, target, parameters, contentType, content }, 'binding');
+    const isJudged = !isTranslated && request.canRelay;
+    const judged = isJudged ? await judgedPassage(this.resources, { request, primitive, body }, context) : undefined;
+    if (judged) return judged;
+
+    refuseConditions(request);
+    const type = offerFor(contentType?.type).choose(request.accept);
     const isUntyped = options !== undefined && (options.format ?? detectFormat(body)) === 'xml';
     const response = await this.operations.perform(primitive, context, { isUntyped, isOwn: isBareGet });
     return replyOf(statusOfRsc(response.rsc), response, type, response.pc);

@@ -7,8 +7,9 @@ import { partialRetrieveOf } from '../../translators/onem2m/partial-retrieve.js'
 import { OP, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { TY } from '../../translators/onem2m/resource-type.js';
 import { parseResource, tyOf } from '../../translators/onem2m/resource.js';
+import { isPollingChannel, refuseIfExpired } from '../../translators/onem2m/schedule.js';
 import { RSC } from '../../translators/onem2m/status.js';
-import type { CseMount, Mount, Place } from '../../trees/mount.js';
+import type { CseMount, Mount, MountContext, Place } from '../../trees/mount.js';
 import type { Resources } from '../resources.js';
 import { retrieveFromCse } from './cse-retrieve.js';
 import { FanOut } from './fan-out.js';
@@ -37,9 +38,11 @@ export class Operations {
 
   async perform(
     primitive: RequestPrimitive,
-    context: Context,
+    caller: MountContext,
     options: PerformOptions = {},
   ): Promise<ResponsePrimitive> {
+    const context: MountContext = caller.watch ? caller : { ...caller, envelope: caller.envelope?.around(primitive) };
+    refuseIfExpired(context.envelope?.schedule);
     const response = await this.dispatch(primitive, context, options);
     return merge(response, { rqi: primitive.rqi, rvi: response.rvi ?? primitive.rvi });
   }
@@ -87,8 +90,9 @@ export class Operations {
     guard: UpstreamGuard | undefined,
     context: Context,
   ): Promise<ResponsePrimitive> {
+    const isLongPoll = request.op === OP.retrieve && isPollingChannel(asked);
     const send = (path: string): Promise<ResponsePrimitive> =>
-      this.resources.mounts.queued(mount, () => mount.forward(path, request, context));
+      this.resources.waitingFor(mount, isLongPoll, () => mount.forward(path, request, context));
     return guard ? guard.perform(request, asked, send) : send(asked);
   }
 

@@ -20,6 +20,7 @@ export const PRIMITIVE_PATH = '/.bridge/primitive';
 /** Takes a whole request primitive, and answers with a response primitive. */
 export class PrimitiveService implements Service {
   readonly methods = ['POST'];
+  readonly passesTimesOn = true;
 
   constructor(
     private readonly resources: Resources,

@@ -94,10 +94,13 @@ export class UpstreamGuard {
   ): Promise<ResponsePrimitive> {
     if (!isSuccess(response.rsc) || !response.pc || response.pc['m2m:uri'] !== undefined) return response;
     const resource = parseResource(response.pc);
-    const subject = request.op === OP.create && resource ? childPath(path, resource) : path;
+    // With `rcn=9` or `rcn=3`, the response to a CREATE may leave it to the request to name the new resource.
+    const named = [resource, parseResource(request.pc)].find((each) => typeof each?.attributes.rn === 'string');
+    const subject = request.op === OP.create && named ? childPath(path, named) : path;
     if (await this.resources.policy.allows('read', `${subject}/`, this.context)) return response;
     try {
-      if (!resource) throw new BridgeError('denied', `not all of ${quote(`/${path}`)} may be read`);
+      if (!resource || (request.op === OP.create && !named))
+        throw new BridgeError('denied', `not all of ${quote(`/${path}`)} may be read`);
       if (request.op === OP.retrieve) return response;
       const { engine } = this.resources;
       const shown = await engine.permitted(recordsOf(subject, resource), this.context);

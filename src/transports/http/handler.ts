@@ -3,9 +3,12 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { BridgeError } from '../../base/error.js';
 import type { Outcome, Router } from '../../services/router.js';
 import { isSafe, type Reply, type Request } from '../../services/service.js';
+import { isPollingChannel } from '../../translators/onem2m/schedule.js';
 import { HttpBody } from './body.js';
 import { Buffers } from './buffers.js';
+import { corsHeaders, withCors, type CorsOptions } from './cors.js';
 import { acceptsEvents, eventDataType, streamEvents } from './event-stream.js';
+import { noticeLateLeaving, noticeLeaving, noticeLeavingEarly } from './half-close.js';
 import type { NotificationOptions } from './notifications.js';
 import { proxy } from './proxy.js';
 import { isForgedByPage, requestOf } from './request.js';
@@ -14,7 +17,7 @@ import { respond, respondAtEndOfTurn } from './respond.js';
 /** A request listener for `node:http`, and with `next`, Express middleware. */
 export type HttpHandler = (request: IncomingMessage, response: ServerResponse, next?: () => void) => void;
 
-export interface HttpOptions extends NotificationOptions {
+export interface HttpOptions extends NotificationOptions, CorsOptions {
   readonly onError: (error: unknown) => void;
 }
 
@@ -45,12 +48,12 @@ class HttpFront {
     // One packet can hold a thousand pipelined requests. Each waits until its reply can be sent.
     if (response.socket === null) await once(response, 'socket');
     const body = new HttpBody(incoming, options, (bytes) => this.buffers.hold(bytes, response));
-    const request = requestOf(incoming, body, next !== undefined);
+    const request = requestOf(incoming, body, next !== undefined, options);
     if (/^\/\.bridge(\/|$)/.test(request.target.path) && !router.hasRoute(request)) {
       this.ownRoutes ??= import('./own-routes.js').then(({ createOwnRoutes }) => createOwnRoutes(options));
       return (await this.ownRoutes)(incoming, response);
     }
-    if (isForgedByPage(incoming, request)) {
+    if (isForgedByPage(incoming, request, options)) {
       return respond(
         response,
         router.refuse(new BridgeError('denied', 'a page of another site may not send this'), request),
@@ -59,6 +62,10 @@ class HttpFront {
     if (incoming.method !== 'HEAD' && isSafe(request) && acceptsEvents(request.accept))
       return this.observe(request, response, next);
 
+    // A poll that no one waits for would swallow a message. A large read would be wasted, but a client that shuts its
+    // side together with its request is waiting.
+    if (request.method === 'GET' && isPollingChannel(request.target.path)) noticeLeavingEarly(response);
+    else if (mayReadMany(request)) noticeLateLeaving(response);
     const outcome = await router.serve(request);
     if (outcome.reply) await this.send(outcome.reply, request, response, outcome);
     else await this.pass(request, response, outcome, next);
@@ -72,7 +79,7 @@ class HttpFront {
     } catch (error) {
       reply = this.router.refuse(error, request);
     }
-    await respondAtEndOfTurn(response, reply, request.id);
+    await respondAtEndOfTurn(response, withCors(reply, response.req, this.options), request.id);
     answered(reply.status.http, reply.reason);
   }
 
@@ -80,7 +87,13 @@ class HttpFront {
     const { relay, context, answered } = outcome;
     if (!relay) return next?.();
     try {
-      await proxy(response.req, response, { relay, context, credentials: request.credentials, onStatus: answered });
+      await proxy(response, {
+        relay,
+        request,
+        context,
+        cors: corsHeaders(response.req, this.options),
+        onStatus: answered,
+      });
     } catch (error) {
       await this.send(this.router.refuse(error, request), request, response, outcome);
     }
@@ -115,6 +128,14 @@ class HttpFront {
     const first = admit(outcome.reply);
     if (first !== outcome.reply) return this.send(first, request, response, outcome);
     outcome.answered(status);
-    await streamEvents(response, first, closed.signal, admit);
+    const { headers = {} } = withCors(first, response.req, this.options);
+    for (const [name, value = ''] of Object.entries(headers)) response.setHeader(name, value);
+    const streaming = streamEvents(response, first, closed.signal, admit);
+    noticeLeaving(response, () => response.write(':\n\n'));
+    await streaming;
   }
+}
+
+function mayReadMany({ method, target }: Request): boolean {
+  return method === 'FETCH' || (method === 'GET' && target.query.some(([key]) => key === 'lvl'));
 }

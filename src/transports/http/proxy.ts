@@ -1,69 +1,67 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream/promises';
+import { endToEndTest, hopHeaders, namesOriginator, pairsOf } from '../../base/headers.js';
 import { originForm } from '../../formats/request-target.js';
-import type { Context, Credentials, Passage } from '../../services/service.js';
+import type { Context, Passage, Request } from '../../services/service.js';
 import { bodyToPass } from './body.js';
 
 export interface Proxying {
   readonly relay: NonNullable<Passage['relay']>;
+  readonly request: Request;
   readonly context: Context;
-  readonly credentials?: Credentials;
+  /** The bridge's own CORS headers, for a reply that has none. */
+  readonly cors?: Readonly<Record<string, string>>;
   readonly onStatus: (status: number) => void;
 }
 
-/** RFC 9110, section 7.6.1, and the two that the next hop's client writes or has answered itself. */
-const HOP_BY_HOP = [
-  'connection',
-  'keep-alive',
-  'proxy-connection',
-  'te',
-  'trailer',
-  'transfer-encoding',
-  'upgrade',
-  'host',
-  'expect',
-];
-/** These no longer describe a body that a parser ahead of the bridge has read. */
-const UNDONE_BY_PARSER = ['content-length', 'content-encoding'];
+/** These no longer describe a body that has been read whole, by the bridge or by a parser ahead of it. */
+const UNDONE_BY_READING = ['content-length', 'content-encoding'];
+
 /** Streams a request to the CSE and its reply back, both unchanged. Rejects only while nothing has been sent. */
-export async function proxy(request: IncomingMessage, response: ServerResponse, proxying: Proxying): Promise<void> {
+export async function proxy(response: ServerResponse, proxying: Proxying): Promise<void> {
+  const { req: incoming } = response;
+  const { request, cors = {} } = proxying;
   const gone = new AbortController();
   response.once('close', () => {
     if (!response.writableFinished) gone.abort();
   });
-  const body = bodyToPass(request);
+  const passed = bodyToPass(incoming);
+  // A GET may have to be sent twice, and its body has been searched for an attribute list already.
+  const body = passed && request.method === 'GET' ? Buffer.from(await request.body.read()) : passed;
   const reply = await proxying.relay({
-    method: request.method ?? 'GET',
-    target: originForm(request.url ?? '/'),
-    headers: headersFor(request, proxying, Buffer.isBuffer(body) ? UNDONE_BY_PARSER : []),
+    method: incoming.method ?? 'GET',
+    target: originForm(incoming.url ?? '/'),
+    headers: headersFor(incoming, proxying, Buffer.isBuffer(body) ? UNDONE_BY_READING : []),
     body,
     signal: gone.signal,
   });
   proxying.onStatus(reply.status);
-  response.writeHead(reply.status, endToEnd(reply.headers));
+  const headers = endToEnd(reply.headers);
+  const hasCors = headers.some(([name]) => name.toLowerCase() === 'access-control-allow-origin');
+  const added = hasCors || !proxying.cors ? [] : Object.entries({ ...cors, Vary: 'Origin' });
+  response.writeHead(reply.status, [...headers, ...added].flat());
   // A failure midway destroys both streams, which is all that the client can still be told.
   await pipeline(reply.body, response).catch(() => undefined);
 }
 
 /** A principal's request goes with its own originator, and without the token that it showed to the bridge. */
-function headersFor(request: IncomingMessage, { context, credentials }: Proxying, stale: readonly string[]): string[] {
+function headersFor(incoming: IncomingMessage, { context, request }: Proxying, stale: readonly string[]): string[] {
   const isPrincipal = context.principal !== undefined;
-  const isTokenOurs = isPrincipal && credentials?.token !== undefined;
-  const headers = endToEnd(request.rawHeaders, [
-    ...stale,
-    ...(isPrincipal ? ['x-m2m-origin'] : []),
-    ...(isTokenOurs ? ['authorization'] : []),
-  ]);
-  if (isPrincipal && context.originator !== undefined) headers.push('X-M2M-Origin', context.originator);
-  return headers;
+  const isTokenOurs = isPrincipal && request.credentials?.token !== undefined;
+  const hop = hopHeaders(incoming.headers, request.caller);
+  const isReplaced = (name: string): boolean =>
+    Object.hasOwn(hop, name) ||
+    stale.includes(name) ||
+    (isPrincipal && namesOriginator(name)) ||
+    (isTokenOurs && name === 'authorization');
+  const headers = endToEnd(incoming.rawHeaders).filter(([name]) => !isReplaced(name.toLowerCase()));
+  if (isPrincipal && context.originator !== undefined) headers.push(['X-M2M-Origin', context.originator]);
+  return [...headers.flat(), 'Via', hop.via, 'X-Forwarded-For', hop['x-forwarded-for']];
 }
 
-/** Takes and returns names and values in turn, so that their case, order and repetition stay. */
-function endToEnd(raw: readonly string[], stale: readonly string[] = []): string[] {
-  const pairs = raw.flatMap((name, index) => (index % 2 === 0 ? [[name, raw[index + 1] ?? ''] as const] : []));
-  const listed = pairs
-    .filter(([name]) => name.toLowerCase() === 'connection')
-    .flatMap(([, value]) => value.toLowerCase().split(/\s*,\s*/));
-  const dropped = new Set([...HOP_BY_HOP, ...listed, ...stale]);
-  return pairs.filter(([name]) => !dropped.has(name.toLowerCase())).flat();
+/** Takes names and values in turn, so that their case, order and repetition stay. */
+function endToEnd(raw: readonly string[]): (readonly [string, string])[] {
+  const pairs = pairsOf(raw);
+  const isEndToEnd = endToEndTest(pairs.filter(([name]) => /^connection$/i.test(name)).map(([, value]) => value));
+  return pairs.filter(([name]) => isEndToEnd(name.toLowerCase()));
 }

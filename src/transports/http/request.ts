@@ -4,6 +4,7 @@ import { splitTarget } from '../../formats/request-target.js';
 import { PRIMITIVE_PATH } from '../../services/onem2m/primitive-service.js';
 import { requestIdOf, type Body, type Request } from '../../services/service.js';
 import { fromHeaders } from '../../translators/onem2m/http-binding.js';
+import { isPreflight, trustIn, type CorsOptions } from './cors.js';
 import { credentialsOf } from './credentials.js';
 import { acceptsEvents } from './event-stream.js';
 
@@ -12,7 +13,7 @@ const METHODS = new Map([
   ['QUERY', 'FETCH'],
 ]);
 
-export function requestOf(incoming: IncomingMessage, body: Body, hasHostApp: boolean): Request {
+export function requestOf(incoming: IncomingMessage, body: Body, hasHostApp: boolean, options: CorsOptions): Request {
   const { method = 'GET', url = '/', headers } = incoming;
   const contentType = headers['content-type'] ? parseMediaType(headers['content-type']) : undefined;
   // A POST of an ordinary pack holds readings, unless it asks for updates, as one of LwM2M's Fetch Packs may.
@@ -28,6 +29,8 @@ export function requestOf(incoming: IncomingMessage, body: Body, hasHostApp: boo
     contentType,
     accept: headers.accept,
     parameters: fromHeaders(headers),
+    headers,
+    preflight: isPreflight(incoming) ? { isListed: trustIn(incoming, options) !== undefined } : undefined,
     // Only If-None-Match compares weakly (RFC 9110, section 8.8.3.2).
     conditions: {
       match: tagsIn(headers['if-match']),
@@ -42,11 +45,17 @@ export function requestOf(incoming: IncomingMessage, body: Body, hasHostApp: boo
 
 /**
  * A browser lets any page POST to any site. That must not reach the route that reads whatever it is sent, nor borrow
- * the client certificate that the browser adds by itself.
+ * the client certificate that the browser adds by itself, unless the setting `cors` trusts the page that far.
  */
-export function isForgedByPage({ method, headers }: IncomingMessage, { target, credentials }: Request): boolean {
+export function isForgedByPage(
+  incoming: IncomingMessage,
+  { target, credentials }: Request,
+  options: CorsOptions,
+): boolean {
+  const { method, headers } = incoming;
   if (method !== 'POST' || !['cross-site', 'same-site'].includes(String(headers['sec-fetch-site']))) return false;
-  return target.path === PRIMITIVE_PATH || credentials?.certificate !== undefined;
+  const trust = trustIn(incoming, options);
+  return credentials?.certificate === undefined ? target.path === PRIMITIVE_PATH && !trust : trust !== 'named';
 }
 
 function tagsIn(header: string | undefined): string[] | undefined {

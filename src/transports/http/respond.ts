@@ -16,7 +16,7 @@ export function respond(response: ServerResponse, reply: Reply, requestId?: stri
   if (!response.req.complete || response.req.readableLength > 0) response.req.resume();
 }
 
-/** It responds sooner if the client shuts its side of the connection, as Node then shuts the other. */
+/** It responds sooner if the client shuts its side of the connection, as a host application's server then shuts the other. */
 export async function respondAtEndOfTurn(response: ServerResponse, reply: Reply, requestId?: string): Promise<void> {
   const { socket } = response;
   const respondEarly = (): void => {
@@ -33,7 +33,7 @@ export async function respondAtEndOfTurn(response: ServerResponse, reply: Reply,
 }
 
 export function headersOf(
-  { status: { http }, parameters, etag, allow }: Reply,
+  { status: { http }, parameters, etag, allow, headers: given }: Reply,
   content: Reply['content'],
 ): OutgoingHttpHeaders {
   const headers: OutgoingHttpHeaders = parameters ? toHeaders(parameters) : {};
@@ -43,11 +43,12 @@ export function headersOf(
   }
   if (etag) headers.ETag = `"${etag}"`;
   if (http !== 204 && http !== 304) headers['Content-Length'] = content?.bytes.length ?? 0;
-  if (http === 401) headers['WWW-Authenticate'] = 'Bearer';
+  if (http === 401 && !given?.['www-authenticate']) headers['WWW-Authenticate'] = 'Bearer';
   if (http === 405 && allow) headers.Allow = allow.map((method) => (method === 'FETCH' ? 'QUERY' : method)).join(', ');
   if (http === 415 && allow?.includes('PATCH')) headers['Accept-Patch'] = ETCH_TYPES.join(', ');
-  if (http === 429 || http === 503) headers['Retry-After'] = 1;
-  return headers;
+  if ((http === 429 || http === 503) && !given?.['retry-after']) headers['Retry-After'] = 1;
+  if (given?.['access-control-allow-origin']) headers.Vary = 'Accept, Origin';
+  return Object.assign(headers, given);
 }
 
 export function contentOf({ status, content, problem }: Reply): Reply['content'] {

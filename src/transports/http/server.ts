@@ -56,8 +56,11 @@ export class HttpServer implements Listener {
           handshakeTimeout: timeout,
           requestCert: tls.ca !== undefined,
           rejectUnauthorized: false,
+          allowHalfOpen: true,
         })
       : createServer(settings);
+    // Node would otherwise drop the request of a client that shuts its side of the connection once it has sent that.
+    Object.assign(server, { httpAllowHalfOpen: true });
     const own = new HttpServer(server, options);
     server.maxConnections = limitOf(options, 'httpConnections') + SPARE_CONNECTIONS;
     server.on('connection', (socket: Socket) => own.track(socket));

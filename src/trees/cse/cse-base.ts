@@ -1,12 +1,13 @@
 import { LRUCache } from 'lru-cache';
 import { BridgeError, quote } from '../../base/error.js';
-import { isUnanswered } from '../../base/upstream.js';
+import { GatewayRefusal, isUnanswered } from '../../base/upstream.js';
 import type { CseIdentity } from '../../translators/onem2m/address.js';
 import type { ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { TY } from '../../translators/onem2m/resource-type.js';
 import { parseResource, tyOf } from '../../translators/onem2m/resource.js';
 import { errorOfResponse, isSuccess, RSC } from '../../translators/onem2m/status.js';
 import type { CseUrl } from './cse-url.js';
+import { ENVELOPE } from './link.js';
 import { isOutage, type Read, type Reader } from './read.js';
 
 /** An originator that could not read the CSEBase is not tried again at once, as most never can. */
@@ -25,20 +26,21 @@ export class CseBase {
     this.identity = url.identity;
   }
 
-  /** Reads the CSEBase, unless it is known or this originator has just tried. Rejects only if the CSE does not answer. */
+  /** Reads the CSEBase, unless it is known or this caller has just tried. Rejects only if the CSE itself does not answer. */
   learn(read: (to: string) => Read): Promise<void> {
     const request = read(this.url.identity.rn);
-    let attempt = this.attempts.get(request.fr);
+    const key = `${request.fr}\n${request[ENVELOPE]?.key ?? ''}`;
+    let attempt = this.attempts.get(key);
     if (attempt) return attempt;
-    const forget = (): boolean => this.attempts.delete(request.fr);
+    const forget = (): boolean => this.attempts.delete(key);
     attempt = this.ask(request).then(
       (response) => void (isOutage(response) && forget()),
       (error: unknown) => {
         forget();
-        if (isUnanswered(error)) throw error;
+        if (isUnanswered(error) || error instanceof GatewayRefusal) throw error;
       },
     );
-    this.attempts.set(request.fr, attempt);
+    this.attempts.set(key, attempt);
     return attempt;
   }
 

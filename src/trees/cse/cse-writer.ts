@@ -10,6 +10,7 @@ import { OP, type ResponsePrimitive } from '../../translators/onem2m/primitive.j
 import { parseResource } from '../../translators/onem2m/resource.js';
 import { errorOfResponse, isSuccess, RSC } from '../../translators/onem2m/status.js';
 import { FAILURE } from '../../base/status.js';
+import type { MountContext } from '../mount.js';
 import { pathOfTo } from './cse-address.js';
 import { CseReader } from './cse-reader.js';
 import type { Cse } from './cse.js';
@@ -37,7 +38,9 @@ export class CseWriter {
     else await this.remove(step, context);
   }
 
-  async undo(step: CseStep, context: Context): Promise<boolean> {
+  async undo(step: CseStep, caller: MountContext): Promise<boolean> {
+    // The request may have expired, and then its undo is needed all the more.
+    const context: MountContext = { ...caller, envelope: caller.envelope?.lasting() };
     // A removal is its patch's only change, so that is whole or absent either way.
     if (step.kind === 'remove') return false;
     const wasShown = await (step.kind === 'update' ? this.restore(step, context) : this.remove(step, context));

@@ -1,7 +1,7 @@
-import { BridgeError } from '../../base/error.js';
+import { BridgeError, isKind } from '../../base/error.js';
 import { limitOf, type LimitOptions } from '../../base/limits.js';
 import { Quota } from '../../base/quota.js';
-import { isUnanswered } from '../../base/upstream.js';
+import { isOutOfReach } from '../../base/upstream.js';
 import type { Context } from '../../engine/tree.js';
 import type { Store } from '../../stores/store.js';
 import type { CseIdentity } from '../../translators/onem2m/address.js';
@@ -10,7 +10,7 @@ import type { MountContext } from '../mount.js';
 import { SharedReads, type CacheOptions } from './cache/shared-reads.js';
 import { CseBase } from './cse-base.js';
 import type { CseUrl } from './cse-url.js';
-import type { Link, Send } from './link.js';
+import { ENVELOPE, SHARED_HEADERS, type Link, type LinkRequest, type LinkResponse, type Send } from './link.js';
 import { LiveReads } from './live/live-reads.js';
 import { withoutOwnSubscriptions } from './live/own-subscriptions.js';
 import { SubscriptionRequests } from './live/subscription-requests.js';
@@ -70,32 +70,39 @@ export class Cse {
   }
 
   /** A context for the bridge's own questions on a caller's behalf, which has an originator even if the caller has none. */
-  inquirer(context: Context = {}): MountContext {
+  inquirer(context: MountContext = {}): MountContext {
     const { ownOriginator, originator } = this.options;
     const own = this.originatorOf(context) ?? ownOriginator ?? originator ?? STRANGER;
     return { ...context, originator: own, isDefaultOriginator: false };
   }
 
   /** Learns the CSEBase's name and IDs at the first chance. The caller may have no right to, and the default may. */
-  async identify(context: Context): Promise<void> {
+  async identify(context: MountContext): Promise<void> {
+    const { envelope } = context;
     const mayAsk = this.originatorOf(context) !== undefined;
     const hasDefault = (this.options.ownOriginator ?? this.options.originator) !== undefined;
     try {
       if (!this.base.isVerified && mayAsk) await this.base.learn((to) => this.plainRead(to, context));
-      if (!this.base.isVerified && hasDefault) await this.base.learn((to) => this.plainRead(to, this.inquirer()));
+      if (!this.base.isVerified && hasDefault)
+        await this.base.learn((to) => this.plainRead(to, this.inquirer({ envelope })));
     } catch (error) {
       // An observer outlasts a CSE that is away.
-      if (!context.watch || !isUnanswered(error)) throw error;
+      if (!context.watch || !isOutOfReach(error)) throw error;
     }
   }
 
   /** Resolves if the CSE answers, and has a CSEBase where the URL says. */
-  check(context?: Context): Promise<void> {
-    return this.base.check((to) => this.plainRead(to, this.inquirer(context)));
+  async check(context?: Context): Promise<void> {
+    try {
+      await this.base.check((to) => this.plainRead(to, this.inquirer(context)));
+    } catch (error) {
+      // Callers may have credentials for a gateway that the bridge itself lacks.
+      if (context || !isKind(error, 'unauthenticated')) throw error;
+    }
   }
 
   /** Sends a request as it is. */
-  forward(request: RequestPrimitive): Promise<ResponsePrimitive> {
+  forward(request: LinkRequest): Promise<ResponsePrimitive> {
     const send = (): Promise<ResponsePrimitive> => this.link.send(request);
     return request.op === OP.retrieve || request.op === OP.discover ? send() : this.write(send);
   }
@@ -112,11 +119,14 @@ export class Cse {
   }
 
   /** A RETRIEVE that the bridge makes on a caller's behalf. Others may get the same content, so it must not be changed. */
-  async retrieve(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
+  async retrieve(request: RequestPrimitive, context: MountContext): Promise<ResponsePrimitive> {
     if (context.isAbandoned?.()) throw new BridgeError('unavailable', 'the caller has left');
     const read = this.from(context, request);
     if (hasEffect(read)) return this.repaired(read);
-    return context.watch && this.live ? this.live.read(read, context.watch) : this.shared.read(read);
+    const { watch, envelope } = context;
+    const response: LinkResponse = await (watch && this.live ? this.live.read(read, watch) : this.shared.read(read));
+    envelope?.receive(response[SHARED_HEADERS]);
+    return response;
   }
 
   /** As `retrieve`, but never shared, cached or watched, and with the bridge's own subscriptions. */
@@ -137,9 +147,9 @@ export class Cse {
   }
 
   /** A request as one that the bridge makes on a caller's behalf. */
-  from(context: Context, request: RequestPrimitive): Read {
+  from(context: MountContext, request: RequestPrimitive): Read {
     const fr = this.originatorOf(context);
-    if (fr !== undefined) return { ...request, fr };
+    if (fr !== undefined) return { ...request, fr, [ENVELOPE]: context.envelope };
     const remedy = 'send X-M2M-Origin, or start the bridge with --originator';
     throw new BridgeError('malformed', `the CSE needs an originator: ${remedy}`);
   }

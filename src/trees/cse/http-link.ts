@@ -1,22 +1,23 @@
 import { randomUUID } from 'node:crypto';
-import { Pool, type Dispatcher } from 'undici';
-import { messageOf } from '../../base/error.js';
+import { Readable } from 'node:stream';
+import { errors, Pool, type Dispatcher } from 'undici';
+import { merge } from '../../base/collections.js';
+import { BridgeError, messageOf, quote } from '../../base/error.js';
+import type { HeaderFields } from '../../base/headers.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import { Quota } from '../../base/quota.js';
-import { UnreadableReply, upstreamFailure, upstreamTimeout } from '../../base/upstream.js';
+import { GatewayRefusal, UnreadableReply, upstreamFailure } from '../../base/upstream.js';
 import type { ValueMap } from '../../base/value.js';
 import { parseMediaType } from '../../formats/media-type.js';
 import { decodeContent } from '../../translators/onem2m/content.js';
-import {
-  fromHeaders,
-  toHttpRequest,
-  type HttpHeaders,
-  type HttpRequest,
-} from '../../translators/onem2m/http-binding.js';
+import { returnedHeaders, type Envelope } from '../../translators/onem2m/envelope.js';
+import { fromHeaders, toHttpRequest, type HttpRequest } from '../../translators/onem2m/http-binding.js';
+import { isPollingChannel, type Schedule } from '../../translators/onem2m/schedule.js';
 import { isSuccess, rscOfHttp } from '../../translators/onem2m/status.js';
 import type { RelayedRequest, RelayedResponse } from '../mount.js';
 import type { CseUrl } from './cse-url.js';
-import type { Link, Send } from './link.js';
+import { ENVELOPE, SHARED_HEADERS, type Link, type Send } from './link.js';
+import { waitFor, type Wait } from './wait.js';
 
 export interface HttpLinkOptions extends LimitOptions {
   /** The Release Version Indicator for a request that has none. */
@@ -34,7 +35,7 @@ export const SMALL_REPLY_BYTES = 65_536;
 
 interface HttpResponse {
   readonly status: number;
-  readonly headers: HttpHeaders;
+  readonly headers: HeaderFields;
   readonly body: Buffer;
 }
 
@@ -43,12 +44,18 @@ export function isSafeMethod(method: string): boolean {
   return method === 'GET' || method === 'HEAD' || method === 'OPTIONS';
 }
 
-/** A RETRIEVE of a polling channel waits until there is something to deliver. */
-const LONG_POLL = /\/pcu(\?|$)/;
+/** A CSE that answers with one of these and no oneM2M header is taken at its word. Any other is a gateway's. */
+const PLAIN_REFUSALS = new Set([400, 403, 404, 405, 406, 409, 415, 500, 501]);
+/** How the HTTP client reports that the other side has closed a connection. */
+const CLOSED = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']);
+/** The Response Types that are answered before the operation is performed. */
+const NON_BLOCKING = /[?&]rt=[125](&|$)/;
 
 /** A CSE over HTTP. Primitives go in JSON, which every CSE speaks. */
 export class HttpLink implements Link {
-  private readonly dispatcher: Dispatcher;
+  private readonly pool: Dispatcher;
+  /** Opens a connection for each request, as the pool's other connections may have been closed too. */
+  private readonly retries: Dispatcher;
   /** What messages call the CSE. */
   private readonly label: string;
   private readonly arriving: Quota;
@@ -57,69 +64,105 @@ export class HttpLink implements Link {
     private readonly url: CseUrl,
     private readonly options: HttpLinkOptions = {},
   ) {
-    this.dispatcher = new Pool(url.origin, {
-      connect: { ...options.pems, timeout: limitOf(options, 'upstreamTimeoutMs') },
-    });
+    const connect = { ...options.pems, timeout: limitOf(options, 'upstreamTimeoutMs') };
+    this.pool = new Pool(url.origin, { connect });
+    this.retries = new Pool(url.origin, { connect, pipelining: 0 });
     this.label = `the CSE at ${url.origin}`;
     this.arriving = new Quota(`what is arriving from ${this.label}`, 'upstreamBodyBytes', options);
   }
 
   readonly send: Send = async (request) => {
-    const {
-      rqi = randomUUID(),
-      rvi = this.options.release ?? DEFAULT_RELEASE,
-      tkns = this.options.authorization,
-    } = request;
-    const { status, headers, body } = await this.exchange(
-      toHttpRequest({ ...request, rqi, rvi, tkns }, { style: 'binding' }),
-    );
-    const parameters = fromHeaders(headers) ?? {};
-    const rsc = typeof parameters.rsc === 'number' ? parameters.rsc : rscOfHttp(status);
-    return { ...parameters, rsc, rqi: request.rqi, pc: this.contentOf({ status, headers, body }, rsc) };
+    const envelope = request[ENVELOPE];
+    const { authorization = this.options.authorization, ...passed } = envelope?.headers ?? {};
+    const release = envelope?.release ?? this.options.release ?? DEFAULT_RELEASE;
+    const { rqi = randomUUID(), rvi = release, tkns = authorization } = request;
+    const own = toHttpRequest({ ...request, rqi, rvi, tkns }, { style: 'binding' });
+    const reply = await this.exchange({ ...own, headers: merge(passed, own.headers) }, envelope?.schedule);
+
+    // A cookie is for the one caller whose request it answers.
+    const returned = returnedHeaders(reply.headers);
+    const { 'set-cookie': cookies, ...shared } = returned;
+    envelope?.receive(returned);
+    const parameters = fromHeaders(reply.headers) ?? {};
+    const rsc = typeof parameters.rsc === 'number' ? parameters.rsc : this.rscOfPlain(reply, shared);
+    return { ...parameters, rsc, rqi: request.rqi, pc: this.contentOf(reply, rsc), [SHARED_HEADERS]: shared };
   };
 
-  async relay({ method, target, headers, body, signal }: RelayedRequest): Promise<RelayedResponse> {
-    const timeout = limitOf(this.options, 'upstreamTimeoutMs');
-    const isSafe = isSafeMethod(method);
+  async relay(request: RelayedRequest, envelope?: Envelope): Promise<RelayedResponse> {
+    const { method, target, headers, body, signal } = request;
     const { authorization } = this.options;
     const hasOwn = headers.some((text, index) => index % 2 === 0 && text.toLowerCase() === 'authorization');
+    const wait = this.waitFor(request, envelope?.schedule);
     try {
-      const response = await this.dispatcher.request({
+      const response = await this.request(target, {
         method,
-        path: this.url.pathPrefix + target,
         headers: authorization === undefined || hasOwn ? [...headers] : [...headers, 'Authorization', authorization],
         body,
-        headersTimeout: isSafe && LONG_POLL.test(target) ? 0 : timeout,
-        bodyTimeout: timeout,
+        // A long poll lasts for as long as its caller and the CSE like.
+        headersTimeout: isLongPoll(request) ? 0 : wait.ms,
+        bodyTimeout: limitOf(this.options, 'upstreamTimeoutMs'),
         responseHeaders: 'raw',
         // The CSE goes on with a write whose client has left, and only the reply tells when that is over.
-        signal: isSafe ? signal : undefined,
+        signal: isSafeMethod(method) ? signal : undefined,
       });
       return { status: response.statusCode, headers: response.headers as unknown as string[], body: response.body };
     } catch (cause) {
-      throw upstreamFailure(this.label, cause, this.options);
+      throw cause instanceof errors.HeadersTimeoutError
+        ? wait.failure()
+        : upstreamFailure(this.label, cause, this.options);
     }
   }
 
-  close(): Promise<void> {
-    return this.dispatcher.destroy();
+  async close(): Promise<void> {
+    await Promise.all([this.pool.destroy(), this.retries.destroy()]);
   }
 
-  private async exchange({ method, target, headers, body }: HttpRequest): Promise<HttpResponse> {
+  private async exchange(request: HttpRequest, schedule: Schedule | undefined): Promise<HttpResponse> {
+    const { method, target, headers, body } = request;
+    const wait = this.waitFor(request, schedule);
     const deadline = new AbortController();
-    const timer = setTimeout(
-      () => deadline.abort(upstreamTimeout(this.label, this.options)),
-      limitOf(this.options, 'upstreamTimeoutMs'),
-    );
+    const timer = setTimeout(() => deadline.abort(wait.failure()), wait.ms);
     try {
-      const path = this.url.pathPrefix + target;
-      const response = await this.dispatcher.request({ method, path, headers, body, signal: deadline.signal });
+      const options = { method, headers, body, headersTimeout: 0, signal: deadline.signal };
+      const response = await this.request(target, options);
       return { status: response.statusCode, headers: response.headers, body: await this.collect(response.body) };
     } catch (cause) {
       throw upstreamFailure(this.label, cause, this.options);
     } finally {
       clearTimeout(timer);
     }
+  }
+
+  /** A server may close an idle connection just as a request is sent. One that has no effect is then sent again. */
+  private async request(
+    target: string,
+    options: Omit<Dispatcher.RequestOptions, 'path'>,
+  ): Promise<Dispatcher.ResponseData> {
+    const { method, body } = options;
+    const request = { ...options, path: this.url.pathPrefix + target };
+    try {
+      return await this.pool.request(request);
+    } catch (error) {
+      const hasEffect = !isSafeMethod(method) || isPollingChannel(target) || NON_BLOCKING.test(target);
+      const { code = '' } = Object(error) as { code?: string };
+      if (hasEffect || body instanceof Readable || !CLOSED.has(code)) throw error;
+      return this.retries.request(request);
+    }
+  }
+
+  private waitFor(request: Pick<HttpRequest, 'method' | 'target'>, schedule: Schedule | undefined): Wait {
+    const { limits } = this.options;
+    const isBlocking = !NON_BLOCKING.test(request.target);
+    return waitFor({ peer: this.label, limits, schedule, isLongPoll: isLongPoll(request), isBlocking });
+  }
+
+  /** The Response Status Code for a reply that has none. Throws unless the CSE itself can have meant it. */
+  private rscOfPlain({ status, headers }: HttpResponse, returned: HeaderFields): number {
+    if (status < 300 || PLAIN_REFUSALS.has(status) || fromHeaders(headers)) return rscOfHttp(status);
+    if (status >= 400) throw new GatewayRefusal(this.label, status, returned);
+    // A client that followed it would send the CSE a request that only the bridge understands.
+    const location = quote(headers.location?.toString() ?? '');
+    throw new BridgeError('upstream', `${this.label} redirects to ${location}, with HTTP status ${status}`);
   }
 
   private async collect(body: AsyncIterable<Buffer>): Promise<Buffer> {
@@ -150,4 +193,8 @@ export class HttpLink implements Link {
       throw new UnreadableReply(`cannot read the reply of ${this.label}: ${messageOf(cause)}`, cause);
     }
   }
+}
+
+function isLongPoll({ method, target }: Pick<HttpRequest, 'method' | 'target'>): boolean {
+  return method === 'GET' && isPollingChannel(target);
 }

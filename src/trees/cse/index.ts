@@ -1,18 +1,31 @@
 import { BridgeError, quote } from '../../base/error.js';
-import { isUnanswered, UnreadableReply } from '../../base/upstream.js';
+import { GatewayRefusal, isUnanswered, UnreadableReply } from '../../base/upstream.js';
 import { OperationSlot } from '../../engine/operation.js';
 import type { Context } from '../../engine/tree.js';
 import { percentDecode, percentEncode } from '../../formats/request-target.js';
 import { escapeSegment, unescapeSegment } from '../../senml/name.js';
-import { belowCseBase, parseAddress, type Address, type CseIdentity } from '../../translators/onem2m/address.js';
+import {
+  belowCseBase,
+  parseAddress,
+  urlPathOf,
+  type Address,
+  type CseIdentity,
+} from '../../translators/onem2m/address.js';
 import type { RequestPrimitive, ResponsePrimitive } from '../../translators/onem2m/primitive.js';
-import { lookupOf, type Collision, type CseMount, type RelayedRequest, type RelayedResponse } from '../mount.js';
+import {
+  lookupOf,
+  type Collision,
+  type CseMount,
+  type MountContext,
+  type RelayedRequest,
+  type RelayedResponse,
+} from '../mount.js';
 import { hasMarker, isOwnAddress, pathOfAddress, pathOfTo, toOfPath } from './cse-address.js';
 import { CseTree } from './cse-tree.js';
 import { afterPathPrefix, parseCseUrl, type CseUrl } from './cse-url.js';
 import { Cse, type CseOptions } from './cse.js';
 import { HttpLink, isSafeMethod, type HttpLinkOptions } from './http-link.js';
-import type { Link } from './link.js';
+import { ENVELOPE, type Link } from './link.js';
 import { Survey } from './survey.js';
 
 export interface MountOptions extends HttpLinkOptions, CseOptions {
@@ -80,7 +93,7 @@ export class MountedCse implements CseMount {
       return (await survey.knows({ prefix: 0, segments: [this.identity.rn, name] })) ? 'child' : undefined;
     } catch (error) {
       // A caller with no originator cannot write to the CSE at all, so its local patches do not depend on the CSE.
-      const isAway = isUnanswered(error) && !(error instanceof UnreadableReply);
+      const isAway = error instanceof GatewayRefusal || (isUnanswered(error) && !(error instanceof UnreadableReply));
       if (isAway && this.cse.originatorOf(caller) === undefined) return undefined;
       throw error;
     }
@@ -100,15 +113,13 @@ export class MountedCse implements CseMount {
     return hasMarker(path);
   }
 
-  async forward(path: string, request: RequestPrimitive): Promise<ResponsePrimitive> {
-    const to = toOfPath(path, this.identity);
-    if (to === undefined) throw new BridgeError('not-found', `there is no resource ${quote(request.to)}`);
-    return this.cse.forward({ ...request, to });
+  async forward(path: string, request: RequestPrimitive, { envelope }: MountContext): Promise<ResponsePrimitive> {
+    return this.cse.forward({ ...request, to: this.toOf(path, request.to), [ENVELOPE]: envelope });
   }
 
-  async relay(request: RelayedRequest, context: Context): Promise<RelayedResponse> {
-    const target = await this.ownTarget(request.target, context);
-    const exchange = (): Promise<RelayedResponse> => this.link.relay({ ...request, target });
+  async relay(request: RelayedRequest, context: MountContext): Promise<RelayedResponse> {
+    const target = await this.ownTarget(request, context);
+    const exchange = (): Promise<RelayedResponse> => this.link.relay({ ...request, target }, context.envelope);
     return isSafeMethod(request.method) ? exchange() : this.cse.write(exchange);
   }
 
@@ -116,9 +127,16 @@ export class MountedCse implements CseMount {
     return this.link.close();
   }
 
+  private toOf(path: string, asked: string): string {
+    const to = toOfPath(path, this.identity);
+    if (to === undefined) throw new BridgeError('not-found', `there is no resource ${quote(asked)}`);
+    return to;
+  }
+
   /** A request target without the path prefix, and with the CSEBase's own name in the place of the mount's. */
-  private async ownTarget(target: string, context: Context): Promise<string> {
+  private async ownTarget({ target, path: judged }: RelayedRequest, context: Context): Promise<string> {
     const [, path = '', query = ''] = /^\/([^?#]*)(.*)$/s.exec(target) ?? [];
+    if (judged !== undefined) return urlPathOf(parseAddress(this.toOf(judged, path)), 'binding') + query;
     const segments = path.split('/');
     if (this.isDefault) return `/${(afterPathPrefix(segments, this.url) ?? segments).join('/')}${query}`;
     if (percentDecode(segments[0] ?? '') !== this.name) return target;

@@ -1,7 +1,6 @@
 import { entriesOf } from '../../../base/value.js';
 import { FAN_OUT_POINT, formatAddress, isVirtual, parseAddress } from '../../../translators/onem2m/address.js';
 import {
-  OP,
   RCN,
   type FilterCriteria,
   type RequestPrimitive,
@@ -11,7 +10,7 @@ import { isInstance, TY } from '../../../translators/onem2m/resource-type.js';
 import { parseResource, tyOf, type Resource } from '../../../translators/onem2m/resource.js';
 import { RSC } from '../../../translators/onem2m/status.js';
 import { addressOfId } from '../cse-address.js';
-import type { Read, Reader } from '../read.js';
+import { plainRetrieve, type Read, type Reader } from '../read.js';
 
 /** A larger subtree costs the CSE less when it is polled. */
 const MOST_SUBSCRIPTIONS = 32;
@@ -27,7 +26,7 @@ export async function coverageOf(read: Read, response: ResponsePrimitive, reader
   // A subscription through a fan-out point would be created on every member, where the bridge could not find it.
   if (segments.includes(FAN_OUT_POINT)) return [];
   const resourceAt = async (to: string): Promise<Resource | undefined> =>
-    parseResource((await reader({ op: OP.retrieve, to, fr: read.fr, rvi: read.rvi })).pc);
+    parseResource((await reader(plainRetrieve(read, to))).pc);
 
   let resources: (Resource | undefined)[] = [];
   const given = parseResource(response.pc);

@@ -1,5 +1,5 @@
 import type { TaskGroup } from '../../../base/concurrency.js';
-import { isUnanswered } from '../../../base/upstream.js';
+import { isOutOfReach } from '../../../base/upstream.js';
 import { sameValue } from '../../../base/value.js';
 import type { Listener } from '../../../engine/watch.js';
 import type { ResponsePrimitive } from '../../../translators/onem2m/primitive.js';
@@ -146,7 +146,7 @@ export class LiveRead implements Subscriber {
     const { subscriptions: all } = this.host;
     const before = this.subscriptions;
     const wanted = all.canSubscribe ? parents : [];
-    this.subscriptions = new Map(wanted.map((parent) => [parent, all.join(this.request.fr, parent, this)]));
+    this.subscriptions = new Map(wanted.map((parent) => [parent, all.join(this.request, parent, this)]));
     for (const [parent, subscription] of before) if (!this.subscriptions.has(parent)) all.leave(subscription, this);
     const added = [...this.subscriptions].filter(([parent]) => !before.has(parent)).map(([, each]) => each);
     // One that was there already may have told of a change between the response and now.
@@ -157,7 +157,7 @@ export class LiveRead implements Subscriber {
 
 /** A reply that came but cannot be used, such as one that is too large, is no outage: it ends the observation. */
 function isAway(outcome: Outcome): boolean {
-  return 'response' in outcome ? isOutage(outcome.response) : isUnanswered(outcome.error);
+  return 'response' in outcome ? isOutage(outcome.response) : isOutOfReach(outcome.error);
 }
 
 function isSameOutcome(a: Outcome, b: Outcome): boolean {

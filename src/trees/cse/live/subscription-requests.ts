@@ -1,12 +1,13 @@
-import { quote } from '../../../base/error.js';
+import { isKind, quote } from '../../../base/error.js';
 import type { ValueMap } from '../../../base/value.js';
+import type { Envelope } from '../../../translators/onem2m/envelope.js';
 import { OP, RCN, type ResponsePrimitive } from '../../../translators/onem2m/primitive.js';
 import { TY } from '../../../translators/onem2m/resource-type.js';
 import { parseResource, type Resource } from '../../../translators/onem2m/resource.js';
 import { errorOfResponse, isSuccess, RSC } from '../../../translators/onem2m/status.js';
 import { formatTimestamp } from '../../../translators/onem2m/timestamp.js';
 import { addressOfId } from '../cse-address.js';
-import type { Link } from '../link.js';
+import { ENVELOPE, type Link } from '../link.js';
 import { isOutage, type Reader } from '../read.js';
 import { ChildLevel } from '../repairs/child-level.js';
 
@@ -27,9 +28,17 @@ const CONFLICT = 4105;
 /** The operations on <subscription> resources. Each rejects if the CSE is away. */
 export class SubscriptionRequests {
   constructor(
-    private readonly link: Link,
+    private readonly link: Pick<Link, 'send'>,
     private readonly reader: Reader,
   ) {}
+
+  /** The same operations, with a caller's headers. */
+  inEnvelope(envelope: Envelope | undefined): SubscriptionRequests {
+    return new SubscriptionRequests(
+      { send: (request) => this.link.send({ ...request, [ENVELOPE]: envelope }) },
+      (read) => this.reader({ ...read, [ENVELOPE]: envelope }),
+    );
+  }
 
   /** Resolves to the subscription's address, or to undefined if the CSE refuses. */
   async create(place: SubscriptionPlace, url: string, expiry: number): Promise<string | undefined> {
@@ -52,11 +61,15 @@ export class SubscriptionRequests {
     return rsc === RSC.notFound || (await this.find(place)) === undefined ? 'gone' : 'refused';
   }
 
-  /** A subscription that the originator may not remove is left to expire. */
+  /** A subscription that the originator may not remove, or that a gateway lets no one reach, is left to expire. */
   async remove(place: SubscriptionPlace, address?: string): Promise<void> {
-    if (address !== undefined && (await this.isOrphan(place))) return;
-    const to = address ?? (await this.find(place));
-    if (to !== undefined) mustBeSettled(await this.link.send({ op: OP.delete, to, fr: place.originator }), place);
+    try {
+      if (address !== undefined && (await this.isOrphan(place))) return;
+      const to = address ?? (await this.find(place));
+      if (to !== undefined) mustBeSettled(await this.link.send({ op: OP.delete, to, fr: place.originator }), place);
+    } catch (error) {
+      if (!isKind(error, 'unauthenticated')) throw error;
+    }
   }
 
   /** Mobius 2 keeps a deleted resource's subscriptions for a while, and crashes on a request to change one. */

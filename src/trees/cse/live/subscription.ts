@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { TaskGroup } from '../../../base/concurrency.js';
+import type { Envelope } from '../../../translators/onem2m/envelope.js';
 import { newSubscriptionName } from './own-subscriptions.js';
 import type { SubscriptionNotes } from './subscription-notes.js';
 import type { SubscriptionPlace, SubscriptionRequests } from './subscription-requests.js';
@@ -33,6 +34,8 @@ export class CseSubscription {
   readonly ready: Promise<void>;
   /** Whether the CSE has shown that it reaches the URL. Not every CSE verifies that. */
   isHeard = false;
+  /** That of one of its observers. It is no part of `place`, which is stored. */
+  envelope: Envelope | undefined;
   private address: string | undefined;
   private expiry = 0;
   private isNoted = false;
@@ -78,10 +81,14 @@ export class CseSubscription {
     this.enqueue(async () => {
       clearTimeout(this.timer);
       if (!this.isNoted) return;
-      if (this.exists || this.isFailing) await this.host.requests.remove(this.place, this.address);
+      if (this.exists || this.isFailing) await this.requests.remove(this.place, this.address);
       await this.host.notes.remove(this.place);
     });
     return this.work;
+  }
+
+  private get requests(): SubscriptionRequests {
+    return this.host.requests.inEnvelope(this.envelope);
   }
 
   private enqueue(task: () => Promise<void>): void {
@@ -108,20 +115,20 @@ export class CseSubscription {
   /** Leaves no address if a new subscription is needed. */
   private async renew(): Promise<void> {
     if (this.address === undefined) return;
-    const { requests, timing } = this.host;
+    const { timing } = this.host;
     const expiry = Date.now() + timing.lifetimeMs;
-    const outcome = await requests.renew(this.place, this.address, expiry);
+    const outcome = await this.requests.renew(this.place, this.address, expiry);
     if (outcome === 'renewed') this.expiry = expiry;
     // One that may not be updated serves until it expires.
     else if (outcome === 'gone' || Date.now() > this.expiry) this.address = undefined;
   }
 
   private async create(): Promise<boolean> {
-    const { requests, notes, timing, urlPrefix } = this.host;
+    const { notes, timing, urlPrefix } = this.host;
     if (!this.isNoted) await notes.add(this.place);
     this.isNoted = true;
     this.expiry = Date.now() + timing.lifetimeMs;
-    this.address = await requests.create(this.place, urlPrefix + this.token, this.expiry);
+    this.address = await this.requests.create(this.place, urlPrefix + this.token, this.expiry);
     return this.exists;
   }
 }

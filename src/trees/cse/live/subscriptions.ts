@@ -4,6 +4,8 @@ import { BridgeError } from '../../../base/error.js';
 import { limitOf, type LimitOptions } from '../../../base/limits.js';
 import { isMap, type Value, type ValueMap } from '../../../base/value.js';
 import type { Store } from '../../../stores/store.js';
+import { ENVELOPE } from '../link.js';
+import type { Read } from '../read.js';
 import { isOwnSubscription } from './own-subscriptions.js';
 import { SubscriptionNotes } from './subscription-notes.js';
 import type { SubscriptionRequests } from './subscription-requests.js';
@@ -56,12 +58,15 @@ export class Subscriptions {
     return this.urlPrefix !== undefined && !this.isClosed;
   }
 
-  join(originator: string, parent: string, subscriber: Subscriber): CseSubscription {
+  /** `read` has just succeeded, so its credentials are the best to keep the subscription with. */
+  join(read: Read, parent: string, subscriber: Subscriber): CseSubscription {
+    const { fr: originator, [ENVELOPE]: envelope } = read;
     const subscription = getOrAdd(this.byResource, keyOf(originator, parent), () => {
       const created = new CseSubscription(originator, parent, { ...this.host, urlPrefix: this.urlPrefix ?? '' });
       this.byToken.set(created.token, created);
       return created;
     });
+    subscription.envelope = envelope;
     subscription.subscribers.add(subscriber);
     return subscription;
   }
