@@ -24,6 +24,11 @@ export class ChangeFeed {
     }
   }
 
+  /** The same for `has`. Any change at or below a path may be that of its last Record. */
+  trackExistence(path: string, context: Context): void {
+    if (context.watchesExistence && path !== '') this.track([{ path, depth: Infinity }], context);
+  }
+
   /** Call it once changes are committed. */
   publish(changes: readonly Change[]): void {
     if (this.byName.size + this.byPath.size > 0) this.publishNames(changes.map((change) => subjectOf(change).n));

@@ -58,7 +58,8 @@ export class MemoryTree implements ResourceTree {
     this.feed.publish(changes);
   }
 
-  has(path: string): Promise<boolean> {
+  has(path: string, context: Context = {}): Promise<boolean> {
+    this.feed.trackExistence(path, context);
     return Promise.resolve(path === '' || this.resources.has(path));
   }
 

@@ -90,8 +90,10 @@ export class Target {
     return isWithin(resourceOf(name), this.path) ? this.asked + bareName(name).slice(this.path.length) : name;
   }
 
+  /** An observer whose selection is empty has no Record to tell it of the target's removal. */
   async mustExist(): Promise<void> {
-    if (!(await this.tree.has(this.path, this.context))) throw this.absence();
+    const context = this.context.watch ? { ...this.context, watchesExistence: true } : this.context;
+    if (!(await this.tree.has(this.path, context))) throw this.absence();
   }
 
   absence(): BridgeError {

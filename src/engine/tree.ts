@@ -15,6 +15,8 @@ export interface Context {
   readonly isAbandoned?: () => boolean;
   /** Present in a read that is being watched. */
   readonly watch?: Watch;
+  /** @internal The watch depends on what `has` says. Most calls only choose a tree, which no change is worth waking for. */
+  readonly watchesExistence?: boolean;
   /** @internal Present when readings are added. It tells whether the caller may create a resource that they need. */
   readonly mayCreate?: (path: string) => Promise<boolean>;
   /** @internal What the parts of the bridge remember for this operation, each in an `OperationSlot`. */

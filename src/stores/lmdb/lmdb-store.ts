@@ -109,7 +109,8 @@ export class LmdbStore implements DurableStore {
   }
 
   // eslint-disable-next-line @typescript-eslint/require-await -- a read that throws must reject
-  async has(path: string): Promise<boolean> {
+  async has(path: string, context: Context = {}): Promise<boolean> {
+    this.feed.trackExistence(path, context);
     return this.read((rows) => rows.has(path));
   }
 

@@ -86,6 +86,7 @@ export class PostgresStore implements DurableStore {
   }
 
   async has(path: string, context: Context): Promise<boolean> {
+    this.feed.trackExistence(path, context);
     return path === '' || this.existence.ask(path, context);
   }
 
