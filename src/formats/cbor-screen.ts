@@ -23,6 +23,8 @@ const FLOAT_MARK = Buffer.of(0xd3);
 export interface ScreenOptions extends LimitOptions {
   /** Wraps each float in a tag, which cbor-x hands back as a `Tag`. */
   readonly marksFloats?: boolean;
+  /** The last value of such a key counts. It is for a peer that is known to write them. */
+  readonly allowsRepeatedKeys?: boolean;
 }
 
 interface Head {
@@ -39,7 +41,7 @@ interface Head {
  */
 export function screenCbor(bytes: Buffer, options: ScreenOptions): Buffer {
   const records = Math.max(limitOf(options, 'records'), DEFAULT_LIMITS.records);
-  return new Screen(bytes, limitOf(options, 'nesting'), records, options.marksFloats ?? false).run();
+  return new Screen(bytes, limitOf(options, 'nesting'), records, options).run();
 }
 
 class Screen {
@@ -53,7 +55,7 @@ class Screen {
     private readonly bytes: Buffer,
     private readonly nesting: number,
     private readonly records: number,
-    private readonly marksFloats: boolean,
+    private readonly options: ScreenOptions,
   ) {}
 
   run(): Buffer {
@@ -99,7 +101,7 @@ class Screen {
   private simple({ info, argument }: Head, start: number): void {
     const isFalseTrueOrNull = info >= 20 && info <= 22;
     if (!isFalseTrueOrNull && info < 25) throw this.fault(`simple value ${argument} has no JSON counterpart`);
-    if (isFalseTrueOrNull || !this.marksFloats) return;
+    if (isFalseTrueOrNull || !this.options.marksFloats) return;
     this.countObject();
     this.replace(start, FLOAT_MARK, this.bytes.subarray(start, this.position));
   }
@@ -133,7 +135,7 @@ class Screen {
     for (let i = 0; this.hasMore(head, i); i++) {
       const key = this.item(depth)?.toString();
       if (key === undefined) throw this.fault('a map key is neither text nor an integer');
-      if (keys.has(key)) throw this.fault(`the map key ${quote(key)} occurs twice`);
+      if (keys.has(key) && !this.options.allowsRepeatedKeys) throw this.fault(`the map key ${quote(key)} occurs twice`);
       keys.add(key);
       this.item(depth);
     }

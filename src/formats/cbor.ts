@@ -3,7 +3,7 @@ import { BridgeError } from '../base/error.js';
 import type { LimitOptions } from '../base/limits.js';
 import { asBuffer, entriesOf, exactInteger, isBytes, type Value } from '../base/value.js';
 import { Double, isTypedMap, type TypedValue } from './cbor-double.js';
-import { screenCbor } from './cbor-screen.js';
+import { screenCbor, type ScreenOptions } from './cbor-screen.js';
 import { wellFormed } from './text.js';
 
 /** A `Value` whose maps may be `Map`s, which tell the key 1 from the key "1". */
@@ -25,7 +25,7 @@ export function decodeCbor(bytes: Uint8Array, options?: LimitOptions): Value {
 }
 
 /** As `decodeCbor`, with every float as a `Double`. */
-export function decodeTypedCbor(bytes: Uint8Array, options?: LimitOptions): TypedValue {
+export function decodeTypedCbor(bytes: Uint8Array, options?: ScreenOptions): TypedValue {
   const marked = { ...options, marksFloats: true };
   return toTyped(decodeCborItem(bytes, marked));
 }
