@@ -15,7 +15,8 @@ export function startCli(args, options = {}) {
     output.stdout = output.bytes.toString();
   });
   child.stderr.on('data', (chunk) => (output.stderr += chunk));
-  child.stdin.on('error', () => undefined).end(options.input);
+  child.stdin.on('error', () => undefined);
+  if (!options.keepsInput) child.stdin.end(options.input);
   const exited = once(child, 'close').then(([status]) => status);
   const stop = (signal = 'SIGTERM') => (child.kill(signal), exited);
   closeAfterTest({ close: () => stop('SIGKILL') });
@@ -29,7 +30,7 @@ export function startCli(args, options = {}) {
     }
     return pattern.exec(output.stdout);
   }
-  return { pid: child.pid, output, exited, stop, printed };
+  return { pid: child.pid, input: child.stdin, output, exited, stop, printed };
 }
 
 export async function runCli(args, options = {}) {

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import type { RequestTarget } from '../../formats/request-target.js';
 import type { Reply } from '../../services/service.js';
+import { isCorePath } from '../../translators/ocf/baselines.js';
 import { namesAttributes } from '../../translators/onem2m/http-binding.js';
 import { contentOf } from './respond.js';
 
@@ -17,8 +18,8 @@ export function acceptsEvents(accept = ''): boolean {
 /** The type of each event's data: a JSON type that Accept also lists, or else SenML unless the target asks otherwise. */
 export function eventDataType(accept: string, target: RequestTarget): string {
   const listed = /application\/([\w.-]+\+)?json/i.exec(accept)?.[0];
-  const isOtherProtocol = namesAttributes(target) || target.query.some(([key]) => key === 'if');
-  return listed ?? (isOtherProtocol ? 'application/json' : 'application/senml+json');
+  const isOcf = isCorePath(target.path.slice(1)) || target.query.some(([key]) => key === 'if');
+  return listed ?? (isOcf || namesAttributes(target) ? 'application/json' : 'application/senml+json');
 }
 
 /**
