@@ -3,7 +3,7 @@ import { copyOf, sameValue } from '../base/value.js';
 import { filtered, inSlices, mapped, type Work } from '../base/work.js';
 import { checkRecordCount } from '../senml/fields.js';
 import { isWithin, joinName, nameFault } from '../senml/name.js';
-import type { PackKind, PackOptions, ResolvedRecord, SenmlRecord } from '../senml/record.js';
+import type { PackKind, PackOptions, Pack, ResolvedRecord, SenmlRecord } from '../senml/record.js';
 import { resolving, type ResolveOptions } from '../senml/resolve.js';
 import { judge, type AccessHook } from './access.js';
 import { Aliases } from './aliases.js';
@@ -27,7 +27,7 @@ export interface EngineOptions extends Omit<PackOptions, 'now'> {
 
 export interface WatchOptions extends TimeRange {
   /** The Fetch Pack to follow. Without it, what `read` gives is followed. */
-  readonly pack?: readonly SenmlRecord[];
+  readonly pack?: Pack;
   readonly depth?: number;
   /** Ends the watch, as leaving its loop does. */
   readonly signal?: AbortSignal;
@@ -78,12 +78,7 @@ export class Engine {
   }
 
   /** The Target Records of a Fetch Pack. Names outside the target, or that the caller may not read, match nothing. */
-  async fetch(
-    target: string,
-    pack: readonly SenmlRecord[],
-    caller: Context = {},
-    part?: TimeRange,
-  ): Promise<ResolvedRecord[]> {
+  async fetch(target: string, pack: Pack, caller: Context = {}, part?: TimeRange): Promise<ResolvedRecord[]> {
     const context = newOperation(caller);
     const range = resolveRange(part);
     const asked = await inSlices(queriesOf(pack, this.resolveOptions('fetch')));
@@ -123,12 +118,7 @@ export class Engine {
   }
 
   /** Applies a Patch Pack: all of it, or none. */
-  async patch(
-    target: string,
-    pack: readonly SenmlRecord[],
-    caller: Context = {},
-    condition?: Precondition,
-  ): Promise<void> {
+  async patch(target: string, pack: Pack, caller: Context = {}, condition?: Precondition): Promise<void> {
     const steps = await inSlices(stepsOf(pack, this.resolveOptions('patch')));
     await (await this.updaterAt(target, caller)).patch(steps, condition);
   }
@@ -142,12 +132,7 @@ export class Engine {
    * await engine.append('/d', [{ n: 'temp', u: 'Cel', v: 21.5 }]);
    * await engine.fetch('/d', [{ n: 'd/temp' }], {}, { from: -3600 }); // the last hour
    */
-  async append(
-    target: string,
-    pack: readonly SenmlRecord[],
-    caller: Context = {},
-    condition?: Precondition,
-  ): Promise<void> {
+  async append(target: string, pack: Pack, caller: Context = {}, condition?: Precondition): Promise<void> {
     await (await this.updaterAt(target, caller)).append(pack, condition);
   }
 
@@ -205,7 +190,7 @@ export class Engine {
   }
 }
 
-function* queriesOf(pack: readonly SenmlRecord[], options: ResolveOptions): Work<NameQuery[]> {
+function* queriesOf(pack: Pack, options: ResolveOptions): Work<NameQuery[]> {
   return yield* distinctQueries((yield* resolving(pack, options)).filter((record) => record !== undefined));
 }
 

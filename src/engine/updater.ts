@@ -2,7 +2,7 @@ import { BridgeError } from '../base/error.js';
 import { limitOf, overLimit } from '../base/limits.js';
 import { allInSlices, divisible, filtered, inSlices, mapped, type Work } from '../base/work.js';
 import { bareName } from '../senml/name.js';
-import type { PackOptions, ResolvedRecord, SenmlRecord } from '../senml/record.js';
+import type { PackOptions, Pack, ResolvedRecord, SenmlRecord } from '../senml/record.js';
 import { resolving, type ResolveOptions } from '../senml/resolve.js';
 import { judge, type AccessHook } from './access.js';
 import { Aliases } from './aliases.js';
@@ -42,7 +42,7 @@ export class Updater {
     await this.update({ asked, own: await this.underOwnNames(asked) }, planPatch, this.context, condition);
   }
 
-  async append(pack: readonly SenmlRecord[], condition?: Precondition): Promise<void> {
+  async append(pack: Pack, condition?: Precondition): Promise<void> {
     const { dialect, limits, access } = this.options;
     const now = arrivalTime();
     const resolved = await inSlices(stepsOf(pack, { dialect, limits, now }));
@@ -129,7 +129,7 @@ export class Updater {
 }
 
 /** The resolved Records of a pack, each with its position. */
-export function* stepsOf(pack: readonly SenmlRecord[], options: ResolveOptions): Work<PatchStep[]> {
+export function* stepsOf(pack: Pack, options: ResolveOptions): Work<PatchStep[]> {
   const steps = yield* mapped(
     yield* resolving(pack, options),
     (record, index) => record && { record, position: index + 1 },

@@ -1,7 +1,8 @@
+import { pagesOf } from '../base/collections.js';
 import { BridgeError, quote } from '../base/error.js';
 import { SUCCESS } from '../base/status.js';
 import { isMap } from '../base/value.js';
-import { inSlices, type Work } from '../base/work.js';
+import { inSlices, STEP_ITEMS, type Work } from '../base/work.js';
 import { byAttribute } from '../engine/fetch.js';
 import type { Context } from '../engine/tree.js';
 import type { Format } from '../formats/format.js';
@@ -10,24 +11,29 @@ import { decoding, encoding } from '../senml/codecs/in-pages.js';
 import { compacting } from '../senml/compact.js';
 import { attributeOf, depthOf, joinName, resourceOf } from '../senml/name.js';
 import type { ResolvedRecord, SenmlRecord } from '../senml/record.js';
+import { CSV_TYPE, formatCsv } from '../senml/tabular.js';
 import { CONTENT } from '../translators/onem2m/history.js';
 import { fetchRecordsFor } from '../translators/onem2m/packs.js';
 import { hasHistory } from '../translators/onem2m/resource-type.js';
 import { entityTag, preconditionOf } from './entity-tag.js';
 import { addressOf, type Resources } from './resources.js';
 import { namesRange, parametersOf } from './senml-query.js';
-import type { Owner, Reply, Request } from './service.js';
+import { TO_HOST_APP, type Owner, type Passage, type Reply, type Request } from './service.js';
 
 const PACK_TYPES = ['application/senml+json', 'application/senml+cbor', 'application/senml+xml'];
+/** The types in which only Records are served. */
+const RECORD_TYPES = [...PACK_TYPES, CSV_TYPE];
 const PLAIN_TYPES = ['application/json', 'application/cbor', 'application/xml'];
 export const ETCH_TYPES = ['application/senml-etch+json', 'application/senml-etch+cbor'];
 /** LwM2M sends its Fetch and Patch Packs as ordinary packs. */
 const REQUEST_TYPES = { rfc: ETCH_TYPES, lwm2m: [...ETCH_TYPES, ...PACK_TYPES.slice(0, 2)] };
+/** An Object, and perhaps an Instance and a Resource. LwM2M's Read gives all that lies below one. */
+const LWM2M_PATH = /^\d{1,5}(\/\d{1,5}){0,2}$/;
 const VALUE_FIELDS = ['v', 'vs', 'vb', 'vd', 'vlo', 's', 'bv', 'bs'];
 
 /** With a wildcard, or where the caller prefers a plain type, SenML does not come first. */
-const CLAIM = new Offer([...PLAIN_TYPES, ...PACK_TYPES]);
-const JSON_FIRST = new Offer([...PACK_TYPES, ...PLAIN_TYPES]);
+const CLAIM = new Offer([...PLAIN_TYPES, ...RECORD_TYPES]);
+const JSON_FIRST = new Offer([...PACK_TYPES, ...PLAIN_TYPES, CSV_TYPE]);
 const CBOR_FIRST = new Offer(['application/senml+cbor', ...JSON_FIRST.types]);
 
 /** SenML's operations: GET, FETCH, PATCH, a POST of readings, and DELETE. */
@@ -38,10 +44,10 @@ export class SenmlService implements Owner {
 
   claims({ method, target, contentType, accept, parameters, hasHostApp }: Request): boolean {
     if (contentType?.type.startsWith('application/senml')) return true;
-    const prefersPack = (): boolean => PACK_TYPES.includes(CLAIM.preferred(accept) ?? '');
-    if (method === 'GET') return prefersPack();
+    const prefers = (types: string[]): boolean => types.includes(CLAIM.preferred(accept) ?? '');
+    if (method === 'GET') return prefers(RECORD_TYPES);
     // A CSE might pass over a range that it does not know, and delete everything.
-    if (method === 'DELETE') return (namesRange(target) && !hasHostApp) || (prefersPack() && !parameters);
+    if (method === 'DELETE') return (namesRange(target) && !hasHostApp) || (prefers(PACK_TYPES) && !parameters);
     return (method === 'FETCH' || method === 'PATCH') && !parameters;
   }
 
@@ -50,7 +56,10 @@ export class SenmlService implements Owner {
     return (await this.resources.passageFor(request, context)) === undefined;
   }
 
-  async serve(request: Request, caller: Context): Promise<Reply> {
+  async serve(request: Request, caller: Context): Promise<Reply | Passage> {
+    // The application that hosts the bridge may serve CSV of its own.
+    const mayBeOwnCsv = request.hasHostApp && request.method === 'GET' && CLAIM.preferred(request.accept) === CSV_TYPE;
+    if (mayBeOwnCsv && (await this.resources.passageFor(request, caller)) === TO_HOST_APP) return TO_HOST_APP;
     const { engine, mounts } = this.resources;
     const { target, context } = await mounts.targetOf(addressOf(request.target), caller);
     const { method, conditions } = request;
@@ -81,10 +90,15 @@ export class SenmlService implements Owner {
   }
 
   private async get(target: string, { target: url, accept }: Request, context: Context): Promise<Reply> {
-    const { engine, mounts } = this.resources;
+    const { engine, mounts, options } = this.resources;
     const type = JSON_FIRST.choose(accept);
     const { depth, attributes, range } = parametersOf(url, 'GET');
-    if (!attributes) return respond(type, await engine.read(target, depth, context, range), depth);
+    if (!attributes) {
+      const isWhole =
+        options.dialect === 'lwm2m' && LWM2M_PATH.test(target) && !url.query.some(([key]) => key === 'lvl');
+      const levels = isWhole ? Infinity : depth;
+      return respond(type, await engine.read(target, levels, context, range), levels);
+    }
     const path = await mounts.resolve(target, context);
     if (depth === 0) return respond(type, await engine.fetch(path, fetchRecordsFor(path, attributes), context, range));
 
@@ -118,6 +132,7 @@ export class SenmlService implements Owner {
     const options = {
       dialect,
       limits,
+      kind: request.method === 'PATCH' ? ('patch' as const) : undefined,
       format: this.formatOf(request),
       charset: request.contentType?.parameters.charset,
     };
@@ -138,11 +153,20 @@ export class SenmlService implements Owner {
 
 /** `depth` is that of the read, if the Records are not a Fetch Pack's selection. */
 function respond(type: string, records: readonly ResolvedRecord[], depth?: number): Reply | Promise<Reply> {
-  return inSlices(replyOf(type, records, depth));
+  return inSlices(type === CSV_TYPE ? csvReplyOf(records) : replyOf(type, records, depth));
 }
 
 function* replyOf(type: string, records: readonly ResolvedRecord[], depth: number | undefined): Work<Reply> {
   const format = formatOf(type);
   const content = { type, bytes: yield* encoding(yield* compacting(records), format) };
   return { status: SUCCESS.content, content, etag: yield* entityTag(records, depth, format) };
+}
+
+function* csvReplyOf(records: readonly ResolvedRecord[]): Work<Reply> {
+  let text = formatCsv([]);
+  for (const page of pagesOf(records, STEP_ITEMS)) {
+    text += formatCsv(page, { head: false });
+    yield;
+  }
+  return { status: SUCCESS.content, content: { type: `${CSV_TYPE}; charset=utf-8`, bytes: Buffer.from(text) } };
 }

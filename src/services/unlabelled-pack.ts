@@ -2,7 +2,6 @@ import { BridgeError } from '../base/error.js';
 import { asBuffer } from '../base/value.js';
 import { FIELDS } from '../senml/record.js';
 import type { Resources } from './resources.js';
-import { ETCH_TYPES } from './senml-service.js';
 import type { Context, Owner, Request } from './service.js';
 
 const OPENING_BYTES = 64;
@@ -30,7 +29,8 @@ export class UnlabelledPack implements Owner {
   serve(): never {
     throw new BridgeError(
       'unsupported-type',
-      `the content is a SenML pack: POST a Fetch Pack, or PATCH a Patch Pack, as ${ETCH_TYPES.join(' or ')}`,
+      'the content is a SenML pack: send a Fetch or Patch Pack as application/senml-etch+json, ' +
+        'and readings as application/senml+json',
     );
   }
 }
