@@ -102,9 +102,12 @@ export function createProgram(): Command {
 
   program
     .command('doctor')
-    .description('check a CSE, and show which partial retrieves it gets right alone and through the bridge; only reads')
+    .description(
+      'check each CSE, and show which partial retrieves it gets right alone and through the bridge; only reads',
+    )
     .addOption(cseOption())
     .option('--originator <id>', 'the oneM2M originator to read as')
+    .addOption(dataOption())
     .addOption(configOption())
     .action(async (flags: DoctorFlags) => (await import('./doctor/doctor.js')).doctor(flags));
 

@@ -161,7 +161,7 @@ describe('local roots', () => {
 
     const bridge = await serveCli(['--cse', cse.url, '--originator', acme.admin, '--data', data]);
     await eventually(() => expect(warningsOf(bridge)).toEqual([expect.stringContaining(HIDES)]));
-    const result = await doctor(cse.url, '--originator', acme.admin, '--config', tempFile({ data }));
+    const result = await doctor(cse.url, '--originator', acme.admin, '--data', data);
     expect([result.status, rowOf(result, 'Store')]).toEqual([1, ['FAILED', expect.stringContaining(HIDES)]]);
     const listed = await doctor(
       cse.url,
@@ -182,7 +182,7 @@ describe('local roots', () => {
 
   test('doctor says so if it cannot open the store, and makes none', async () => {
     const data = join(tempDirectory(), 'none');
-    const result = await doctor((await startCse()).url, '--originator', acme.admin, '--config', tempFile({ data }));
+    const result = await doctor((await startCse()).url, '--originator', acme.admin, '--data', data);
     expect([result.status, rowOf(result, 'Store')[0], existsSync(data)]).toEqual([0, 'skipped', false]);
   });
 });

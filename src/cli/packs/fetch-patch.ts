@@ -1,15 +1,11 @@
 import { InvalidArgumentError } from 'commander';
 import { BridgeError } from '../../base/error.js';
 import type { Config, PskSettings } from '../../config/config.js';
-import { readInput, STANDARD_INPUT } from '../../config/files.js';
-import { decodeResources } from '../../config/resource-file.js';
-import { Engine } from '../../engine/engine.js';
-import { MemoryTree } from '../../engine/memory-tree.js';
+import { STANDARD_INPUT } from '../../config/files.js';
 import { encodePack } from '../../senml/codecs/index.js';
 import { compactPack } from '../../senml/compact.js';
 import { selectFragment } from '../../senml/fragment.js';
-import type { Dialect, ResolvedRecord, SenmlRecord } from '../../senml/record.js';
-import { resolvePack } from '../../senml/resolve.js';
+import type { Dialect, SenmlRecord } from '../../senml/record.js';
 import { printLine, printPack, type OutputFormat } from '../output.js';
 import { readPack, splitFragment } from '../pack-file.js';
 import { isUrl, openRemote } from './remote.js';
@@ -38,6 +34,7 @@ export async function runPack(
   const pack = await readPack(packFile, { ...config, kind });
   if (isUrl(target)) return runOnServer(kind, target, pack, config, flags);
   if (flags.watch) throw new InvalidArgumentError('--watch follows a URL, and not a file');
+  const { runOnFile } = await import('./file-target.js');
   printPack(compactPack(await runOnFile(kind, target, pack, config)), flags.to, config);
 }
 
@@ -71,20 +68,4 @@ async function runOnServer(
   } finally {
     await remote.close();
   }
-}
-
-async function runOnFile(
-  kind: 'fetch' | 'patch',
-  target: string,
-  pack: SenmlRecord[],
-  config: Config,
-): Promise<ResolvedRecord[]> {
-  const records =
-    splitFragment(target)[1] === undefined
-      ? await readInput(target, (bytes) => decodeResources(bytes, config))
-      : resolvePack(await readPack(target, config), config);
-  const engine = new Engine(new MemoryTree(records), config);
-  if (kind === 'fetch') return engine.fetch('/', pack);
-  await engine.patch('/', pack);
-  return engine.read('/', Infinity);
 }
