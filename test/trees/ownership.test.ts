@@ -3,7 +3,7 @@ import { closeAfterTest, tempDirectory, tempFile } from '../support/cleanup.js';
 import { buildSite, LABELS } from '../support/cse-site.js';
 import { eventually, openEvents } from '../support/live.js';
 import { application } from '../support/onem2m.js';
-import { acme, refusal, startCse } from '../support/stand-in-cse/index.js';
+import { acme, om2m, refusal, startCse } from '../support/stand-in-cse/index.js';
 
 const ADMIN = { 'X-M2M-Origin': 'CAdmin' };
 const MN = { ...acme, cseBase: { ...acme.cseBase, rn: 'cse-mn', ri: 'id-mn', csi: '/id-mn' } };
@@ -58,6 +58,13 @@ test.each(['cse-out', 'cse-in/../Cplant'])(
     expect(await rootsOf(bridge)).toHaveLength(1);
   },
 );
+
+test('a CSE that calls a wrong name malformed is not taken to be well, and is found by its bare CSE-ID', async () => {
+  const cse = await startPlant(om2m);
+  const start = (path) => startBridge({ cse: cse.origin + path, originator: om2m.admin });
+  expect((await healthOf(await start('/in-nam'))).status).toBe('degraded');
+  expect([(await setMni(await start('/~/in-cse'), 'in-name/plant/s', {})).status, cse.s.mni]).toEqual([204, 7]);
+});
 
 describe('a CSE that is registered with the mounted one', () => {
   async function start() {

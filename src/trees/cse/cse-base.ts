@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { BridgeError, quote } from '../../base/error.js';
+import { FAILURE } from '../../base/status.js';
 import { GatewayRefusal, isUnanswered } from '../../base/upstream.js';
 import type { CseIdentity } from '../../translators/onem2m/address.js';
 import type { ResponsePrimitive } from '../../translators/onem2m/primitive.js';
@@ -28,7 +29,7 @@ export class CseBase {
 
   /** Reads the CSEBase, unless it is known or this caller has just tried. Rejects only if the CSE itself does not answer. */
   learn(read: (to: string) => Read): Promise<void> {
-    const request = read(this.url.identity.rn);
+    const request = read(this.url.base);
     const key = `${request.fr}\n${request[ENVELOPE]?.key ?? ''}`;
     let attempt = this.attempts.get(key);
     if (attempt) return attempt;
@@ -44,12 +45,14 @@ export class CseBase {
     return attempt;
   }
 
-  /** Reads it afresh. A refusal passes, as it shows that there is a CSE with something at that address. */
+  /** Reads it afresh. A denial passes, as it shows that there is a CSE with something at that address. */
   async check(read: (to: string) => Read): Promise<void> {
     const { rn } = this.url.identity;
-    const response = await this.ask(read(rn));
+    const response = await this.ask(read(this.url.base));
     if (isOutage(response)) throw errorOfResponse(response, quote(rn));
-    if (response.rsc !== RSC.notFound && (!isSuccess(response.rsc) || identityIn(response))) return;
+    // A CSE may call a name that it does not have malformed.
+    const isMissing = response.rsc === RSC.notFound || (response.rsc === FAILURE.malformed.rsc && !this.isVerified);
+    if (!isMissing && (!isSuccess(response.rsc) || identityIn(response))) return;
     const advice = 'run "senml-bridge doctor" to find the right URL';
     throw new BridgeError('upstream', `the CSE at ${this.url.origin} has no CSEBase called ${quote(rn)}: ${advice}`);
   }
