@@ -26,7 +26,7 @@ async function inFrontOfCse({ hasCors = true, ...options } = {}) {
     });
   }
   const bridge = await startBridge({ cse: cse.url, load: DEMO_FILES, cache: true, ...options });
-  return { site, bridge, by: (route) => sendBy(route, bridge.urls.http, site.temp, site.originator, PAGE) };
+  return { cse, site, bridge, by: (route) => sendBy(route, bridge.urls.http, site.temp, site.originator, PAGE) };
 }
 
 describe("a CSE's own CORS", () => {
@@ -45,6 +45,19 @@ describe("a CSE's own CORS", () => {
         expect(headers).toMatchObject({ [ALLOW]: '*', 'access-control-expose-headers': 'X-M2M-RSC' });
     },
   );
+
+  test('gets no more of a preflight than a browser sends', async () => {
+    const { cse, site, bridge } = await inFrontOfCse({
+      principals: { anonymous: { originator: 'CAdmin', rules: {} } },
+    });
+    await preflight(bridge, site.temp, { ...PAGE, 'X-HTTP-Method-Override': 'DELETE' });
+    expect(cse.requests.at(-1)).toMatchObject({
+      method: 'OPTIONS',
+      originator: undefined,
+      headers: { origin: PAGE.Origin },
+    });
+    expect(cse.requests.at(-1).headers).not.toHaveProperty('x-http-method-override');
+  });
 
   test('opens nothing else that the bridge reaches', async () => {
     const { site, bridge } = await inFrontOfCse();

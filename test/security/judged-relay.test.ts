@@ -32,6 +32,13 @@ describe('a request that the rules allow', () => {
     ]);
   });
 
+  test('keeps the spelling of its address, unless the bridge has had to interpret that', async () => {
+    const { site, app, writes } = await start();
+    const kept = [`${site.temp}/`, `/~${site.csi}${site.temp}`];
+    for (const target of [...kept, site.csi + site.temp]) await app.update(target, { 'm2m:cnt': { lbl: ['a'] } });
+    expect(writes().map(({ target }) => target)).toEqual([...kept, site.temp]);
+  });
+
   test('keeps the reply to a CREATE with rcn=9, which does not name the new resource', async () => {
     const { site, app, answer } = await start({ 'temp/new': 'read-write' });
     answer(201, 2001, '{"m2m:cnt": {"ri": "cnt9"}}');

@@ -7,7 +7,7 @@ export function send(
   target,
   { method = 'GET', headers = {}, body = undefined, signal = undefined, tls = undefined } = {},
 ) {
-  const { hostname, port } = new URL(base);
+  const { hostname, port, pathname } = new URL(base);
   const bytes =
     body === undefined || Buffer.isBuffer(body)
       ? body
@@ -15,7 +15,7 @@ export function send(
   const options = {
     host: hostname.replace(/^\[|\]$/g, ''),
     port,
-    path: target,
+    path: pathname.replace(/\/$/, '') + target,
     method,
     headers: bytes ? { 'Content-Length': bytes.length, ...headers } : headers,
     agent: false,

@@ -12,7 +12,7 @@ import { RSC } from '../../translators/onem2m/status.js';
 import type { CseMount, MountContext, RelayedRequest, RelayedResponse } from '../../trees/mount.js';
 import type { Resources } from '../resources.js';
 import type { Passage, Request } from '../service.js';
-import { isUnambiguous, judgedQuery } from './unambiguous.js';
+import { isUnambiguous, judgedQuery, spellsOut } from './unambiguous.js';
 import { UpstreamGuard } from './upstream-guard.js';
 
 /** The envelope leaves these out, as they are about the caller's own message. That is what goes on here. */
@@ -40,7 +40,6 @@ export async function judgedPassage(
   const address = parseAddress(primitive.to);
   const { mount, path } = await resources.mounts.locate(address, context);
   if (mount.kind !== 'cse' || partialRetrieveOf(primitive)) return undefined;
-  const query = judgedQuery(request.target, request.method, primitive);
   if (!request.parameters || !isUnambiguous(body, request.contentType)) return undefined;
 
   if (primitive.op === OP.retrieve) {
@@ -49,8 +48,9 @@ export async function judgedPassage(
     const isSelected = policy.asksEachRecord || address.segments.includes(FAN_OUT_POINT) || body.length > 0;
     if (isSelected || !(await policy.allows('read', `${path}/`, context))) return undefined;
   }
+  const target = request.target.path + judgedQuery(request.target, primitive);
   const relay = new JudgedRelay(resources, mount, read, context);
-  return { relay: (relayed) => relay.run({ ...relayed, target: request.target.path + query }, path) };
+  return { relay: (relayed) => relay.run({ ...relayed, target }, path) };
 }
 
 class JudgedRelay {
@@ -70,7 +70,8 @@ class JudgedRelay {
 
     const shown = await new UpstreamGuard(resources, cse, context).perform(read.primitive, asked, async (path) => {
       const isOpen = await resources.policy.allows('read', `${path}/`, context);
-      reply = await relay({ ...relayed, path, headers: this.headers(), body });
+      const own = spellsOut(read.request.target, path, cse) ? undefined : path;
+      reply = await relay({ ...relayed, path: own, headers: this.headers(), body });
       if (!isOpen && !isRefusal(reply)) held = await this.hold(reply);
       return { rsc: RSC.ok, pc: held?.content };
     });

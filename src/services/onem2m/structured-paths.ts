@@ -25,7 +25,7 @@ export interface Placement {
  * may be out of date, so it only names a resource: the access rules ask `CseMount.structuredPath`.
  */
 export class StructuredPaths {
-  /** By originator, as one may read an ancestor that another may not. */
+  /** By originator and headers, as one may read an ancestor that another may not. */
   private readonly known = new LRUCache<string, Placement>(MEMORY);
 
   constructor(
@@ -56,8 +56,8 @@ export class StructuredPaths {
   }
 
   /** Goes up to the nearest ancestor that is remembered, and places each resource on the way back down. */
-  private async place(path: string, cse: CseMount, context: Context): Promise<Placement | undefined> {
-    const keyOf = (at: string): string => JSON.stringify([context.originator, at]);
+  private async place(path: string, cse: CseMount, context: MountContext): Promise<Placement | undefined> {
+    const keyOf = (at: string): string => JSON.stringify([context.originator, context.envelope?.key, at]);
     let nearest: Placement | undefined;
     const unplaced = await lineageOf(path, {
       read: async (at) => {

@@ -3,8 +3,10 @@ import { BridgeError, quote } from '../../base/error.js';
 import { asBuffer } from '../../base/value.js';
 import { formatOf, type MediaType } from '../../formats/media-type.js';
 import { percentDecode, type RequestTarget } from '../../formats/request-target.js';
-import type { RequestPrimitive } from '../../translators/onem2m/primitive.js';
+import { segmentsOf, urlPathOf } from '../../translators/onem2m/address.js';
+import { OP, type RequestPrimitive } from '../../translators/onem2m/primitive.js';
 import { queryOf } from '../../translators/onem2m/query.js';
+import type { CseMount } from '../../trees/mount.js';
 
 // A request that has been judged may go on as it came only if the CSE cannot read anything else into it.
 
@@ -20,19 +22,39 @@ const JSON_TOKEN = /("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?|[{}]/g;
 const UNUSUAL_XML =
   /<!(?!\[CDATA\[)|encoding\s*=\s*["'](?!utf-8)|<(\w+:)?rn[\s>]|\s(?!xmlns:|xsi:)[\w.-]+:[\w.-]+\s*=/i;
 
-/** The query to send: the caller's own if it is plain, and else the primitive's. It refuses one that hides a parameter. */
-export function judgedQuery({ query }: RequestTarget, method: string, request: RequestPrimitive): string {
-  const conditions = (request.fc?.atr ?? []).map(({ nm }) => nm);
+/** Refuses a request in whose query a CSE could find parameters that the primitive does not have. */
+export function refuseHiddenParameters(request: RequestPrimitive): void {
+  const { op, fc = {} } = request;
+  // Some clients name the type of a new resource in the query, and the bridge has gone by the media type.
+  const namesType = fc.ty !== undefined && (op === OP.create || op === OP.notify);
   const doubtful =
-    conditions.find((name) => PARAMETER.test(name)) ??
-    // Some clients name the type of a new resource there, and the bridge has judged by the media type.
-    query.find(([key]) => method === 'POST' && percentDecode(key) === 'ty')?.[0] ??
-    query.find((item) => HIDDEN_PARAMETER.test(percentDecode(item.join('='))))?.[0];
+    (namesType ? 'ty' : fc.atr?.find(({ nm }) => PARAMETER.test(nm))?.nm) ??
+    queryOf(request)
+      .map(percentDecode)
+      .find((item) => HIDDEN_PARAMETER.test(item));
   if (doubtful !== undefined)
     throw new BridgeError('denied', `the rules cannot judge what a CSE makes of the query's ${quote(doubtful)}`);
+}
+
+/** The query to send: the caller's own if it is plain, and else the primitive's. */
+export function judgedQuery({ query }: RequestTarget, request: RequestPrimitive): string {
   const isPlain = query.every(([key, value]) => PLAIN_KEY.test(key) && PLAIN_VALUE.test(value));
   const items = isPlain ? query.map((item) => item.join('=')) : queryOf(request);
   return items.length > 0 ? `?${items.join('&')}` : '';
+}
+
+/**
+ * Whether a request's path spells out the structured address that was judged, in one of the binding's three forms. Any
+ * other spelling is one that the bridge has resolved or mended, and the CSE might find another resource at it.
+ */
+export function spellsOut({ path: given }: RequestTarget, judged: string, cse: CseMount): boolean {
+  if (cse.isUnstructured(judged)) return false;
+  const { rn, csi, spi } = cse.identity;
+  const below = segmentsOf(judged).slice(1);
+  const prefixes = csi === undefined ? [] : [`/~${csi}`, ...(spi === undefined ? [] : [`/_${spi.slice(1)}${csi}`])];
+  const relative = urlPathOf({ prefix: 0, segments: [rn, ...below] }, 'binding');
+  const spellings = [relative, ...prefixes.map((prefix) => prefix + relative), ...(below.length === 0 ? prefixes : [])];
+  return spellings.includes(given.replace(/\/$/, ''));
 }
 
 /** Whether any reader finds in a body what the bridge has decoded from it. */

@@ -19,6 +19,7 @@ import { lookupOf, type CseMount } from '../../trees/mount.js';
 import { selectUnlessDenied } from '../collections.js';
 import type { Resources } from '../resources.js';
 import { narrowed } from './selection.js';
+import { refuseHiddenParameters } from './unambiguous.js';
 
 const ACCESS_CONTROL_POLICY = 1;
 /** Types that hold data and no more. One such as an action or a transaction makes the CSE work on other resources. */
@@ -55,6 +56,7 @@ export class UpstreamGuard {
 
   private async check(request: RequestPrimitive, path: string): Promise<void> {
     const { op, rcn = RCN.attributes, fc = {} } = request;
+    refuseHiddenParameters(request);
     const beyond = reachBeyond(request, path);
     if (beyond) for (const action of ['read', 'write'] as const) await this.demand(action, `${this.cse.name}/`, beyond);
 

@@ -34,11 +34,9 @@ export function noticeLeavingEarly(response: ServerResponse): void {
   });
 }
 
-/** The same, unless the client's side was shut by the time that its request had been read. */
+/** The same, unless the end of the connection came with the request, and so is read in the next turn at the latest. */
 export function noticeLateLeaving(response: ServerResponse): void {
-  const timer = setTimeout(() => {
-    // The sockets are read after the timers, however late those run.
-    setImmediate(() => response.socket?.readableEnded || noticeLeavingEarly(response));
+  setImmediate(() => {
+    if (!response.writableEnded) setImmediate(() => response.socket?.readableEnded || noticeLeavingEarly(response));
   });
-  response.once('close', () => clearTimeout(timer));
 }
