@@ -3,7 +3,7 @@ import { copyOf, sameValue } from '../base/value.js';
 import { filtered, inSlices, mapped, type Work } from '../base/work.js';
 import { checkRecordCount } from '../senml/fields.js';
 import { isWithin, joinName, nameFault } from '../senml/name.js';
-import type { PackKind, PackOptions, Pack, ResolvedRecord, SenmlRecord } from '../senml/record.js';
+import type { PackKind, PackOptions, Pack, ResolvedRecord } from '../senml/record.js';
 import { resolving, type ResolveOptions } from '../senml/resolve.js';
 import { judge, type AccessHook } from './access.js';
 import { Aliases } from './aliases.js';
