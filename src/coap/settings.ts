@@ -18,7 +18,7 @@ export interface CoapTiming {
   readonly transferLifetimeMs: number;
   /** How long after its latest block a transfer holds back another that could be mistaken for it. */
   readonly transferTurnMs: number;
-  /** How long after its latest block a large notification holds back the next one of its observation. */
+  /** How long a large notification, of which the client fetches nothing, holds back the next one. */
   readonly notificationTurnMs: number;
   /** How long an observer may hear nothing before it must confirm the current state again (RFC 7641, 4.5). */
   readonly observerCheckMs: number;

@@ -119,6 +119,23 @@ describe('a notification', () => {
     expect(`${(await peer.next()).payload}`).toBe('next');
   });
 
+  test('is confirmed by a request for its next block, and holds back the next until its last block is confirmed', async () => {
+    const { peer, push, source } = await serveUpdates(content('small'), { timing: { ackTimeoutMs: 60_000 } });
+    await peer.ask(get(REGISTER));
+    for (const state of [bytes(2000), 'next']) push(content(state));
+    await peer.next();
+    peer.send(get(block2(1)));
+    const [, last] = [await peer.next(), await peer.next()];
+    expect([last.type, last.payload, await peer.beforePong(), source.pulls]).toEqual([
+      'CON',
+      bytes(2000).subarray(1024),
+      [],
+      1,
+    ]);
+    peer.settle('ACK', last);
+    expect(`${(await peer.next()).payload}`).toBe('next');
+  });
+
   test.each([
     ['later', 'CON'],
     ['first', 'NON'],

@@ -79,7 +79,7 @@ test('an entity tag and If-Match are about only what may be read', async () => {
   await bridge.engine.patch('/', [{ n: 'room/heating/units', vs: 'F' }]);
   expect((await bridge.get('/room/heating', { 'If-None-Match': etag })).status).toBe(304);
   const patch = (tag) => bridge.patch('/room/heating', [{ n: 'room/heating/units', vs: 'K' }], { 'If-Match': tag });
-  expect([(await patch(etag)).status, (await patch('"000000000000ff00"')).status]).toEqual([204, 403]);
+  expect([(await patch(etag)).status, (await patch('"0000000000007f00"')).status]).toEqual([204, 403]);
 });
 
 describe('two principals with one originator', () => {

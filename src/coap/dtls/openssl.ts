@@ -8,6 +8,7 @@ type Bytes = Uint8Array;
 const node = koffi.load(null);
 
 /** A function by its C declaration. Every pointer is declared as `void *`, so that no type needs a global name. */
+// eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- they restate the C declaration
 function declare<A extends unknown[], R = number>(declaration: string): (...args: A) => R {
   return node.func(declaration);
 }

@@ -1,7 +1,7 @@
 import { type Block, blockOption, getBlock } from '../block.js';
 import { CODE, type CoapMessage, isSafe, isSuccess, weightOf, withOptions } from '../message.js';
 import { getUint, OBSERVE, OPTION, withoutOptions } from '../options.js';
-import { Downloads } from './downloads.js';
+import { Downloads, type Resumed } from './downloads.js';
 import { type Exchange, wrap } from './exchange.js';
 import { type CoapHandler, type CoapResponse, type Context, failure, unavailable } from './handler.js';
 import { type Observer, Observers } from './observers.js';
@@ -25,6 +25,8 @@ const CONSUMED_OPTIONS = [
   OPTION.requestTag,
   OPTION.echo,
 ];
+/** Time for two retransmissions. libcoap acknowledges only once, so there may never be an answer. */
+const LAST_BLOCK_ACK_TIMEOUTS = 5;
 const SHUTTING_DOWN = unavailable('the server is shutting down');
 
 /** Takes each exchange through block-wise transfer and Observe to the handler, and back. */
@@ -95,10 +97,8 @@ export class Dispatcher {
     const block2 = getBlock(message, OPTION.block2);
     const isLaterBlock = block2 !== undefined && block2.offset > 0;
     const resumed = isLaterBlock ? this.#downloads.resume(exchange, request, block2) : undefined;
-    const ready =
-      (resumed && this.observers.renumbered(exchange, resumed)) ??
-      this.#refuse(exchange, request) ??
-      (block1 && claim.grow(body.length));
+    if (resumed) return this.#continue(exchange, resumed, block1);
+    const ready = this.#refuse(exchange, request) ?? (block1 && claim.grow(body.length));
     if (ready) return exchange.respond(acknowledging(block1, ready));
 
     // Only a request for the first block registers or deregisters (RFC 7959, 2.6).
@@ -107,6 +107,18 @@ export class Dispatcher {
     const observer = observe === OBSERVE.register ? this.observers.add(exchange, request) : undefined;
     if (observer && 'code' in observer) return exchange.respond(acknowledging(block1, observer));
     return this.#answer(exchange, request, claim, block1, observer);
+  }
+
+  /**
+   * The last block of a notification is confirmable. Were it piggybacked and lost, the next notification would reach a
+   * client that still waits for it, and libcoap does not recover from that.
+   */
+  async #continue(exchange: Exchange, { block, finish }: Resumed, block1: Block | undefined): Promise<unknown> {
+    const response = acknowledging(block1, this.observers.renumbered(exchange, block));
+    if (!finish) return exchange.respond(response);
+    exchange.defer();
+    const patience = AbortSignal.timeout(Math.ceil(LAST_BLOCK_ACK_TIMEOUTS * this.options.timing.ackTimeoutMs));
+    return exchange.notify(response, patience).finally(finish);
   }
 
   #refuse({ owner }: Exchange, request: CoapMessage): CoapMessage | undefined {

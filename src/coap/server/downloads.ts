@@ -14,6 +14,13 @@ interface Download extends Transfer {
   readonly isOfObservation: boolean;
   /** Whether the client has asked for a later block. */
   readonly isBegun: boolean;
+  readonly onFetch?: () => void;
+}
+
+export interface Resumed {
+  readonly block: CoapMessage;
+  /** With the last block of a notification. The next notification waits until this says that the block has arrived. */
+  readonly finish?: () => void;
 }
 
 const FIRST_BLOCK: Block = { offset: 0, size: LARGEST_BLOCK, more: false };
@@ -28,7 +35,7 @@ export class Downloads {
   }
 
   /** The answer to a request for a later block, or `undefined` if the handler has to be run for it. */
-  resume({ identity, token }: Exchange, request: CoapMessage, block: Block): CoapMessage | undefined {
+  resume({ identity, token }: Exchange, request: CoapMessage, block: Block): Resumed | undefined {
     const key = operationKey(identity, request);
     // Some clients repeat the body with each block, and some leave it out.
     const isWhole = request.code === METHOD.GET || request.payload.length > 0;
@@ -36,24 +43,33 @@ export class Downloads {
       ? this.#withDigest(key, digestOf(request))
       : this.transfers.continuedBy(key, token, block.offset, mayChoose);
     if (download) {
-      const next = block.offset + block.size;
-      this.transfers.replace(
-        key,
-        download,
-        hasMore(download.response, block) ? { ...download, token, next, isBegun: true, isUnwanted: false } : undefined,
-      );
-      return slice(download.response, block);
+      download.onFetch?.();
+      const moved = { ...download, token, next: block.offset + block.size, isBegun: true, isUnwanted: false };
+      const finish = (): void => this.transfers.replace(key, moved);
+      const isLast = !hasMore(download.response, block);
+      this.transfers.replace(key, download, isLast && !download.isOfObservation ? undefined : moved);
+      return {
+        block: slice(download.response, block),
+        finish: isLast && download.isOfObservation ? finish : undefined,
+      };
     }
     if (isWhole && isSafe(request.code)) return undefined;
     if (!isWhole) this.transfers.drop(key);
-    return diagnostic(CODE.incomplete, `the block at byte ${block.offset} does not continue one known response`);
+    return {
+      block: diagnostic(CODE.incomplete, `the block at byte ${block.offset} does not continue one known response`),
+    };
   }
 
   /**
-   * The block of a new response that the request asks for. The rest is kept. With no room for it, a `patient` caller
-   * waits for some.
+   * The block of a new response that the request asks for. The rest is kept. A notification waits for room, and
+   * gives `onFetch`, which hears of each request for a later block that can only be due to it.
    */
-  async begin(exchange: Exchange, request: CoapMessage, whole: CoapMessage, patient = false): Promise<CoapMessage> {
+  async begin(
+    exchange: Exchange,
+    request: CoapMessage,
+    whole: CoapMessage,
+    onFetch?: () => void,
+  ): Promise<CoapMessage> {
     const asked = getBlock(request, OPTION.block2);
     const block = asked ?? FIRST_BLOCK;
     if (block.offset === 0 && !hasMore(whole, block)) {
@@ -77,7 +93,7 @@ export class Downloads {
       isBegun: false,
       isUnwanted: observe === OBSERVE.deregister,
     };
-    const roomDeadline = patient ? performance.now() + this.context.timing.transferLifetimeMs : 0;
+    const roomDeadline = onFetch ? performance.now() + this.context.timing.transferLifetimeMs : 0;
     for (;;) {
       const earlier = this.#withDigest(key, digest);
       // Readers of one GET response share it: whichever is left can have the handler run again.
@@ -86,7 +102,7 @@ export class Downloads {
         // An unsafe request has been run by now, and 5.03 would invite the client to repeat it.
         const noRoom = isSafe(request.code) ? this.transfers.screen(key, download, earlier) : undefined;
         if (!noRoom) {
-          this.transfers.replace(key, earlier, download);
+          this.transfers.replace(key, earlier, isShared && !earlier.isUnwanted ? download : { ...download, onFetch });
           return slice(response, block);
         }
         if (performance.now() > roomDeadline || !this.transfers.isBusy()) return noRoom;
@@ -103,9 +119,12 @@ export class Downloads {
   async fetched({ identity }: Exchange, request: CoapMessage, signal: AbortSignal, ifBegun = false): Promise<void> {
     const key = operationKey(identity, request);
     const own = digestOf(request);
-    const isPending = ({ digest, isBegun }: Download): boolean => digest === own && (isBegun || !ifBegun);
+    const { notificationTurnMs, transferLifetimeMs } = this.context.timing;
+    const isPending = (): boolean =>
+      this.transfers.movedWithin(transferLifetimeMs, key).some(({ digest, isBegun }) => digest === own && isBegun) ||
+      (!ifBegun && this.transfers.movedWithin(notificationTurnMs, key).some(({ digest }) => digest === own));
     const began = performance.now();
-    while (!signal.aborted && this.transfers.movedWithin(this.context.timing.notificationTurnMs, key).some(isPending)) {
+    while (!signal.aborted && isPending()) {
       await pause(began);
     }
   }

@@ -59,16 +59,27 @@ export function wrap(exchange: Exchange, changes: Partial<Exchange>): Exchange {
   };
 }
 
-/** Chooses between a piggybacked, a separate and a non-confirmable response (RFC 7252, 5.2). */
-export class DatagramExchange implements Exchange {
-  readonly message: CoapMessage;
-  readonly channel: Channel;
+/** What an exchange says of a request as it arrived, before any layer has wrapped it. */
+export class ReceivedRequest {
   readonly identity: string;
   readonly owner: string;
-  readonly size: number;
   readonly weight: number;
-  readonly token: string;
-  readonly confirmable: boolean;
+
+  constructor(
+    readonly message: CoapMessage,
+    readonly channel: Channel,
+    readonly token: string,
+    readonly confirmable: boolean,
+  ) {
+    this.identity = channel.id;
+    this.owner = ownerOf(channel);
+    this.weight = weightOf(message);
+  }
+}
+
+/** Chooses between a piggybacked, a separate and a non-confirmable response (RFC 7252, 5.2). */
+export class DatagramExchange extends ReceivedRequest implements Exchange {
+  readonly size: number;
   readonly multicast: boolean;
   /** Set while a response can still be piggybacked. */
   #ackTimer: NodeJS.Timeout | undefined;
@@ -78,14 +89,9 @@ export class DatagramExchange implements Exchange {
     private readonly endpoint: Endpoint,
     private readonly timing: CoapTiming,
   ) {
-    this.message = arrival.packet.message;
-    this.channel = arrival.channel;
-    this.identity = arrival.channel.id;
-    this.owner = ownerOf(arrival.channel);
+    const { message, token, type } = arrival.packet;
+    super(message, arrival.channel, token, type === 'CON');
     this.size = arrival.size;
-    this.weight = weightOf(this.message);
-    this.token = arrival.packet.token;
-    this.confirmable = arrival.packet.type === 'CON';
     this.multicast = arrival.multicast;
     if (this.confirmable) this.#ackTimer = setTimeout(() => this.defer(), timing.piggybackMs).unref();
   }

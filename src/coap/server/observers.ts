@@ -28,6 +28,7 @@ const SEQUENCE_NUMBERS = 2 ** 24;
 const RENEWAL_ACK_TIMEOUTS = 3;
 /** The last renewal is retransmitted as often as any confirmable message. */
 const MOST_RENEWALS = 3;
+const FETCHED = Symbol('fetched');
 const OVER_SHARE = overShare('observations', 'observers');
 const TOO_HEAVY = unavailable('observers hold too much (limits.coapBufferBytes, limits.coapPeerPercent)');
 
@@ -149,11 +150,12 @@ export class Observers {
     const isOver = (): boolean => controller.signal.aborted;
     return this.#turns.run(exchange.channel.id, async () => {
       for (let renewals = 0; !isOver(); renewals++) {
-        const block = await this.downloads.begin(exchange, request, state, true);
-        // An error has no Observe option, and ends the observation (4.2).
-        const isLast = !isSuccess(block.code);
         const attempt = new AbortController();
         const withdraw = (): void => attempt.abort();
+        // A request for a block confirms the notification. Were that repeated, the client would start it again.
+        const block = await this.downloads.begin(exchange, request, state, () => attempt.abort(FETCHED));
+        // An error has no Observe option, and ends the observation (4.2).
+        const isLast = !isSuccess(block.code);
         if (isOver()) {
           this.downloads.abandon(exchange, request);
           break;
@@ -162,6 +164,7 @@ export class Observers {
         const sent = exchange.notify(isLast ? block : this.numbered(observer, block), attempt.signal);
         const delivery = await (renewals < MOST_RENEWALS ? this.#outcomeOf(observer, sent) : sent);
         controller.signal.removeEventListener('abort', withdraw);
+        if (attempt.signal.reason === FETCHED && !isLast) return 'acknowledged';
         if (delivery) return isLast && delivery === 'acknowledged' ? 'withdrawn' : delivery;
         withdraw();
       }

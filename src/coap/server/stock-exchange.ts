@@ -1,33 +1,25 @@
 import { toBinary } from 'coap/dist/lib/option_converter.js';
 import { groupBy } from '../../base/collections.js';
 import { contentFormatOf } from '../content-formats.js';
-import type { Channel } from '../datagram/channel.js';
 import type { Delivery } from '../datagram/endpoint.js';
 import { optionNumberOf } from '../datagram/packet.js';
 import { peerOf } from '../datagram/socket.js';
-import { CODE, type CoapMessage, formatAddress, weightOf } from '../message.js';
+import { CODE, type CoapMessage, formatAddress } from '../message.js';
 import { type CoapOption, OPTION, uintOption, withoutOptions } from '../options.js';
-import type { Exchange } from './exchange.js';
+import { type Exchange, ReceivedRequest } from './exchange.js';
 import type { StockRequest, StockResponse } from './stock-types.js';
 
 /**
  * A request that a server of the `coap` package has received. That server keeps the message layer and joins the blocks
  * of a body. Large responses and notifications are left to the dispatcher, because the package mixes them up.
  */
-export class StockExchange implements Exchange {
-  readonly message: CoapMessage;
-  readonly channel: Channel;
-  readonly identity: string;
-  readonly owner: string;
-  readonly size: number;
-  readonly weight: number;
-  readonly token: string;
-  readonly confirmable: boolean;
+export class StockExchange extends ReceivedRequest implements Exchange {
+  readonly size = this.weight;
   readonly multicast = false;
   readonly canPass: boolean;
   /** The same for a duplicate. */
   readonly id: string;
-  readonly #end = new AbortController();
+  readonly #end: AbortController;
   /** The echo of a body's last block, which its response must carry. */
   readonly #block1: CoapOption[];
   #sentOptions: number[] | undefined;
@@ -39,18 +31,22 @@ export class StockExchange implements Exchange {
     private readonly pass?: () => void,
   ) {
     const options = (request.options ?? []).map(({ name, value }) => optionOf(name, value));
-    this.#block1 = options.filter(({ number }) => number === OPTION.block1);
-    this.message = {
+    const message = {
       code: request.code,
       options: withoutOptions({ options }, OPTION.block1),
       payload: request.payload,
     };
-    const peer = peerOf(request.rsinfo);
-    this.identity = this.owner = `stock ${formatAddress(peer)}`;
-    this.channel = { id: this.identity, peer, local: { port: 0 }, closed: this.#end.signal, send: () => undefined };
-    this.size = this.weight = weightOf(this.message);
-    this.token = request._packet.token?.toString('hex') ?? '';
-    this.confirmable = request._packet.confirmable ?? false;
+    const [peer, end] = [peerOf(request.rsinfo), new AbortController()];
+    const channel = {
+      id: `stock ${formatAddress(peer)}`,
+      peer,
+      local: { port: 0 },
+      closed: end.signal,
+      send: () => undefined,
+    };
+    super(message, channel, request._packet.token?.toString('hex') ?? '', request._packet.confirmable ?? false);
+    this.#end = end;
+    this.#block1 = options.filter(({ number }) => number === OPTION.block1);
     this.canPass = pass !== undefined;
     this.id = `${this.identity} ${this.token} ${request._packet.messageId ?? ''}`;
   }
@@ -82,7 +78,7 @@ export class StockExchange implements Exchange {
 
   #sendFurther(response: CoapMessage, confirmable: boolean): void {
     // Left to itself, the package types the notifications of a non-confirmable registration as acknowledgements.
-    Object.assign(this.response._packet, { confirmable, ack: false });
+    if (this.#sentOptions) Object.assign(this.response._packet, { confirmable, ack: false });
     this.#send(response);
   }
 
