@@ -83,10 +83,7 @@ export class Updater {
     if (denied >= 0) throw refusal(asked[denied], 'may not be written');
 
     const snapshot = condition && (await this.guard(condition, steps));
-    const plan: Plan = divisible(function* (current) {
-      if (snapshot) yield* snapshot.mustStandIn(current);
-      return yield* planner(own, current);
-    });
+    const plan: Plan = divisible((current) => guarded(snapshot, current, planner(own, current)));
     const queries = await inSlices(distinctQueries(recordsOf(own)));
     try {
       await this.tree.update([...queries, ...(snapshot?.queries ?? [])], plan, context);
@@ -142,6 +139,12 @@ function renamed(steps: readonly PatchStep[], rename: (name: string) => string):
     const n = rename(step.record.n);
     return n === step.record.n ? step : { ...step, record: { ...step.record, n } };
   });
+}
+
+/** Runs a plan only if the Records are still as a precondition found them. */
+function* guarded<T>(snapshot: Snapshot | undefined, current: readonly ResolvedRecord[], plan: Work<T>): Work<T> {
+  if (snapshot) yield* snapshot.mustStandIn(current);
+  return yield* plan;
 }
 
 function recordsOf(steps: readonly PatchStep[]): ResolvedRecord[] {

@@ -34,7 +34,7 @@ function itemsIn(list: Buffer, format: Format): [start: number, end: number] {
   return [list.indexOf('>', list.indexOf('>') + 1) + 1, list.lastIndexOf('<')];
 }
 
-function* splitJson(bytes: Buffer, size: number): Iterable<Buffer | undefined> {
+function* splitJson(bytes: Buffer, size: number): Generator<Buffer | undefined, void, void> {
   const isBlank = (start: number, end?: number): boolean => /^[ \t\r\n]*$/.test(bytes.toString('latin1', start, end));
   let start = bytes.indexOf('[') + 1;
   if (start === 0 || !isBlank(0, start - 1)) return yield undefined;
@@ -61,7 +61,7 @@ function endOfJsonItems(bytes: Buffer, start: number, size: number): number {
   return at;
 }
 
-function* splitCbor(bytes: Buffer, size: number): Iterable<Buffer | undefined> {
+function* splitCbor(bytes: Buffer, size: number): Generator<Buffer | undefined, void, void> {
   const list = headAt(bytes, 0);
   if (list?.major !== CBOR.array) return yield undefined;
   let [at, left] = [list.end, list.argument];

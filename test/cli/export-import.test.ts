@@ -10,19 +10,12 @@ import { DEMO_FILES } from '../support/bridge.js';
 import { closeAfterTest, tempDirectory, tempFile } from '../support/cleanup.js';
 import { MAIN, runCli, serveCli } from '../support/cli.js';
 import { describePostgres, postgresUrl } from '../support/postgres.js';
+import { contentOf } from '../support/stored.js';
 import { filled } from '../support/trees.js';
 
 const open = async (data) => closeAfterTest(await openDurableStore(data, {}));
 const exported = (data) => runCli(['export', '--data', data]);
 const imported = (data, input, ...flags) => runCli(['import', '-', '--data', data, ...flags], { input });
-
-async function contentOf(data) {
-  const store = await openDurableStore(data, { readOnly: true });
-  const records = [];
-  for await (const page of store.scan()) records.push(...page);
-  await store.close();
-  return records;
-}
 
 const AWKWARD = [
   { n: 'z/big', v: 2n ** 64n - 1n, s: 2 ** 60 },

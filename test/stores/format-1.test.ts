@@ -11,16 +11,9 @@ import { application } from '../support/onem2m.js';
 import { describePostgres, postgresUrl, runSql } from '../support/postgres.js';
 import { startCse } from '../support/stand-in-cse/index.js';
 import { Resource } from '../support/stand-in-cse/resources.js';
+import { contentOf } from '../support/stored.js';
 
 const fixture = (...path) => readFileSync(join(__dirname, '../fixtures/format-1', ...path));
-
-async function everythingIn(data) {
-  const store = await openDurableStore(data, { readOnly: true });
-  const records = [];
-  for await (const page of store.scan()) records.push(...page);
-  await store.close();
-  return records;
-}
 
 /** The stand-in as it was when the bridge was killed. */
 async function restoredCse(kind) {
@@ -40,7 +33,7 @@ function opensWhole(kind, restore) {
 
   test('has every Record in its order, and new ones follow them', async () => {
     const data = await restore();
-    expect(await everythingIn(data)).toEqual(written);
+    expect(await contentOf(data)).toEqual(written);
     const store = closeAfterTest(await openDurableStore(data, {}));
     expect(await reserveSequenceNumbers(store, 'sensor', 1)).toBe(1000);
     await store.update([], () => [{ after: { n: 'a/new', v: 1 } }], {});

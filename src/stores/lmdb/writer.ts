@@ -94,9 +94,9 @@ export async function checkRoom(directory: string): Promise<void> {
 }
 
 /** The library gives the cause of a failed commit as a promise, whose rejection would end the process if unheard. */
-async function causeOf(error: unknown): Promise<unknown> {
+function causeOf(error: unknown): Promise<unknown> {
   const { commitError } = error as { commitError?: Promise<never> };
-  return commitError ? commitError.catch((cause: unknown) => cause) : error;
+  return commitError ? commitError.catch((cause: unknown) => cause) : Promise.resolve(error);
 }
 
 function codeOf(error: unknown): number {

@@ -48,9 +48,10 @@ export class Transaction<U extends Update> {
 
   constructor(private readonly sql: Sql) {}
 
-  /** The outcomes hold once the caller has committed. */
+  /** The outcomes hold once the caller has committed. `mayWait` is for the locks of the first update alone. */
   async run(updates: readonly U[], mayWait: boolean): Promise<Map<U, Outcome>> {
-    await this.lock(updates, mayWait ? AWAIT_LOCKS : TRY_LOCKS);
+    if (mayWait) await this.lock(updates.slice(0, 1), AWAIT_LOCKS);
+    await this.lock(updates, TRY_LOCKS);
     let rest = updates;
     while ((rest = rest.filter((update) => this.mayRun(update))).length > 0) {
       await this.runTogether(independent(rest));

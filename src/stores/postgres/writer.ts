@@ -156,12 +156,11 @@ function isLarge({ queries }: Update): boolean {
   return queries.length > STEP_ITEMS;
 }
 
-/** A transaction that waits takes along only the updates that need the very same locks. */
+/** A transaction that waits takes along only the updates that would have to wait for it anyway. */
 function admits({ pace, updates, locks }: Batch, update: Waiting, ownPace: Pace): boolean {
   if (updates.length >= MOST_IN_BATCH || isLarge(update) || updates.some(isLarge)) return false;
-  const more = update.locks.without(locks).modes.size;
-  if (pace === 'slow') return more === 0 && locks.without(update.locks).modes.size === 0;
-  return ownPace === 'quick' && locks.modes.size + more <= MOST_LOCKS;
+  if (locks.modes.size + update.locks.without(locks).modes.size > MOST_LOCKS) return false;
+  return pace === 'slow' ? locks.conflictsWith(update.locks) : ownPace === 'quick';
 }
 
 async function commit(sql: Sql, link: Link): Promise<void> {
