@@ -1,4 +1,5 @@
-// Every kind of request at a steady pace, with observers that come and go: resident memory levels off.
+// Every kind of request at a steady pace, with observers that come and go: resident memory levels off, and the
+// heap after a collection has no upward slope.
 const assert = require('node:assert');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { CoapClient, METHOD, OPTION, parseTarget, targetOptions, uintOption } = require('../../dist/coap/index.js');
@@ -6,14 +7,25 @@ const { contentFormatOf } = require('../../dist/coap/content-formats.js');
 const { DEMO, serve } = require('../support/bridge.js');
 const { atEnd, tempDirectory } = require('../support/cleanup.js');
 const { startSite } = require('../support/cse.js');
+const { slopeOf } = require('../support/heap.js');
 const { seeded } = require('../support/random.js');
 
-const settings = { seconds: 600, perSecond: 60, observers: 1000, mostMB: 300, seed: 8790, minutes: 12 };
+const settings = {
+  seconds: 1200,
+  perSecond: 60,
+  observers: 1000,
+  mostMB: 300,
+  mostKBPerMinute: 20,
+  seed: 8790,
+  minutes: 23,
+};
 const SENSORS = 200;
 const MEAN_STAY_MS = 60_000;
 /** Long enough for a datagram to be lost three times. */
 const PATIENCE_MS = 60_000;
-const SAMPLES = 10;
+const SAMPLES = 40;
+/** The first five minutes of twenty: CoAP remembers each exchange for four. */
+const WARM_UP_SAMPLES = 10;
 /** How much higher the last third of the samples may reach than those before. */
 const LEVEL = 1.1;
 const ETCH = 'application/senml-etch+json';
@@ -74,7 +86,7 @@ function requestsOf({ http, coap }, site, random) {
   ];
 }
 
-async function run({ seconds, perSecond, observers, mostMB, seed }) {
+async function run({ seconds, perSecond, observers, mostMB, mostKBPerMinute, seed }) {
   const random = seeded(seed);
   const pick = (items) => items[Math.floor(random() * items.length)];
   const { cse, site } = await startSite();
@@ -87,7 +99,7 @@ async function run({ seconds, perSecond, observers, mostMB, seed }) {
   assert.equal(await bridge.patch('/', initial), 204);
   const clients = clientsOf(bridge, site.originator);
   const requests = requestsOf(clients, site, random);
-  const figures = { requests: 0, observations: 0, events: 0, residentMB: [] };
+  const figures = { requests: 0, observations: 0, events: 0, residentMB: [], heapKB: [] };
   const end = Date.now() + seconds * 1000;
 
   const observe = async (_, index) => {
@@ -113,18 +125,22 @@ async function run({ seconds, perSecond, observers, mostMB, seed }) {
     while (figures.residentMB.length < SAMPLES) {
       await sleep((seconds * 1000) / SAMPLES);
       figures.residentMB.push(await bridge.residentMB());
+      figures.heapKB.push(await bridge.heapKB());
     }
   };
   const many = (length, task) => Array.from({ length }, task);
   await Promise.all([...many(observers, observe), ...many(perSecond, ask), sample()]);
 
-  const { residentMB } = figures;
+  const { residentMB, heapKB } = figures;
   const third = Math.floor(SAMPLES / 3);
   assert.equal(bridge.faults(), '');
   assert(Math.max(...residentMB) < mostMB, `memory passed ${mostMB} MB: ${residentMB}`);
   const isLevel = Math.max(...residentMB.slice(-third)) <= LEVEL * Math.max(...residentMB.slice(0, -third));
   assert(isLevel, `memory still grows: ${residentMB}`);
-  return figures;
+  const fit = slopeOf(heapKB.slice(WARM_UP_SAMPLES));
+  const [slope, error] = [fit.slope, fit.error].map((perSample) => Math.round((perSample * SAMPLES * 60) / seconds));
+  assert(slope - 2 * error <= mostKBPerMinute, `the heap grows by ${slope} ± ${error} kB a minute: ${heapKB}`);
+  return { ...figures, residentMB: residentMB.join(' '), heapKB: heapKB.join(' '), kBPerMinute: { slope, error } };
 }
 
 module.exports = { settings, run };

@@ -8,8 +8,10 @@ const { resolvePack } = require('../../dist/senml/index.js');
 const { atEnd } = require('./cleanup.js');
 
 const MAIN = join(__dirname, '../../dist/cli/main.js');
+const PROBE = join(__dirname, 'heap-probe.js');
 const DEMO = ['building', 'light', 'room'].map((name) => join(__dirname, `../../config/demo/${name}.json`));
 const SENML = 'application/senml+json';
+const ETCH = 'application/senml-etch+json';
 const FAULT_CHARACTERS = 2000;
 
 /** `senml-bridge serve` in a process of its own, on a free loopback port. Unless told otherwise, it logs only faults. */
@@ -23,7 +25,8 @@ function serveWithHeap(mib, ...args) {
 
 async function launch(nodeFlags, args) {
   const defaults = ['--http-port', '0', '--coap-port', 'off', '--log', 'error'];
-  const child = spawn(process.execPath, [...nodeFlags, MAIN, 'serve', ...defaults, ...args]);
+  const command = [...nodeFlags, '--require', PROBE, MAIN, 'serve', ...defaults, ...args];
+  const child = spawn(process.execPath, command, { stdio: ['ignore', 'pipe', 'pipe', 'ipc'] });
   const exited = once(child, 'exit');
   const kill = () => (child.kill('SIGKILL'), exited);
   atEnd(kill);
@@ -48,20 +51,20 @@ async function launch(nodeFlags, args) {
       const { stdout } = await promisify(execFile)('ps', ['-o', 'rss=', '-p', String(child.pid)]);
       return Math.round((Number(stdout) * 1024) / 1e6);
     },
+    /** After a full collection. */
+    heapKB: async () => (child.send('heap'), (await once(child, 'message'))[0]),
     /** Resolves to the status, or to undefined if no reply came. */
     async patch(path, pack) {
-      const headers = { 'Content-Type': 'application/senml-etch+json' };
+      const headers = { 'Content-Type': ETCH };
       const reply = await fetch(url + path, { method: 'PATCH', headers, body: JSON.stringify(pack) }).catch(
         () => undefined,
       );
       await reply?.arrayBuffer().catch(() => undefined);
       return reply?.status;
     },
-    async read(path) {
-      const reply = await fetch(url + path, { headers: { Accept: SENML } });
-      if (!reply.ok) throw new Error(`a read got ${reply.status}: ${await reply.text()}`);
-      return resolvePack(await reply.json());
-    },
+    read: (path) => recordsAt(url + path, { headers: { Accept: SENML } }),
+    fetch: (pack) =>
+      recordsAt(url, { method: 'POST', headers: { Accept: SENML, 'Content-Type': ETCH }, body: JSON.stringify(pack) }),
     /** The Records of each event of a stream. */
     async *observe(path, signal) {
       const headers = { Accept: `text/event-stream, ${SENML}` };
@@ -81,6 +84,12 @@ async function launch(nodeFlags, args) {
       }
     },
   };
+}
+
+async function recordsAt(url, request) {
+  const reply = await fetch(url, request);
+  if (!reply.ok) throw new Error(`a read got ${reply.status}: ${await reply.text()}`);
+  return resolvePack(await reply.json());
 }
 
 module.exports = { DEMO, MAIN, serve, serveWithHeap };

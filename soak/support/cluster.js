@@ -30,6 +30,8 @@ async function startCluster() {
     url: `postgres://bridge:${password}@127.0.0.1:${port}/postgres`,
     /** `fast` is an orderly shutdown, and `immediate` a crash. */
     restart: (mode) => control('restart', '--mode', mode),
+    stop: (mode) => control('stop', '--mode', mode),
+    start: () => control('start'),
   };
 }
 

@@ -4,7 +4,7 @@ const { serve } = require('./bridge.js');
 const { EVERYTHING, Ledger } = require('./ledger.js');
 const { seeded } = require('./random.js');
 
-const settings = { kills: 200, writers: 8, seed: 8790, minutes: 15 };
+const settings = { kills: 1000, writers: 8, seed: 8790, minutes: 60 };
 const LONGEST_LIFE_MS = 100;
 
 /** Kills a bridge again and again, at a random moment after its first acknowledgement, and audits each restart. */
