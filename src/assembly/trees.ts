@@ -61,7 +61,10 @@ export async function openTrees(
     ? { kind: 'host', name: '', tree: cseBase ? withCseBase(tree, cseBase) : tree }
     : { kind: 'local', name: '', tree: stored };
   const trees = new Map(remotes.map((mount) => [mount.name, mount.tree]));
-  const coordinator = lifetime.own(await Coordinator.start(store, trees, { limits: config.limits, onError }));
+  const coordinator = lifetime.own(
+    await Coordinator.start(store, trees, { limits: config.limits, onError, onWarning }),
+  );
+  for (const cse of cses) cse.journal = coordinator.passed;
   const table = new MountTable(local, remotes, coordinator, { localRoots: config.localRoots, onWarning });
   for (const file of config.load ?? []) await load(file, stored, table, config);
   return { table, store, coordinator, cses, devices };

@@ -65,3 +65,12 @@ export function upstreamFailure(peer: string, cause: unknown, options: LimitOpti
 export function upstreamTimeout(peer: string, options: LimitOptions): BridgeError {
   return overLimit(`the wait for ${peer}`, 'upstreamTimeoutMs', limitOf(options, 'upstreamTimeoutMs'));
 }
+
+/** Runs an exchange with some peers, by their mounts' names. */
+export type WaitForPeers = <T>(peers: readonly string[], exchange: () => Promise<T>) => Promise<T>;
+
+/** Runs an exchange so that the operation holds up no other meanwhile, if its context has a way to see to that. */
+export function waitingFor<T>(peers: readonly string[], context: object, exchange: () => Promise<T>): Promise<T> {
+  const { waitForPeers } = context as { waitForPeers?: WaitForPeers };
+  return waitForPeers && peers.length > 0 ? waitForPeers(peers, exchange) : exchange();
+}

@@ -1,5 +1,6 @@
 import type { Policy } from '../access/policy.js';
 import { BridgeError, isKind } from '../base/error.js';
+import { waitingFor } from '../base/upstream.js';
 import { Engine, type EngineOptions } from '../engine/engine.js';
 import { OperationSlot } from '../engine/operation.js';
 import type { Context } from '../engine/tree.js';
@@ -52,12 +53,12 @@ export class Resources {
 
   passageTo(cse: CseMount, { method, target }: Request, context: Context): Required<Passage> {
     const isLongPoll = method === 'GET' && isPollingChannel(target.path);
-    return { relay: (relayed) => this.waitingFor(cse, isLongPoll, () => cse.relay(relayed, context)) };
+    return { relay: (relayed) => this.waitingFor(cse, isLongPoll, context, () => cse.relay(relayed, context)) };
   }
 
   /** Runs an exchange in a CSE's queue. A long poll is not waiting for its turn, and takes no place there. */
-  waitingFor<T>(cse: CseMount, isLongPoll: boolean, exchange: () => Promise<T>): Promise<T> {
-    return isLongPoll ? exchange() : this.mounts.queued(cse, exchange);
+  waitingFor<T>(cse: CseMount, isLongPoll: boolean, context: Context, exchange: () => Promise<T>): Promise<T> {
+    return isLongPoll ? exchange() : waitingFor([cse.name], context, () => this.mounts.queued(cse, exchange));
   }
 
   /** The CSE that a request's address is in. The root and the bridge's own paths lead to more than any one CSE. */

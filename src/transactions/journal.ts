@@ -1,5 +1,5 @@
 import { BridgeError } from '../base/error.js';
-import type { ValueMap } from '../base/value.js';
+import { sameValue, type ValueMap } from '../base/value.js';
 import { resourcesOf, type Change, type Plan, type Query } from '../engine/tree.js';
 import { attributeOf, resourceOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
@@ -11,7 +11,8 @@ import { Extent, storedExtent, type StoredExtent } from './extent.js';
 
 // A patch of remote resources has one private Record under ENTRIES, and one under STEPS for each step that may have
 // been taken. Both go in the update that commits the patch, so an entry that is found later is always to be undone.
-// An entry is also the claim that makes replicas take turns.
+// An entry is also the claim that makes replicas take turns, until all of it is undone. If one of its requests may
+// still arrive, it then stays as a watch, which claims nothing.
 
 export const JOURNAL = '.bridge/journal';
 const ENTRIES = `${JOURNAL}/entries`;
@@ -22,9 +23,11 @@ interface Header extends ValueMap {
   tenant: string;
   originator?: string;
   extent: StoredExtent;
+  /** When the patch first asked for its turn, in milliseconds. */
+  since?: number;
   /** Why the latest undo did not finish. */
   failure?: string;
-  /** All is undone, but a request that got no answer may still take effect until this time, in milliseconds. */
+  /** Makes the entry a watch, which lasts until this time, in milliseconds. */
   doubtUntil?: number;
 }
 
@@ -38,53 +41,79 @@ export interface NotedStep extends ValueMap {
   index: number;
   mount: string;
   step: Step;
+  /** Whether its request may yet arrive. It is absent until an undo has been noted. */
+  isInDoubt?: boolean;
+  /** It stands for the requests, one or several, that were sent to undo another step. */
+  isRestoration?: boolean;
+}
+
+/** Changes what the steps of some entries restore. It gets the steps of each as they are stored. */
+export interface Amendment {
+  readonly ids: readonly string[];
+  readonly amend: (noted: NotedStep, id: string) => Step;
 }
 
 /** An update of the store, or of a tree over it. */
 export type Updater = (queries: readonly Query[], plan: Plan) => Promise<void>;
 
+export function isWatch({ header }: JournalEntry): boolean {
+  return header.doubtUntil !== undefined;
+}
+
+export function extentOfSteps(steps: readonly NotedStep[]): Extent {
+  return extentOf(
+    steps.flatMap(({ step }) => step.extent ?? storedExtent(resourcesOf(step.names.map((n) => ({ n }))))),
+  );
+}
+
 /** The undo journal, as it lies in the store. */
 export class Journal {
+  /** Those of the latest read that the store answered. */
+  latestEntries: readonly JournalEntry[] = [];
+
   constructor(private readonly store: Store) {}
 
-  /** Whether no one else is working on an entry. */
-  async isFree({ header }: JournalEntry): Promise<boolean> {
-    return header.tenant === this.store.tenant || !(await this.store.isPresent(header.tenant));
+  readonly update: Updater = (queries, plan) => this.store.update(queries, plan, {});
+
+  isOwn({ header }: JournalEntry): boolean {
+    return header.tenant === this.store.tenant;
   }
 
-  async entries(): Promise<JournalEntry[]> {
-    return (await this.store.select([{ path: ENTRIES, depth: 0 }], {})).map(entryOf);
+  /** Whether no other replica is working on an entry. */
+  async isFree(entry: JournalEntry): Promise<boolean> {
+    return this.isOwn(entry) || !(await this.store.isPresent(entry.header.tenant));
+  }
+
+  async entries(): Promise<readonly JournalEntry[]> {
+    return (this.latestEntries = (await this.store.select([{ path: ENTRIES, depth: 0 }], {})).map(entryOf));
+  }
+
+  async entry(id: string): Promise<JournalEntry | undefined> {
+    return (await this.store.select([{ n: `${ENTRIES}/${id}` }], {})).map(entryOf)[0];
   }
 
   async steps(id: string): Promise<NotedStep[]> {
     return (await this.store.select([{ n: `${STEPS}/${id}` }], {})).map(stepOf);
   }
 
-  /** Adds an entry, unless another overlaps it. Resolves to that other. */
-  async open(id: string, extent: Extent, originator: string | undefined): Promise<JournalEntry | undefined> {
-    const after = recordOf(id, { tenant: this.store.tenant, originator, extent: storedExtent(extent.paths) });
-    let obstacle: JournalEntry | undefined;
-    const plan: Plan = (current) => {
-      obstacle = current.map(entryOf).find((entry) => entry.extent.overlaps(extent));
-      return obstacle ? [] : [{ after }];
-    };
-    await this.store.update([{ path: ENTRIES, depth: 0 }], plan, {});
-    return obstacle;
+  /** Adds an entry. It reads no other, so that patches of different resources do not wait for each other. */
+  open(id: string, extent: Extent, details: Pick<Header, 'originator' | 'since'>): Promise<void> {
+    const after = recordOf(id, { tenant: this.store.tenant, ...details, extent: storedExtent(extent.paths) });
+    return this.update(queriesOf(id), () => [{ after }]);
   }
 
-  /** Takes an entry over from the tenant that it was seen with. Resolves to it as it is now, if that worked. */
-  async adopt({ id, header: seen }: JournalEntry): Promise<JournalEntry | undefined> {
-    const { tenant } = this.store;
-    let adopted: JournalEntry | undefined;
+  /** Takes an entry over from the tenant that it was seen with, and tells whether it now belongs to this one. */
+  async adopt(seen: JournalEntry): Promise<boolean> {
+    if (this.isOwn(seen)) return true;
+    let isAdopted = false;
     const plan: Plan = ([before]) => {
-      adopted = before && entryOf(before);
-      if (adopted?.header.tenant === tenant) return [];
-      adopted =
-        adopted?.header.tenant === seen.tenant ? { ...adopted, header: { ...adopted.header, tenant } } : undefined;
-      return before && adopted ? [{ before, after: recordOf(id, adopted.header) }] : [];
+      const header = before && entryOf(before).header;
+      isAdopted = header?.tenant === seen.header.tenant;
+      if (!before || !header || !isAdopted) return [];
+      return [{ before, after: recordOf(seen.id, { ...header, tenant: this.store.tenant }) }];
     };
-    await this.store.update([{ n: `${ENTRIES}/${id}` }], plan, {});
-    return adopted;
+    await this.update([{ n: `${ENTRIES}/${seen.id}` }], plan);
+    return isAdopted;
   }
 
   /** Resolves once a step is on disk, which it must be before it is taken. */
@@ -93,40 +122,64 @@ export class Journal {
       this.ownRecord(id, current);
       return [{ after: valueToRecord(`${STEPS}/${id}`, noted) }];
     };
-    return this.store.update([{ n: `${ENTRIES}/${id}` }], plan, {});
+    return this.update([{ n: `${ENTRIES}/${id}` }], plan);
   }
 
   /**
-   * Keeps only some of an entry's steps, and says why those remain. The entry shrinks to their resources, so that a
-   * patch of the others neither fails for it nor ends the watch for a late request.
+   * Leaves an entry with only these steps, and says why they remain. The entry shrinks to their resources, so that it
+   * holds up no patch of the others. A step that is stored already keeps its values, which may have been amended.
    */
   keep(id: string, steps: readonly NotedStep[], reason: Pick<Header, 'failure' | 'doubtUntil'>): Promise<void> {
-    const kept = new Set(steps.map(({ index }) => index));
-    const extent = steps.flatMap(
-      ({ step }) => step.extent ?? storedExtent(resourcesOf(step.names.map((n) => ({ n })))),
-    );
+    if (steps.length === 0) return this.close(id);
+    const extent = storedExtent(extentOfSteps(steps).paths);
     const plan: Plan = (current) => {
-      const before = this.ownRecord(id, current);
-      const done = current.filter((record) => record !== before && !kept.has(stepOf(record).index));
-      const after = recordOf(id, { ...entryOf(before).header, extent, failure: undefined, ...reason });
-      return [{ before, after }, ...done.map((record) => ({ before: record }))];
+      const header = this.ownRecord(id, current);
+      const stored = new Map(current.filter((each) => each !== header).map((each) => [stepOf(each).index, each]));
+      const changes = steps.flatMap((noted) => {
+        const before = stored.get(noted.index);
+        stored.delete(noted.index);
+        return replacing(
+          before,
+          valueToRecord(`${STEPS}/${id}`, before ? { ...noted, step: stepOf(before).step } : noted),
+        );
+      });
+      return [
+        ...replacing(header, recordOf(id, { ...entryOf(header).header, extent, failure: undefined, ...reason })),
+        ...changes,
+        ...[...stored.values()].map((before) => ({ before })),
+      ];
     };
-    return this.store.update(queriesOf(id), plan, {});
+    return this.update(queriesOf(id), plan);
   }
 
-  /** Removes an entry. With `update`, that is one transaction with whatever else that changes in the store. */
-  close(id: string, update: Updater = (queries, plan) => this.store.update(queries, plan, {})): Promise<void> {
-    return update(queriesOf(id), (current): Change[] => {
+  /**
+   * Removes an entry, and amends others in the same transaction. With `update`, that also has whatever else changes in
+   * the store.
+   */
+  close(id: string, amendment?: Amendment, update = this.update): Promise<void> {
+    const amended = (amendment?.ids ?? []).map((each) => ({ n: `${STEPS}/${each}` }));
+    return update([...queriesOf(id), ...amended], (current) => {
       this.ownRecord(id, current);
-      return current.filter(({ n }) => [ENTRIES, STEPS].includes(resourceOf(n))).map((before) => ({ before }));
+      const journal = current.filter(({ n }) => [ENTRIES, STEPS].includes(resourceOf(n)));
+      return journal.flatMap((before) => {
+        const owner = attributeOf(before.n);
+        if (owner === id) return [{ before }];
+        if (!amendment?.ids.includes(owner)) return [];
+        const noted = stepOf(before);
+        return replacing(before, valueToRecord(before.n, { ...noted, step: amendment.amend(noted, owner) }));
+      });
     });
   }
 
   private ownRecord(id: string, current: readonly ResolvedRecord[]): ResolvedRecord {
     const record = current.find(({ n }) => n === `${ENTRIES}/${id}`);
-    if (record && entryOf(record).header.tenant === this.store.tenant) return record;
+    if (record && this.isOwn(entryOf(record))) return record;
     throw new BridgeError('unavailable', 'this replica lost touch with the store, and another is undoing the patch');
   }
+}
+
+function replacing(before: ResolvedRecord | undefined, after: ResolvedRecord): Change[] {
+  return sameValue(before, after) ? [] : [{ before, after }];
 }
 
 function queriesOf(id: string): Query[] {
@@ -139,8 +192,11 @@ function recordOf(id: string, header: Header): ResolvedRecord {
 
 function entryOf(record: ResolvedRecord): JournalEntry {
   const header = recordToValue(record) as Header;
-  const extent = new Extent(header.extent.map(({ path, depth }) => ({ path, depth: depth ?? Infinity })));
-  return { id: attributeOf(record.n), header, extent };
+  return { id: attributeOf(record.n), header, extent: extentOf(header.extent) };
+}
+
+function extentOf(stored: StoredExtent): Extent {
+  return new Extent(stored.map(({ path, depth }) => ({ path, depth: depth ?? Infinity })));
 }
 
 function stepOf(record: ResolvedRecord): NotedStep {

@@ -17,6 +17,11 @@ export class Locks {
   write<T>(extent: Extent, operation: () => Promise<T>): Promise<T> {
     return take(this.writers, [...this.writers, ...this.readers], extent, operation);
   }
+
+  /** Resolves when no write holds a lock or waits for one. */
+  async written(): Promise<void> {
+    while (this.writers.size > 0) await Promise.all([...this.writers].map(({ over }) => over));
+  }
 }
 
 function take<T>(held: Set<Lock>, earlier: Lock[], extent: Extent, operation: () => Promise<T>): Promise<T> {

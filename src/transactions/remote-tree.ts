@@ -20,11 +20,37 @@ export interface Step extends ValueMap {
   isIrreversible?: boolean;
 }
 
+/** Attributes or Properties by their names, as a tree keeps them. One that is not set is null, and one that is not known is absent. */
+export type Values = Readonly<Record<string, unknown>>;
+
+/** What a step does that gives a resource new values. */
+export interface Overwrite {
+  /** What its resource is known by, the surest first. Two steps that share one of these are about the same resource. */
+  readonly identities: readonly [string, ...string[]];
+  /** What an undo restores. */
+  readonly before: Values;
+  readonly after: Values;
+}
+
+/** Lets the watch for a late request see into a tree's steps, and bring what they restore up to date. */
+export interface Overwrites<S extends Step = Step> {
+  /** Undefined for a step that adds or removes a resource. */
+  of(step: S): Overwrite | undefined;
+  /** The same request with other values. */
+  with(step: S, values: Pick<Overwrite, 'before' | 'after'>): S;
+  /** Whether what a peer shows of an attribute is what was wanted, in whichever way the peer spells it. */
+  agree(shown: Values, wanted: Values, attribute: string): boolean;
+  /** The values that some attributes of a step's resource have now. */
+  read(step: S, attributes: readonly string[], context: Context): Promise<Values>;
+}
+
 /** One tree's part of a patch that has its lock, and has changed nothing yet. */
 export interface Draft<S extends Step = Step> {
   readonly current: readonly ResolvedRecord[];
   /** What the patch touches, if that is more than `extentOf` tells. */
   readonly extent?: readonly PathQuery[];
+  /** What the same reading shows of some attributes of an earlier step's resource, if it has that resource. */
+  shown(step: S, attributes: readonly string[]): Values;
   /** Checks all changes, and returns the steps that make them. */
   plan(changes: readonly Change[]): S[] | Promise<S[]>;
 }
@@ -34,6 +60,8 @@ export interface Draft<S extends Step = Step> {
  * its journal.
  */
 export interface RemoteTree<S extends Step = Step> extends Omit<ResourceTree, 'update'> {
+  readonly overwrites: Overwrites<S>;
+
   /**
    * The resources that a read touches, so that it can wait for the patches that overlap it. Two addresses of one
    * resource must overlap: where that cannot be told, it is the whole mount. It does not ask the peer.

@@ -2,8 +2,11 @@ import { getOrAdd, groupBy } from '../base/collections.js';
 import { TaskGroup } from '../base/concurrency.js';
 import { asBridgeError, BridgeError, isKind, quote } from '../base/error.js';
 import { limitOf, type LimitOptions } from '../base/limits.js';
+import { isUnanswered } from '../base/upstream.js';
+import { sameValue } from '../base/value.js';
+import type { Context } from '../engine/tree.js';
 import type { RemoteTree } from './remote-tree.js';
-import type { JournalEntry, Journal, NotedStep } from './journal.js';
+import type { NotedStep } from './journal.js';
 
 /** For how many upstream time-outs a request that got no answer is watched, in case it takes effect late. */
 const DOUBT_TIMEOUTS = 3;
@@ -16,51 +19,81 @@ export interface Unfinished {
   readonly reason: string;
 }
 
-/** Takes an entry's steps back, and leaves in the journal what it cannot. The caller has the entry's lock. */
+/** What an undo leaves for later. */
+export interface Remainder {
+  /** Those that could not be undone, and those whose request may yet arrive. */
+  readonly steps: readonly NotedStep[];
+  readonly unfinished?: Unfinished;
+  /** Whether a request of the undo itself got no answer. */
+  readonly isInDoubt: boolean;
+}
+
+/** Takes steps back. The caller has the turn for their resources, and notes the remainder. */
 export class Undo {
   constructor(
-    private readonly journal: Journal,
     private readonly remotes: ReadonlyMap<string, RemoteTree>,
     private readonly options: LimitOptions,
   ) {}
 
-  /** With `isInDoubt`, the last step's request may be under way yet, so the entry outlives an undo that finds no trace of it. */
-  async run(
-    id: string,
-    header: Pick<JournalEntry['header'], 'originator' | 'failure' | 'doubtUntil'>,
-    isInDoubt: boolean,
-  ): Promise<Unfinished | undefined> {
-    const steps = await this.journal.steps(id);
-    const { shown, failures } = await this.reverse(steps, header.originator);
-    const doubtUntil = header.doubtUntil ?? Date.now() + DOUBT_TIMEOUTS * limitOf(this.options, 'upstreamTimeoutMs');
-    const last = steps.at(-1);
-    const doubtful = isInDoubt && last && !shown.has(last) && Date.now() < doubtUntil ? [last] : [];
+  /** The end of a watch that starts now. */
+  doubtUntil(): number {
+    return Date.now() + DOUBT_TIMEOUTS * limitOf(this.options, 'upstreamTimeoutMs');
+  }
 
+  /**
+   * A step in doubt is over once the peer has shown it. That does not hold for one with a rival: another request in
+   * doubt, which may have been the one to bring those values. `absent` are the entry's other steps, which just remain.
+   */
+  async run(
+    steps: readonly NotedStep[],
+    context: Context,
+    hasRival: boolean,
+    absent: readonly NotedStep[] = [],
+  ): Promise<Remainder> {
+    const { shown, failures } = await this.reverse(steps, context);
+    const left = steps.filter(
+      (noted) => failures.has(noted) || (noted.isInDoubt && (hasRival || noted.isRestoration || !shown.has(noted))),
+    );
+    const unanswered = [...failures].flatMap(([noted, error]) => (isUnanswered(error) ? [noted] : []));
     const [failure] = failures.values();
-    if (failure !== undefined) {
-      await this.journal.keep(id, [...failures.keys(), ...doubtful], { failure });
-      return { names: namesOf([...failures.keys()]), reason: failure };
-    }
-    if (doubtful.length === 0) await this.journal.close(id);
-    else if (header.doubtUntil === undefined || header.failure !== undefined)
-      await this.journal.keep(id, doubtful, { doubtUntil });
-    return undefined;
+    return {
+      steps: [...absent, ...left, ...this.restorations(unanswered, [...absent, ...steps])],
+      unfinished: failure && { names: namesOf([...failures.keys()]), reason: failure.message },
+      isInDoubt: unanswered.length > 0,
+    };
+  }
+
+  /**
+   * The requests that undo some steps, as further steps in doubt for the entry that has `all`. They have nothing to take
+   * back at first. But one that arrives late would bring its old values back over those of a later patch.
+   */
+  restorations(undone: readonly NotedStep[], all: readonly NotedStep[]): NotedStep[] {
+    let index = all.reduce((last, noted) => Math.max(last, noted.index), 0);
+    const inDoubt = all.filter(({ isInDoubt }) => isInDoubt);
+    return undone.flatMap(({ mount, step }) => {
+      const overwrites = this.remotes.get(mount)?.overwrites;
+      const before = overwrites?.of(step)?.before;
+      const restoration = before && overwrites?.with(step, { before, after: before });
+      if (!restoration || inDoubt.some((noted) => sameValue(noted.step, restoration))) return [];
+      return [{ index: ++index, mount, step: restoration, isInDoubt: true, isRestoration: true }];
+    });
   }
 
   /** The steps of one phase touch different things, so they go back together, and one that fails holds up no other. */
   private async reverse(
     steps: readonly NotedStep[],
-    originator: string | undefined,
-  ): Promise<{ shown: Set<NotedStep>; failures: Map<NotedStep, string> }> {
+    context: Context,
+  ): Promise<{ shown: Set<NotedStep>; failures: Map<NotedStep, BridgeError> }> {
     const shown = new Set<NotedStep>();
-    const failures = new Map<NotedStep, string>();
-    for (const phase of groupBy(steps.toReversed(), ({ step }) => step.phase).values()) {
+    const failures = new Map<NotedStep, BridgeError>();
+    const latestFirst = steps.toReversed().sort((a, b) => b.step.phase - a.step.phase);
+    for (const phase of groupBy(latestFirst, ({ step }) => step.phase).values()) {
       const groups = new Map<string, TaskGroup>();
       const undo = async (noted: NotedStep): Promise<void> => {
-        const fail = (error: unknown): unknown => failures.set(noted, asBridgeError(error).message);
+        const fail = (error: unknown): unknown => failures.set(noted, asBridgeError(error));
         const attempt = async (): Promise<void> => {
           try {
-            if (await this.treeOf(noted).undo(noted.step, { originator })) shown.add(noted);
+            if (await this.treeOf(noted).undo(noted.step, context)) shown.add(noted);
           } catch (error) {
             // A peer that has stopped answering is not waited for once for each step. A refusal concerns one alone.
             if (isKind(error, 'timeout')) throw error;
@@ -85,10 +118,20 @@ export class Undo {
 }
 
 export function namesOf(steps: readonly NotedStep[]): string[] {
-  return steps.toSorted((a, b) => a.index - b.index).flatMap(({ step }) => step.names);
+  return [...new Set(steps.toSorted((a, b) => a.index - b.index).flatMap(({ step }) => step.names))];
+}
+
+export function listNames(names: readonly string[]): string {
+  const more = names.length > MOST_NAMES ? ` and ${names.length - MOST_NAMES} more, which the health route lists` : '';
+  return names.slice(0, MOST_NAMES).map(quote).join(', ') + more;
 }
 
 export function describeUnfinished({ names, reason }: Unfinished): string {
-  const more = names.length > MOST_NAMES ? ` and ${names.length - MOST_NAMES} more, which the health route lists` : '';
-  return `${names.slice(0, MOST_NAMES).map(quote).join(', ')}${more} may be left changed until the undo, which is being retried, gets through (${reason})`;
+  return `${listNames(names)} may be left changed until the undo, which is being retried, gets through (${reason})`;
+}
+
+/** The refusal for a patch. The earlier one may be another's, with Records that this principal may not know of. */
+export function inTheWay(unfinished: Unfinished, { principal }: Context): BridgeError {
+  const detail = principal === undefined ? describeUnfinished(unfinished) : 'its undo is being retried';
+  return new BridgeError('upstream', `an earlier patch stands in the way: ${detail}`);
 }

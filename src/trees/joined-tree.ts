@@ -1,5 +1,6 @@
 import { concat } from '../base/collections.js';
 import { BridgeError, quote } from '../base/error.js';
+import { waitingFor } from '../base/upstream.js';
 import { grouped, inSlices, type Work } from '../base/work.js';
 import { unlessAllDenied } from '../engine/access.js';
 import type { TimeRange } from '../engine/range.js';
@@ -53,7 +54,8 @@ export class JoinedTree implements ResourceTree {
 
   async has(path: string, context: Context): Promise<boolean> {
     const mount = this.mountOf(path);
-    return (mount !== this.local || this.roots.isServed(rootOf(path))) && mount.tree.has(path, context);
+    if (mount !== this.local) return waitingFor([mount.name], context, () => mount.tree.has(path, context));
+    return this.roots.isServed(rootOf(path)) && mount.tree.has(path, context);
   }
 
   async children(path: string, limit: number, context: Context): Promise<string[]> {
@@ -80,8 +82,8 @@ export class JoinedTree implements ResourceTree {
     );
   }
 
-  queued<T>({ name }: Mount, exchange: () => Promise<T>): Promise<T> {
-    return this.coordinator.queued([name], exchange);
+  queued<T>({ name }: Mount, exchange: () => Promise<T>, context: Context = {}): Promise<T> {
+    return this.coordinator.queued([name], context, exchange);
   }
 
   private *route(queries: readonly Query[]): Work<{ local: readonly Query[]; remote: Map<string, Query[]> }> {

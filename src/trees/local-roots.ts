@@ -1,5 +1,6 @@
 import { distance } from 'fastest-levenshtein';
 import { BridgeError, isKind, quote } from '../base/error.js';
+import { waitingFor } from '../base/upstream.js';
 import { allInSlices, each, filtered, inSlices } from '../base/work.js';
 import { isPathQuery, type Context, type Query } from '../engine/tree.js';
 import { bareName, escapeSegment, resourceOf, rootOf } from '../senml/name.js';
@@ -110,7 +111,7 @@ export class LocalRoots {
     if (this.listed) return nearMiss() ?? `${absent}. ${remedy}`;
 
     for (const cse of nearMiss() ? [] : this.cses) {
-      const collision = await cse.collisionWith(root, lookupOf(context));
+      const collision = await waitingFor([cse.name], context, () => cse.collisionWith(root, lookupOf(context)));
       if (collision === 'child') return suggest(`${cse.name}/${root}`);
       if (collision === 'address')
         return `${quote(`/${root}`)} is an address on the CSE ${quote(cse.name)}: send an originator. ${remedy}`;

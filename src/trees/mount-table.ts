@@ -129,7 +129,7 @@ export class MountTable extends JoinedTree implements Mounts {
     const waiting = this.waiting.of(context, () => new Set());
     if (waiting.has(cse)) return question();
     waiting.add(cse);
-    return this.queued(cse, question).finally(() => waiting.delete(cse));
+    return this.queued(cse, question, context).finally(() => waiting.delete(cse));
   }
 }
 

@@ -5,13 +5,21 @@ import { PHASE } from '../../src/transactions/remote-tree.js';
 /** The least that a remote tree can be: one step for each Record. `hooks.apply` and `hooks.undo` wrap its requests. */
 export class Peer extends MemoryTree {
   hooks = {};
+  overwrites = {
+    of: ({ names, from, to }) => ({ identities: names, before: { v: from }, after: { v: to } }),
+    with: (step, { before, after }) => ({ ...step, from: before.v, to: after.v }),
+    agree: (shown, wanted) => shown.v === wanted.v,
+    read: async ({ names }) => ({ v: await this.get(names[0]) }),
+  };
 
   extentOf(queries) {
     return resourcesOf(queries);
   }
 
   async draft(queries) {
-    return { current: await this.select(queries, {}), plan: (changes) => this.prepare(changes) };
+    const current = await this.select(queries, {});
+    const shown = ({ names }) => current.filter(({ n }) => n === names[0]).map(({ v }) => ({ v }))[0] ?? {};
+    return { current, shown, plan: (changes) => this.prepare(changes) };
   }
 
   async prepare(changes) {
@@ -30,7 +38,7 @@ export class Peer extends MemoryTree {
 
   undo(step, context) {
     return this.hooked('undo', step, context, async () => {
-      const isShown = (await this.get(step.names[0])) === step.to;
+      const isShown = step.to !== step.from && (await this.get(step.names[0])) === step.to;
       if (isShown) await this.set(step.names[0], step.from);
       return isShown;
     });

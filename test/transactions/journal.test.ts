@@ -1,33 +1,9 @@
-import { BridgeError } from '../../src/engine/index.js';
 import { LmdbStore } from '../../src/stores/lmdb/lmdb-store.js';
 import { MemoryStore } from '../../src/stores/store.js';
 import { tempDirectory } from '../support/cleanup.js';
 import { eventually } from '../support/live.js';
-import { Peer } from '../support/peer.js';
 import { filled, mountTable, openLmdb } from '../support/trees.js';
-
-const NAMES = ['one/a/x', 'one/b/x', 'two/a/x', 'd/x'];
-const packOf = (v, names = NAMES) => names.map((n) => ({ n, v }));
-const fail = (kind) => Promise.reject(new BridgeError(kind, `the peer says ${kind}`));
-const at = (name, hook) => (n, proceed) => (n === name ? hook(proceed) : proceed());
-const journalOf = (store) => store.select([{ path: '.bridge/journal', depth: 1 }], {});
-
-function gate() {
-  const events = {};
-  const [reached, opened] = ['reach', 'open'].map((name) => new Promise((resolve) => (events[name] = resolve)));
-  return { reached, open: events.open, pass: (proceed) => (events.reach(), opened.then(proceed)) };
-}
-
-async function site(store = new MemoryStore(), limits = {}) {
-  const peers = { one: new Peer(packOf(0, NAMES.slice(0, 2))), two: new Peer(packOf(0, ['two/a/x'])) };
-  await filled(store, packOf(0, ['d/x']));
-  /** As the peers' direct clients see them. */
-  const values = async (local = store) => [
-    ...(await Promise.all(NAMES.slice(0, 3).map((n) => peers[n.slice(0, 3)].get(n)))),
-    (await local.select([{ n: 'd/x' }], {}))[0].v,
-  ];
-  return { ...peers, peers, store, values, ...(await mountTable(peers, store, limits)) };
-}
+import { at, fail, gate, journalOf, NAMES, packOf, sharedStore, site } from './support.js';
 
 describe('a patch over two peers and the store', () => {
   test('changes them all, and leaves no entry', async () => {
@@ -116,12 +92,13 @@ describe('a request that gets no answer', () => {
   });
 
   test('is not confused with a second try of the patch', async () => {
-    const { engine, two, values, store } = await site();
+    const { engine, two, values, store } = await site(undefined, { upstreamTimeoutMs: 300 });
     two.hooks.apply = () => fail('timeout');
     await expect(engine.patch('/', packOf(1))).rejects.toMatchObject({ kind: 'timeout' });
     two.hooks = {};
     await engine.patch('/', packOf(1));
-    expect([await values(), await journalOf(store)]).toEqual([[1, 1, 1, 1], []]);
+    await eventually(async () => expect(await journalOf(store)).toEqual([]));
+    expect(await values()).toEqual([1, 1, 1, 1]);
   });
 });
 
@@ -203,12 +180,12 @@ describe('taking turns', () => {
 
 test('a patch that a crash cut short is undone at the next start, before anyone reads', async () => {
   const directory = tempDirectory();
-  const { engine, coordinator, peers, store, values } = await site(await LmdbStore.open(directory));
+  const { engine, peers, store, values } = await site(await LmdbStore.open(directory));
   const { reached, pass } = gate();
   peers.two.hooks.apply = (_n, proceed) => proceed().then(pass);
-  void engine.patch('/', packOf(1));
+  engine.patch('/', packOf(1)).catch(() => undefined);
   await reached;
-  await Promise.all([coordinator.close(), store.close()]);
+  await store.close();
 
   const reopened = await openLmdb(directory);
   expect(await values(reopened)).toEqual([1, 1, 1, 0]);
@@ -220,6 +197,14 @@ test('a patch that a crash cut short is undone at the next start, before anyone 
     ),
   ).toEqual(expect.arrayContaining(packOf(0)));
   expect(await journalOf(reopened)).toEqual([]);
+});
+
+test('a patch locks no entry but its own in the store', async () => {
+  const { engine, store } = await site();
+  const update = jest.spyOn(store, 'update');
+  await engine.patch('/', packOf(1, ['one/a/x']));
+  const queries = update.mock.calls.flatMap(([asked]) => asked);
+  expect(new Set(queries.map(({ n }) => /^\.bridge\/journal\/\w+\/(.+)/.exec(n)[1])).size).toBe(1);
 });
 
 describe('replicas on one store', () => {
@@ -239,6 +224,20 @@ describe('replicas on one store', () => {
     await reached;
     return { ...first, patch, open, present, second: (await mountTable(first.peers, as('second'))).engine };
   }
+
+  test('that ask for the same turn at once both get it', async () => {
+    const { as } = sharedStore();
+    const { engine, peers, one, two, values } = await site(as('first'));
+    const engines = [engine, (await mountTable(peers, as('second'))).engine];
+    const seen = [];
+    one.hooks.apply = two.hooks.apply = async (n, proceed) => (
+      await proceed(),
+      seen.push(await peers[n.slice(0, 3)].get(n))
+    );
+    await Promise.all([1, 2, 3, 4, 5, 6].map((v) => engines[v % 2].patch('/', packOf(v))));
+    expect(seen).toEqual([...new Set(seen)].flatMap((v) => [v, v, v]));
+    expect([seen.length, await values()]).toEqual([18, Array(4).fill(seen.at(-1))]);
+  });
 
   test('take turns', async () => {
     const { patch, open, second, values, one } = await replicas();

@@ -92,7 +92,7 @@ export class Operations {
   ): Promise<ResponsePrimitive> {
     const isLongPoll = request.op === OP.retrieve && isPollingChannel(asked);
     const send = (path: string): Promise<ResponsePrimitive> =>
-      this.resources.waitingFor(mount, isLongPoll, () => mount.forward(path, request, context));
+      this.resources.waitingFor(mount, isLongPoll, context, () => mount.forward(path, request, context));
     return guard ? guard.perform(request, asked, send) : send(asked);
   }
 

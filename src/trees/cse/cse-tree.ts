@@ -22,11 +22,13 @@ import type { Cse } from './cse.js';
 import { isDenial, namedAttributes, retrieveGranted } from './granted-attributes.js';
 import { KnownExtents } from './known-extents.js';
 import type { Send } from './link.js';
+import { CseOverwrites, valuesIn } from './overwrites.js';
 import { planSteps, type CseStep } from './steps.js';
 import { naming, Subjects } from './subjects.js';
 
 /** A CSE's resources, read and written with the caller's originator. */
 export class CseTree implements RemoteTree<CseStep> {
+  readonly overwrites: CseOverwrites;
   private readonly readers = new OperationSlot<CseReader>();
   private readonly extents: KnownExtents;
   private readonly writer: CseWriter;
@@ -37,6 +39,7 @@ export class CseTree implements RemoteTree<CseStep> {
   ) {
     this.extents = new KnownExtents(options);
     this.writer = new CseWriter(cse, options);
+    this.overwrites = new CseOverwrites(cse, options);
   }
 
   async select(queries: readonly Query[], context: MountContext): Promise<ResolvedRecord[]> {
@@ -65,6 +68,7 @@ export class CseTree implements RemoteTree<CseStep> {
       // The steps decide what is a change: `la/con` always is, and another address may give an attribute another value.
       current: mergeReads(await Promise.all(readAll(queries, subjects.reader))).map(alwaysWritten),
       extent: found.flatMap(({ extent }) => extent),
+      shown: (step, attributes) => valuesIn(found, step, attributes),
       plan: async (changes) => (await planSteps(changes, subjects)).map((step) => ({ ...step, originator })),
     };
   }

@@ -4,9 +4,11 @@ import { OperationSlot } from '../../engine/operation.js';
 import type { Context } from '../../engine/tree.js';
 import { percentDecode, percentEncode } from '../../formats/request-target.js';
 import { escapeSegment, unescapeSegment } from '../../senml/name.js';
+import type { PassedRequests } from '../../transactions/passed-requests.js';
 import {
   belowCseBase,
   parseAddress,
+  toOfUrlPath,
   urlPathOf,
   type Address,
   type CseIdentity,
@@ -26,6 +28,7 @@ import { afterPathPrefix, parseCseUrl, type CseUrl } from './cse-url.js';
 import { Cse, type CseOptions } from './cse.js';
 import { HttpLink, isSafeMethod, type HttpLinkOptions } from './http-link.js';
 import { ENVELOPE, type Link } from './link.js';
+import { passHttp, passPrimitive } from './passed.js';
 import { Survey } from './survey.js';
 
 export interface MountOptions extends HttpLinkOptions, CseOptions {
@@ -41,6 +44,8 @@ export class MountedCse implements CseMount {
   readonly url: CseUrl;
   readonly cse: Cse;
   readonly tree: CseTree;
+  /** Hears of the requests that are passed through. It is set once the trees have a coordinator. */
+  journal: PassedRequests | undefined;
   private readonly link: Link;
   private readonly surveys = new OperationSlot<Survey>();
 
@@ -114,13 +119,20 @@ export class MountedCse implements CseMount {
   }
 
   async forward(path: string, request: RequestPrimitive, { envelope }: MountContext): Promise<ResponsePrimitive> {
-    return this.cse.forward({ ...request, to: this.toOf(path, request.to), [ENVELOPE]: envelope });
+    const destination = { mount: this.name, path: () => Promise.resolve(path) };
+    return passPrimitive(this.journal, destination, request, () =>
+      this.cse.forward({ ...request, to: this.toOf(path, request.to), [ENVELOPE]: envelope }),
+    );
   }
 
   async relay(request: RelayedRequest, context: MountContext): Promise<RelayedResponse> {
     const target = await this.ownTarget(request, context);
-    const exchange = (): Promise<RelayedResponse> => this.link.relay({ ...request, target }, context.envelope);
-    return isSafeMethod(request.method) ? exchange() : this.cse.write(exchange);
+    const path = (): Promise<string> =>
+      this.pathOf(parseAddress(toOfUrlPath(target.replace(/[?#].*/s, ''), 'binding')), context);
+    return passHttp(this.journal, { mount: this.name, path }, request, (passed) => {
+      const exchange = (): Promise<RelayedResponse> => this.link.relay({ ...passed, target }, context.envelope);
+      return isSafeMethod(request.method) ? exchange() : this.cse.write(exchange);
+    });
   }
 
   close(): Promise<void> {

@@ -8,14 +8,17 @@ import type { Draft, RemoteTree } from '../../transactions/remote-tree.js';
 import { DeviceReader, type Reading } from './device-reader.js';
 import { DeviceWriter } from './device-writer.js';
 import type { Device } from './device.js';
+import { DeviceOverwrites } from './overwrites.js';
 import { planUpdates, type Update } from './updates.js';
 
 /** The Resources of an OCF device, below the name that it is mounted under. Their Properties are the Records. */
 export class DeviceTree implements RemoteTree<Update> {
+  readonly overwrites: DeviceOverwrites;
   private readonly writer: DeviceWriter;
 
   constructor(private readonly device: Device) {
     this.writer = new DeviceWriter(device);
+    this.overwrites = new DeviceOverwrites(device);
   }
 
   async select(queries: readonly Query[], { watch }: Context): Promise<ResolvedRecord[]> {
@@ -49,6 +52,7 @@ export class DeviceTree implements RemoteTree<Update> {
     const readings = (await Promise.all(await reader.read(queries))).flat();
     return {
       current: readings.flatMap(recordsOf),
+      shown: ({ path }) => readings.find(({ resource }) => resource.path === path)?.rep ?? {},
       plan: (changes) => planUpdates(changes, readings, this.device.options),
     };
   }

@@ -88,7 +88,7 @@ function reportIn(reply: DeviceReply): TypedMap {
   }
 }
 
-function agree(shown: TypedMap, wanted: TypedMap, property: string): boolean {
+export function agree(shown: TypedMap, wanted: TypedMap, property: string): boolean {
   return isKeptAs(valueIn(shown, property), valueIn(wanted, property));
 }
 

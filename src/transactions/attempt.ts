@@ -1,0 +1,140 @@
+import { BridgeError } from '../base/error.js';
+import { isUnanswered } from '../base/upstream.js';
+import { newOperation } from '../engine/operation.js';
+import type { Plan } from '../engine/tree.js';
+import { Doubts } from './doubts.js';
+import type { Extent } from './extent.js';
+import type { Journal, NotedStep, Updater } from './journal.js';
+import { prepare, readDrafts, treeAt, type Patch, type Remotes } from './patch.js';
+import type { Draft } from './remote-tree.js';
+import type { Rollbacks } from './rollbacks.js';
+import type { Turn } from './turns.js';
+import { describeUnfinished } from './undo.js';
+
+/** Why an attempt has changed nothing, and must be made again. */
+export type Setback =
+  /** The patch touches more than its turn was for. */
+  | { readonly needed: Extent }
+  /** The patch has read what a late request brought, which the watch of this extent must undo first. */
+  | { readonly watched: Extent };
+
+/**
+ * A patch in its turn. It checks everything, then takes one step after another, each noted in the journal first, and
+ * last commits the local changes together with the end of the entry.
+ */
+export class Attempt {
+  private readonly patch: Patch;
+  /** The steps that have been sent. The journal has them too, but may not be there for the undo. */
+  private readonly taken: NotedStep[] = [];
+  private mayHaveCommitted = false;
+  private interruption: BridgeError | undefined;
+  private onInterruption: ((error: BridgeError) => void) | undefined;
+
+  constructor(
+    patch: Patch,
+    private readonly turn: Turn,
+    private readonly remotes: Remotes,
+    private readonly journal: Journal,
+    private readonly rollbacks: Rollbacks,
+  ) {
+    // What a tree remembers of this operation from before it had its turn may be out of date.
+    this.patch = { ...patch, context: newOperation(patch.context) };
+  }
+
+  /** Unless it `isWary`, it takes whatever it reads for someone else's value. */
+  async run(isWary: boolean): Promise<Setback | undefined> {
+    try {
+      return await this.perform(isWary);
+    } catch (error) {
+      const { id, extent, others } = this.turn;
+      const { taken: steps, mayHaveCommitted } = this;
+      const { context } = this.patch;
+      const unfinished = await this.rollbacks.run({
+        id,
+        extent,
+        context,
+        steps,
+        hasRival: others.length > 0,
+        mayHaveCommitted,
+      });
+      if (!unfinished || !(error instanceof BridgeError)) throw error;
+      throw error.restated(`${error.reason}; ${describeUnfinished(unfinished)}`);
+    }
+  }
+
+  /** Makes it stop waiting for a peer, and fail. A commit that has begun goes on. */
+  interrupt(error: BridgeError): void {
+    this.interruption = error;
+    this.onInterruption?.(error);
+  }
+
+  private async perform(isWary: boolean): Promise<Setback | undefined> {
+    const { patch, turn, remotes, journal } = this;
+    const doubts = await Doubts.of(turn.others, journal, remotes);
+    const drafts = await this.unlessInterrupted(() => readDrafts(remotes, patch));
+    const watched = findArrival(doubts, drafts);
+    if (watched && isWary) return journal.close(turn.id).then(() => ({ watched }));
+    const { steps, localPlan, needed } = await this.unlessInterrupted(() => prepare(remotes, patch, drafts));
+    if (!turn.extent.contains(needed)) return journal.close(turn.id).then(() => ({ needed }));
+
+    for (const noted of steps) {
+      await journal.note(turn.id, noted);
+      await this.take(noted);
+      const overwrite = treeAt(remotes, noted.mount).overwrites.of(noted.step);
+      if (overwrite) doubts.acknowledge(noted.mount, overwrite);
+    }
+    await this.commit(localPlan, doubts);
+    return undefined;
+  }
+
+  private async take({ index, mount, step }: NotedStep): Promise<void> {
+    if (this.interruption) throw this.interruption;
+    const taken = { index, mount, step, isInDoubt: false };
+    this.taken.push(taken);
+    try {
+      await this.unlessInterrupted(() => treeAt(this.remotes, mount).apply(step, this.patch.context));
+    } catch (error) {
+      taken.isInDoubt = error === this.interruption || isUnanswered(error);
+      throw error;
+    }
+  }
+
+  /** The plan runs again, on the local Records as they are by now. Those of other names do not bear on the remote ones. */
+  private async commit(localPlan: Plan, doubts: Doubts): Promise<void> {
+    const { home, local, context } = this.patch;
+    const isJoint = local.length > 0 && home.rehearse !== undefined;
+    if (local.length > 0 && !isJoint) await home.update(local, localPlan, context);
+    const update: Updater = (queries, closing) => {
+      const plan: Plan = (current) => {
+        const changes = [...(isJoint ? localPlan(current) : []), ...closing(current)];
+        // A store that fails before it has this plan's changes has committed nothing.
+        this.mayHaveCommitted = true;
+        return changes;
+      };
+      return isJoint ? home.update([...local, ...queries], plan, context) : this.journal.update(queries, plan);
+    };
+    await this.journal.close(this.turn.id, doubts.amendment(), update);
+  }
+
+  private unlessInterrupted<T>(exchange: () => Promise<T>): Promise<T> {
+    if (this.interruption) return Promise.reject(this.interruption);
+    return new Promise((resolve, reject) => {
+      this.onInterruption = reject;
+      exchange().then(resolve, reject);
+    });
+  }
+}
+
+/**
+ * The extent of a watch whose request shows in a draft. If none does, the drafts' values are right, which matters for a
+ * value that the patch asks for and finds there already, as no step tells of that.
+ */
+function findArrival(doubts: Doubts, drafts: ReadonlyMap<string, Draft>): Extent | undefined {
+  for (const resource of doubts.resources) {
+    const shown = resource.shownIn(drafts);
+    const [arrived] = resource.arrived(shown);
+    if (arrived) return arrived.entry.extent;
+    resource.see(shown);
+  }
+  return undefined;
+}

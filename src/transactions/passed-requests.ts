@@ -1,0 +1,117 @@
+import { BridgeError } from '../base/error.js';
+import type { Context } from '../engine/tree.js';
+import { rootOf } from '../senml/name.js';
+import { Doubts, type ResourceDoubts } from './doubts.js';
+import { Extent } from './extent.js';
+import { extentOfSteps, isWatch, type Journal, type JournalEntry } from './journal.js';
+import { treeAt, type Remotes } from './patch.js';
+import type { Values } from './remote-tree.js';
+import type { Rollbacks } from './rollbacks.js';
+import type { Turns } from './turns.js';
+
+/** A request that goes to a mount's peer as it came. */
+export interface Passed<T> {
+  readonly mount: string;
+  /** The path that it goes to. It is asked for only if the journal has something on the mount. */
+  readonly path: () => Promise<string>;
+  readonly send: () => Promise<T>;
+}
+
+export interface PassedUpdate<T> extends Passed<T> {
+  /** The values that it sets, if they can be told. It is called before `send`, or not at all. */
+  readonly values: () => Promise<Values | undefined>;
+  readonly isSuccess: (reply: T) => boolean;
+  /** Frees a reply that the caller will not get. */
+  readonly discard?: (reply: T) => void;
+}
+
+/** Keeps requests that are passed through from seeing a stranded patch, and from being undone with another's. */
+export class PassedRequests {
+  constructor(
+    private readonly journal: Journal,
+    private readonly turns: Turns,
+    private readonly rollbacks: Rollbacks,
+    private readonly remotes: Remotes,
+  ) {}
+
+  read<T>(request: Passed<T>): Promise<T> {
+    if (this.rollbacks.strandedPatches.length === 0) return request.send();
+    return request.path().then((path) => {
+      this.rollbacks.checkReadable(this.extentAt(request.mount, path));
+      return request.send();
+    });
+  }
+
+  /** An update of a resource that the journal has something on takes a turn, in which its values become the right ones. */
+  async update<T>(request: PassedUpdate<T>): Promise<T> {
+    const path = await this.pathIfJournalled(request);
+    if (path !== undefined) return this.inTurn(request, path, await request.values(), request.send);
+    const reply = await request.send();
+    // A patch of the resource may have begun, and failed, while the update was on its way.
+    const since = request.isSuccess(reply) ? await this.pathIfJournalled(request).catch(() => undefined) : undefined;
+    if (since === undefined) return reply;
+    return this.inTurn(request, since, undefined, () => Promise.resolve(reply)).catch((error: unknown) => {
+      request.discard?.(reply);
+      throw error;
+    });
+  }
+
+  private async pathIfJournalled({ mount, path: pathOf }: Passed<unknown>): Promise<string | undefined> {
+    const stranded = this.rollbacks.strandedPatches;
+    const entries = await this.journal.entries().catch(() => this.journal.latestEntries.filter(isWatch));
+    const extents = [
+      ...entries.filter(({ id }) => !stranded.some((patch) => patch.id === id)).map(({ extent }) => extent),
+      ...stranded.map(({ steps }) => extentOfSteps(steps)),
+    ];
+    if (!extents.some(({ paths }) => paths.some(({ path }) => rootOf(path) === mount))) return undefined;
+    const path = await pathOf();
+    const own = this.extentAt(mount, path);
+    return extents.some((extent) => extent.overlaps(own)) ? path : undefined;
+  }
+
+  private inTurn<T>(
+    request: PassedUpdate<T>,
+    path: string,
+    values: Values | undefined,
+    send: () => Promise<T>,
+  ): Promise<T> {
+    const { journal } = this;
+    // An undo that is stuck is not waited for, as another value is the very way to end it.
+    const isObstacle = (entry: JournalEntry): boolean => !isWatch(entry) && entry.header.failure === undefined;
+    // Who sent it is not known here, so a refusal names no Record of another's patch.
+    const context: Context = { principal: '' };
+    return this.turns.take(
+      { extent: this.extentAt(request.mount, path), context, isObstacle },
+      async ({ id, others }) => {
+        const doubts = await Doubts.of(others, journal, this.remotes);
+        const reply = await send().catch(async (error: unknown) => {
+          await journal.close(id).catch(() => undefined);
+          throw error;
+        });
+        try {
+          if (request.isSuccess(reply)) for (const each of doubts.resources) await this.acknowledge(each, path, values);
+          await journal.close(id, doubts.amendment());
+          return reply;
+        } catch (error) {
+          request.discard?.(reply);
+          if (!(error instanceof BridgeError)) throw error;
+          throw error.restated(`the update was sent, but may be undone with an earlier patch: ${error.reason}`);
+        }
+      },
+    );
+  }
+
+  /** Where the update may or may not have reached the resource, as through a group, what the resource shows is right. */
+  private async acknowledge(resource: ResourceDoubts, path: string, values: Values | undefined): Promise<void> {
+    const { paths } = extentOfSteps(resource.all.map(({ noted }) => noted));
+    if (values && paths.some((own) => own.path === path && own.depth < Infinity)) return resource.acknowledge(values);
+    const shown = await resource.read((entry) => this.rollbacks.contextOf(entry));
+    resource.acknowledge(
+      Object.fromEntries(Object.entries(shown).filter(([key]) => !values || Object.hasOwn(values, key))),
+    );
+  }
+
+  private extentAt(mount: string, path: string): Extent {
+    return new Extent(treeAt(this.remotes, mount).extentOf([{ path, depth: 0 }]));
+  }
+}
