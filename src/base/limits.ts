@@ -50,6 +50,8 @@ export interface Limits {
   readonly httpBufferBytes: number;
   /** Requests that wait for one CSE or device. */
   readonly upstreamQueue: number;
+  /** Bytes in the bodies of those requests, together. */
+  readonly upstreamQueueBytes: number;
   /** Child resources that the reads under way hold from the CSE, together. */
   readonly upstreamChildren: number;
   /** For the requests in flight to finish. */
@@ -82,6 +84,7 @@ export const DEFAULT_LIMITS: Limits = {
   httpTimeoutMs: 30_000,
   httpBufferBytes: 32 * 2 ** 20,
   upstreamQueue: 2000,
+  upstreamQueueBytes: 10 * 2 ** 20,
   upstreamChildren: 200_000,
   shutdownMs: 30_000,
 };
@@ -114,6 +117,7 @@ const BREACHES = {
   httpTimeoutMs: ['unavailable', 'ms'],
   httpBufferBytes: ['unavailable', 'bytes'],
   upstreamQueue: ['unavailable', 'waiting requests'],
+  upstreamQueueBytes: ['unavailable', 'bytes'],
   upstreamChildren: ['unavailable', 'child resources'],
 } as const satisfies Partial<Record<keyof Limits, readonly [ErrorKind, unit: string]>>;
 

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { merge } from '../base/collections.js';
 import { endOfTurn } from '../base/concurrency.js';
 import { asBridgeError, BridgeError, isKind } from '../base/error.js';
 import { limitOf, overLimit } from '../base/limits.js';
@@ -63,7 +64,7 @@ export class Router {
   private readonly gatekeeper: Gatekeeper;
   private readonly observations = new Set<AbortController>();
   private readonly observedNames: Quota;
-  private readonly workload = new Workload();
+  private readonly workload: Workload;
   private inFlight = 0;
   private isClosing = false;
 
@@ -73,6 +74,7 @@ export class Router {
     private readonly options: RouterOptions,
   ) {
     this.gatekeeper = new Gatekeeper(options, resources.policy);
+    this.workload = new Workload(options);
     this.observedNames = new Quota('what is observed', 'observedNames', options);
   }
 
@@ -166,7 +168,11 @@ export class Router {
   }
 
   private answer(request: Request, context: MountContext): Promise<Reply | Passage> {
-    return this.workload.run(request, context.envelope?.schedule, (admitted) => this.dispatch(admitted, context));
+    return this.workload.run(
+      request,
+      (admitted, waitForPeers) => this.dispatch(admitted, merge(context, { waitForPeers })),
+      context.envelope?.schedule,
+    );
   }
 
   private async dispatch(request: Request, context: MountContext): Promise<Reply | Passage> {
