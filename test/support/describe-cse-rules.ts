@@ -208,7 +208,10 @@ export function describeCseRules(reach) {
       await bridge.patch(group, [{ n: `${site.temp.slice(1)}/la/con`, vs: 'x' }]),
       await bridge.send(`/${site.ri}?if=oic.if.a`, { method: 'POST', body: { con: 'x' } }),
     ];
-    expect([writes.map(({ status }) => status), await changes()]).toEqual([[403, 403, 403], []]);
+    // A member that the group lists by its ID does not go by a name that the caller may not know.
+    const isListedById = !(await site.owner.retrieve(group)).text.includes('/temp');
+    const statuses = [isListedById ? 404 : 403, 403, 403];
+    expect([writes.map(({ status }) => status), await changes()]).toEqual([statuses, []]);
   });
 
   test('a patch cannot make an exception expire with its parent', async () => {
