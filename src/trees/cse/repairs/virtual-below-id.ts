@@ -4,6 +4,7 @@ import { idWithSuffix } from '../cse-address.js';
 import { plainRetrieve } from '../read.js';
 import { structuredAddress } from '../structured-address.js';
 import type { Repair } from './repair.js';
+import { unknownShortcut } from './unknown-shortcut.js';
 
 /** tinyIoT and OM2M find `la`, `ol` and `fopt` only below a structured address. */
 export const virtualBelowId: Repair = (send, cse) => async (request) => {
@@ -14,6 +15,8 @@ export const virtualBelowId: Repair = (send, cse) => async (request) => {
   if (!suffix || !isVirtual(suffix[0])) return response;
 
   const byId = { prefix, segments: segments.slice(0, prefix + 1) };
-  const structured = await structuredAddress(byId, cse.identity, (to) => send(plainRetrieve(request, to)));
-  return structured === undefined ? response : send({ ...request, to: [structured, ...suffix].join('/') });
+  // After a CSE-ID, the structured address has `-` for the CSEBase.
+  const sendByName = unknownShortcut(send, cse);
+  const structured = await structuredAddress(byId, cse.identity, (to) => sendByName(plainRetrieve(request, to)));
+  return structured === undefined ? response : sendByName({ ...request, to: [structured, ...suffix].join('/') });
 };
