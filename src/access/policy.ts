@@ -5,6 +5,8 @@ import type { Value } from '../base/value.js';
 import type { AccessHook, Action } from '../engine/access.js';
 import type { Context, PathQuery } from '../engine/tree.js';
 import { attributeOf, escapeSegment, resourceOf } from '../senml/name.js';
+import type { ResolvedRecord } from '../senml/record.js';
+import { recordToValue } from '../senml/value.js';
 import { parseAddress } from '../translators/onem2m/address.js';
 import { CONTENT } from '../translators/onem2m/history.js';
 import type { CseMount, Mounts, Observability, Restrictions } from '../trees/mount.js';
@@ -83,11 +85,17 @@ export class Policy implements Restrictions {
     return rightsOverPolicy(path, this.rulesAt(path, context));
   }
 
+  /** As `checkNotificationTargets`, for the Records of a patch. */
+  async checkValues(records: readonly ResolvedRecord[], context: Context): Promise<void> {
+    for (const record of records.filter(({ n }) => NOTIFICATION_TARGETS.includes(attributeOf(n))))
+      await this.checkNotificationTargets(record.n, recordToValue(record), context);
+  }
+
   /** Refuses an attribute that has a CSE notify a resource which the caller could not notify itself. */
-  async checkNotificationTargets(name: string, value: () => Value | undefined, context: Context): Promise<void> {
+  async checkNotificationTargets(name: string, value: Value, context: Context): Promise<void> {
     const cse = this.mounts.mountOf(resourceOf(name));
     if (cse.kind !== 'cse' || !NOTIFICATION_TARGETS.includes(attributeOf(name))) return;
-    const targets = listOf(value()).flatMap((item) => (typeof item === 'string' ? item.split(/\s+/) : []));
+    const targets = listOf(value).flatMap((item) => (typeof item === 'string' ? item.split(/\s+/) : []));
     // A URL is no resource of the CSE's, and anyone may have notifications sent to itself.
     for (const target of targets.filter((each) => each !== context.originator && !/^$|^\w+:\/\//.test(each))) {
       const path = await cse.pathOf(parseAddress(target.replace(/\?.*/, '')), context);

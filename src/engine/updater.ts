@@ -22,6 +22,13 @@ export interface Precondition {
   holds(fetchPack: readonly SenmlRecord[]): Promise<boolean>;
 }
 
+export interface UpdateOptions extends Omit<PackOptions, 'now'> {
+  /** Without it, everything is allowed. */
+  readonly access?: AccessHook;
+  /** @internal Rejects Records whose names may be written, for what their values would do. */
+  readonly checkValues?: (records: readonly ResolvedRecord[], context: Context) => Promise<void>;
+}
+
 /** The Records of a pack under the caller's names, and under the tree's. */
 type Steps = Readonly<Record<'asked' | 'own', readonly PatchStep[]>>;
 
@@ -29,7 +36,7 @@ type Steps = Readonly<Record<'asked' | 'own', readonly PatchStep[]>>;
 export class Updater {
   constructor(
     private readonly tree: ResourceTree,
-    private readonly options: PackOptions & { readonly access?: AccessHook },
+    private readonly options: UpdateOptions,
     private readonly scope: Target,
     private readonly context: Context,
   ) {}
@@ -86,6 +93,7 @@ export class Updater {
     const plan: Plan = divisible((current) => guarded(snapshot, current, planner(own, current)));
     const queries = await inSlices(distinctQueries(recordsOf(own)));
     try {
+      await this.options.checkValues?.(recordsOf(own), this.context);
       await this.tree.update([...queries, ...(snapshot?.queries ?? [])], plan, context);
     } catch (error) {
       throw withPosition(error, steps);

@@ -25,7 +25,12 @@ export class Resources {
     options: Omit<EngineOptions, 'access'>,
     readonly policy: Policy,
   ) {
-    this.options = { ...options, access: policy.hook };
+    const access = policy.hook;
+    this.options = {
+      ...options,
+      access,
+      checkValues: access && ((records, context) => policy.checkValues(records, context)),
+    };
     this.engine = new Engine(mounts, this.options);
   }
 

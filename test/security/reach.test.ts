@@ -34,7 +34,7 @@ describe('an observer', () => {
 });
 
 test('a subscription can notify only a resource that the caller could notify itself', async () => {
-  const { cse, site, app } = await start({ '.': 'read-write' });
+  const { cse, site, bridge, app } = await start({ '.': 'read-write' });
   cse.resources.create(cse.resources.base, 'm2m:ae', 2, { rn: 'other' }, 'Cother');
   // The stand-in's own subscriptions take only URLs.
   cse.hook((request) => perform(request, cse.resources));
@@ -45,8 +45,9 @@ test('a subscription can notify only a resource that the caller could notify its
     const replies = [
       await subscribe('spy', [site.originator, target]),
       await app.update(`${site.temp}/own`, { 'm2m:sub': { nu: [target] } }),
+      await bridge.patch('/', [{ n: `${site.temp.slice(1)}/own/nu`, vs: target }]),
     ];
-    expect(replies.map(({ status }) => status)).toEqual([403, 403]);
+    expect(replies.map(({ status }) => status)).toEqual([403, 403, 403]);
   }
 });
 

@@ -68,11 +68,7 @@ export class UpstreamGuard {
     if (op === OP.create && request.ty === TY.subscription) await this.demand('read', `${path}/`);
     if (op === OP.delete) await this.checkPolicyRemoval(path);
     for (const [name, value] of entriesOf(parseResource(request.pc)?.attributes ?? {}))
-      await this.resources.policy.checkNotificationTargets(
-        joinName(path, escapeSegment(name)),
-        () => value,
-        this.context,
-      );
+      await this.resources.policy.checkNotificationTargets(joinName(path, escapeSegment(name)), value, this.context);
   }
 
   /** The resources that an <accessControlPolicy> governs fall back on other policies when it goes. */
