@@ -9,7 +9,7 @@ import { bareName, resourceOf, rootOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import type { Coordinator } from '../transactions/coordinator.js';
 import { LocalRoots, type LocalRootOptions } from './local-roots.js';
-import type { CseMount, DeviceMount, LocalMount, Mount } from './mount.js';
+import type { CseMount, DeviceMount, LocalMount, Mount, MountContext } from './mount.js';
 
 /** All mounts as one tree. A path whose first segment is a mount's name belongs to it, and every other is local. */
 export class JoinedTree implements ResourceTree {
@@ -30,16 +30,20 @@ export class JoinedTree implements ResourceTree {
     return this.remotes.get(rootOf(path)) ?? this.local;
   }
 
-  async select(queries: readonly Query[], context: Context): Promise<readonly ResolvedRecord[]> {
+  async select(queries: readonly Query[], context: MountContext): Promise<readonly ResolvedRecord[]> {
     const { local, remote } = await inSlices(this.route(queries));
     const selectLocal = async (): Promise<readonly ResolvedRecord[]> =>
       this.roots.visible(await this.local.tree.select(local, context));
     if (remote.size === 0) return selectLocal();
 
-    return this.coordinator.read(remote, context, async () => {
+    const read = async (): Promise<ResolvedRecord[]> => {
       const reads = [...remote].map(([name, part]) => this.mountOf(name).tree.select(part, context));
       return concat(await unlessAllDenied(local.length > 0 ? [selectLocal(), ...reads] : reads));
-    });
+    };
+    // A CSE may hold such a request for minutes, and no patch can wait for that.
+    const wait = context.retrieval?.waitsFor;
+    if (wait) return wait === 'message' ? read() : this.coordinator.queued([...remote.keys()], context, read);
+    return this.coordinator.read(remote, context, read);
   }
 
   async update(queries: readonly Query[], plan: Plan, context: Context): Promise<void> {

@@ -128,6 +128,8 @@ export interface Retrieval {
   readonly request: RequestPrimitive;
   /** Those that are wanted, if not all are. */
   readonly attributes?: readonly string[];
+  /** Present if the CSE answers only at the request's execution time, or when a polling channel has a message. */
+  readonly waitsFor?: 'time' | 'message';
   /** Set by the mount: the status and the structure of a response are more than Records can say. */
   response?: ResponsePrimitive;
 }

@@ -9,7 +9,7 @@ import { buildSite } from '../support/cse-site.js';
 import { eventually, openEvents } from '../support/live.js';
 import { application } from '../support/onem2m.js';
 import { ROUTES, sendBy } from '../support/routes.js';
-import { DROP, HANG, startCse } from '../support/stand-in-cse/index.js';
+import { DROP, HANG, refusal, startCse } from '../support/stand-in-cse/index.js';
 import { subscriptionsIn } from '../support/stand-in-cse/subscriptions.js';
 
 const KEY = { Authorization: 'Basic a2V5', Cookie: 'session=1', 'X-Api-Key': 'k' };
@@ -104,6 +104,21 @@ describe("a caller's headers", () => {
     await eventually(() => expect(subscriptionsIn(cse.resources)).toEqual([]));
   });
 
+  test('go with the undo of its patch, which outlasts the expiry', async () => {
+    const { cse, site, bridge, temp, demandKey } = await start();
+    let writes = 0;
+    cse.hook(async ({ method }, proceed) => {
+      if (method !== 'PUT' || ++writes !== 2) return proceed();
+      await sleep(2000);
+      return refusal(4103, 'no');
+    });
+    demandKey();
+    const pack = [temp, `${site.ae}/humidity`].map((path) => ({ n: `${path.slice(1)}/mni`, v: 5 }));
+    const reply = await bridge.patch('/', pack, { ...KEY, 'X-M2M-Origin': site.originator, 'X-M2M-RET': '1900' });
+    expect([reply.status, writes]).toEqual([403, 3]);
+    expect((await site.owner.retrieve(site.temp, KEY)).json['m2m:cnt'].mni).toBe(10);
+  });
+
   test("come back with a gateway's cookie, which no other caller gets", async () => {
     const { cse, by } = await start({ cache: { maxAgeMs: 600_000 } });
     const headers = { 'X-M2M-RSC': '2000', 'Set-Cookie': 'route=a' };
@@ -193,6 +208,17 @@ describe("a request's times", () => {
     expect((await by('a forwarded UPDATE', { 'X-M2M-OET': '600000' })).text).toContain('upstreamWaitMs');
     expect(cse.requests).toEqual([]);
     expect((await by('a forwarded UPDATE', { 'X-M2M-RET': '600000' })).text).toContain('upstreamWaitMs');
+  });
+
+  test('do not let a deferred retrieve hold up a patch', async () => {
+    const { cse, by } = await start();
+    await by('a partial retrieve');
+    const held = holdNext(cse, ({ headers }) => 'x-m2m-oet' in headers);
+    const deferred = by('a partial retrieve', { 'X-M2M-OET': '300000' });
+    await held.arrived;
+    expect((await by('a patch')).status).toBe(204);
+    held.release();
+    expect((await deferred).status).toBe(200);
   });
 
   test('hold for the local store too, and are refused by name where they cannot', async () => {

@@ -3,6 +3,7 @@ import type { Context } from '../../engine/tree.js';
 import { FAN_OUT_POINT } from '../../translators/onem2m/address.js';
 import { fetchRecordsFor } from '../../translators/onem2m/packs.js';
 import { RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import { isPollingChannel, scheduleOf } from '../../translators/onem2m/schedule.js';
 import type { MountContext, Retrieval } from '../../trees/mount.js';
 import type { Resources } from '../resources.js';
 import { narrowed } from './selection.js';
@@ -17,7 +18,7 @@ export async function retrieveFromCse(
 ): Promise<ResponsePrimitive> {
   const { rcn = RCN.attributes, fc } = request;
   const attributes = asked && rcn === RCN.attributesAndChildReferences ? [...asked, 'ch'] : asked;
-  const retrieval: Retrieval = { path, request, attributes };
+  const retrieval: Retrieval = { path, request, attributes, waitsFor: caller.watch ? undefined : waitOf(request) };
   const context = newOperation<MountContext>({ ...caller, retrieval });
   const isOneResource = rcn === RCN.attributes && !fc && !path.split('/').includes(FAN_OUT_POINT);
 
@@ -27,4 +28,9 @@ export async function retrieveFromCse(
       : (await engine.inspect([{ path, depth: isOneResource ? 0 : Infinity, attributes }], context)).shown;
   if (!retrieval.response) throw new Error(`the mount of ${path} has not sent the request`);
   return narrowed(retrieval.response, { path, attributes, shown }, engine, caller);
+}
+
+function waitOf(request: RequestPrimitive): Retrieval['waitsFor'] {
+  if (isPollingChannel(request.to)) return 'message';
+  return (scheduleOf(request)?.startsAt ?? 0) <= Date.now() ? undefined : 'time';
 }

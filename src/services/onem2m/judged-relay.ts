@@ -92,7 +92,7 @@ class JudgedRelay {
       ...toHeaders({ ...request.parameters, fr, tkns: undefined }),
       'Content-Type': type && primitive.ty !== undefined ? `${type};ty=${primitive.ty}` : type,
     };
-    return Object.entries(headers).flatMap(([name, value]) => (value === undefined ? [] : [name, String(value)]));
+    return Object.entries(headers).flatMap(([name, value]) => (value === undefined ? [] : [name, value]));
   }
 
   /** The change has been made, so a reply that cannot be judged is no failure. It only loses its body. */

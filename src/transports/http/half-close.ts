@@ -11,7 +11,7 @@ export function noticeLeaving(response: ServerResponse, poke: () => void): void 
   const { socket } = response;
   if (!socket || socket.destroyed || response.writableEnded) return;
   let timer: NodeJS.Timeout | undefined;
-  const check = (): void => void (socket.writable && socket.write(''));
+  const check = (): boolean => socket.writable && socket.write('');
   const probe = (): void => {
     if (response.writableEnded) return;
     poke();
@@ -37,6 +37,9 @@ export function noticeLeavingEarly(response: ServerResponse): void {
 /** The same, unless the end of the connection came with the request, and so is read in the next turn at the latest. */
 export function noticeLateLeaving(response: ServerResponse): void {
   setImmediate(() => {
-    if (!response.writableEnded) setImmediate(() => response.socket?.readableEnded || noticeLeavingEarly(response));
+    if (response.writableEnded) return;
+    setImmediate(() => {
+      if (!response.socket?.readableEnded) noticeLeavingEarly(response);
+    });
   });
 }

@@ -35,7 +35,9 @@ export class CseBase {
     if (attempt) return attempt;
     const forget = (): boolean => this.attempts.delete(key);
     attempt = this.ask(request).then(
-      (response) => void (isOutage(response) && forget()),
+      (response) => {
+        if (isOutage(response)) forget();
+      },
       (error: unknown) => {
         forget();
         if (isUnanswered(error) || error instanceof GatewayRefusal) throw error;

@@ -13,7 +13,7 @@ import {
   type Address,
   type CseIdentity,
 } from '../../translators/onem2m/address.js';
-import type { RequestPrimitive, ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import { OP, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import {
   lookupOf,
   type Collision,
@@ -30,6 +30,7 @@ import { HttpLink, isSafeMethod, type HttpLinkOptions } from './http-link.js';
 import { ENVELOPE, type Link } from './link.js';
 import { passHttp, passPrimitive } from './passed.js';
 import { Survey } from './survey.js';
+import { refuseLateWrite } from './wait.js';
 
 export interface MountOptions extends HttpLinkOptions, CseOptions {
   /** Without it, the CSE is the default, and goes by the last segment of its URL. */
@@ -119,6 +120,8 @@ export class MountedCse implements CseMount {
   }
 
   async forward(path: string, request: RequestPrimitive, { envelope }: MountContext): Promise<ResponsePrimitive> {
+    if (request.op !== OP.retrieve && request.op !== OP.discover)
+      refuseLateWrite(request.rt?.rtv, envelope?.schedule, this.options);
     const destination = { mount: this.name, path: () => Promise.resolve(path) };
     return passPrimitive(this.journal, destination, request, () =>
       this.cse.forward({ ...request, to: this.toOf(path, request.to), [ENVELOPE]: envelope }),
@@ -127,6 +130,8 @@ export class MountedCse implements CseMount {
 
   async relay(request: RelayedRequest, context: MountContext): Promise<RelayedResponse> {
     const target = await this.ownTarget(request, context);
+    if (!isSafeMethod(request.method))
+      refuseLateWrite(/[?&]rt=(\d+)/.exec(target)?.[1], context.envelope?.schedule, this.options);
     const path = (): Promise<string> =>
       this.pathOf(parseAddress(toOfUrlPath(target.replace(/[?#].*/s, ''), 'binding')), context);
     return passHttp(this.journal, { mount: this.name, path }, request, (passed) => {
