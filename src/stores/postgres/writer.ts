@@ -127,6 +127,9 @@ export class Writer {
       if (error instanceof WriteFailure) this.failure = error;
       for (const { reject } of batch.updates) reject(error);
     }
+    // Those that wait for a resource that another replica wants too are spared an attempt that would fail.
+    if (batch.updates.some(({ isContended }) => isContended))
+      for (const update of this.waiting) update.isContended ||= batch.locks.conflictsWith(update.locks);
     this.running.delete(batch);
     this.schedule();
   }
