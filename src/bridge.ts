@@ -81,16 +81,11 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
   const moduleClasses = new ModuleClasses(config.moduleClasses);
   const { principals, rules, ...keys } = await readSecurity(config);
   const { onAnswer, onError, onWarning, metrics } = lifetime.own(await Monitor.open(config.log, listener));
-  const { table, store, coordinator, cses, devices } = await openTrees(
-    config,
-    { tree, cseBase, onError, onWarning },
-    lifetime,
-  );
+  const { table, store, coordinator, cses } = await openTrees(config, { tree, cseBase, onError, onWarning }, lifetime);
   const notifications = watchCses(cses, config, { store, onError }, lifetime);
 
   const ocf: OcfHost = {
     directory: new OcfDirectory(store),
-    devices,
     groups: new Groups(table, { limits }),
     moduleClasses,
   };

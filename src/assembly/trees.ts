@@ -12,10 +12,10 @@ import { withCseBase } from '../trees/local/host-tree.js';
 import { Coordinator } from '../transactions/coordinator.js';
 import { LocalTree } from '../trees/local/local-tree.js';
 import { MountTable } from '../trees/mount-table.js';
-import { isRemote, type DeviceMount, type LocalMount } from '../trees/mount.js';
-import type { OcfDevices } from '../trees/ocf/index.js';
+import { isRemote, type LocalMount } from '../trees/mount.js';
 import type { Store } from '../stores/store.js';
 import { csesOf, mountCse } from './cses.js';
+import { mountDevice } from './devices.js';
 import type { Lifetime } from './lifetime.js';
 
 export interface TreeOptions {
@@ -31,7 +31,6 @@ export interface Trees {
   readonly store: Store;
   readonly coordinator: Coordinator;
   readonly cses: readonly MountedCse[];
-  readonly devices?: OcfDevices;
 }
 
 /** Loads only the code that the configuration calls for, and asks no peer anything. */
@@ -45,12 +44,10 @@ export async function openTrees(
   const store = lifetime.own(await openStore(config));
   const cses = [];
   for (const settings of csesOf(config)) cses.push(lifetime.own(await mountCse(settings, config)));
-  const devices =
-    config.ocf && lifetime.own(new (await import('../trees/ocf/index.js')).OcfDevices(config.ocf, config));
-  const remotes = [
-    ...cses,
-    ...[...(devices?.trees ?? [])].map(([name, device]): DeviceMount => ({ kind: 'ocf', name, tree: device })),
-  ];
+  const devices = [];
+  for (const [name, settings] of Object.entries(config.ocf ?? {}))
+    devices.push(lifetime.own(await mountDevice(name, settings, config)));
+  const remotes = [...cses, ...devices];
   for (const [name, twins] of groupBy(remotes, (mount) => mount.name)) {
     if (twins.length > 1) throw new BridgeError('conflict', `the name ${quote(name)} is taken by the CSE`);
   }
@@ -64,10 +61,10 @@ export async function openTrees(
   const coordinator = lifetime.own(
     await Coordinator.start(store, trees, { limits: config.limits, onError, onWarning }),
   );
-  for (const cse of cses) cse.journal = coordinator.passed;
+  for (const mount of remotes) mount.journal = coordinator.passed;
   const table = new MountTable(local, remotes, coordinator, { localRoots: config.localRoots, onWarning });
   for (const file of config.load ?? []) await load(file, stored, table, config);
-  return { table, store, coordinator, cses, devices };
+  return { table, store, coordinator, cses };
 }
 
 function load(file: string, local: LocalTree, table: MountTable, config: Config): Promise<void> {

@@ -7,6 +7,7 @@ import { decodeText } from '../formats/text.js';
 import type { Dialect } from '../senml/record.js';
 import type { Grant } from '../access/rules.js';
 import type { ModuleClassTable } from '../translators/ocf/module-classes.js';
+import type { DeviceSettings } from './devices.js';
 import { readInput } from './files.js';
 import type { Secret } from './secret.js';
 
@@ -67,8 +68,8 @@ export interface Config {
   readonly cses?: Readonly<Record<string, string | CseSettings>>;
   /** The only first segments that names in the local store may have. */
   readonly localRoots?: readonly string[];
-  /** The URLs of OCF devices, by the name to mount each under. */
-  readonly ocf?: Readonly<Record<string, string>>;
+  /** OCF devices, by the name to mount each under. A string is the URL of one without security. */
+  readonly ocf?: Readonly<Record<string, string | DeviceSettings>>;
   /** For a translated request that names none. */
   readonly originator?: string;
   /** The oneM2M release for a translated request that names none. */
@@ -165,8 +166,13 @@ function withPaths(config: Config, near: (path: string) => string): Config {
     typeof each === 'string'
       ? each
       : { ...each, tls: each.tls && files(each.tls), authorization: each.authorization && secret(each.authorization) };
+  const device = (each: string | DeviceSettings): string | DeviceSettings =>
+    typeof each === 'string'
+      ? each
+      : { ...each, tls: each.tls && files(each.tls), psk: each.psk && { ...each.psk, key: secret(each.psk.key) } };
   return {
     ...config,
+    ocf: config.ocf && mapValues(config.ocf, device),
     cses: cses && mapValues(cses, cse),
     load: load?.map(near),
     data: data === undefined || data === IN_MEMORY || isConnectionString(data) ? data : near(data),

@@ -3,6 +3,9 @@ import { newOperation, OperationSlot } from '../engine/operation.js';
 import type { Context, PathQuery, ResourceTree } from '../engine/tree.js';
 import type { HomeTree } from '../transactions/coordinator.js';
 import type { RemoteTree } from '../transactions/remote-tree.js';
+import type { Traits } from '../translators/ocf/interfaces.js';
+import type { Link } from '../translators/ocf/links.js';
+import type { OcfAnswer, OcfRequest, OcfUpdate } from '../translators/ocf/request.js';
 import type { Address, CseIdentity } from '../translators/onem2m/address.js';
 import type { Envelope } from '../translators/onem2m/envelope.js';
 import type { RequestPrimitive, ResponsePrimitive } from '../translators/onem2m/primitive.js';
@@ -23,6 +26,16 @@ export interface DeviceMount {
   readonly kind: 'ocf';
   readonly name: string;
   readonly tree: RemoteTree;
+  /** Learns the device's ID and endpoints from its discovery, unless that is recent. */
+  identify(): Promise<void>;
+  /** The path of a remote Link's target, if that is on this device, as far as it has been identified. */
+  pathOf(link: Link): string | undefined;
+  /** The Links that its discovery offers, by the path of their target. */
+  links(): Promise<ReadonlyMap<string, Link>>;
+  /** What Records cannot say of a Resource that has just been read. */
+  traitsOf(path: string): Promise<Traits>;
+  /** Sends a client's UPDATE to the Resource at a path, with its interface and its query. */
+  forward(path: string, request: OcfUpdate): Promise<OcfAnswer>;
 }
 
 export interface CseMount {
@@ -108,6 +121,7 @@ export interface MountContext extends Context {
   /** The SP-relative or absolute address that the request went to. Names that start as it does have its prefix. */
   readonly prefixedAddress?: Address;
   readonly retrieval?: Retrieval;
+  readonly deviceRetrieval?: DeviceRetrieval;
   readonly envelope?: Envelope;
   /** Present for a caller whom rules restrict. */
   readonly restrictions?: Restrictions;
@@ -134,6 +148,11 @@ export interface Retrieval {
   response?: ResponsePrimitive;
 }
 
+/** A caller's own RETRIEVE of a device's Resource. The mount sends its interface and its query, and not baseline. */
+export interface DeviceRetrieval extends OcfRequest {
+  readonly path: string;
+}
+
 const lookups = new OperationSlot<Context>();
 
 /** The context for what an operation reads only to make a decision. Nothing that is read with it is watched. */
@@ -144,6 +163,10 @@ export function lookupOf(context: Context): Context {
 /** Whether a mount's resources are those of a CSE, in front of the bridge or around it. */
 export function isOneM2m({ kind }: Mount): boolean {
   return kind === 'cse' || kind === 'host';
+}
+
+export function devicesIn({ remotes }: Mounts): DeviceMount[] {
+  return [...remotes.values()].filter((mount) => mount.kind === 'ocf');
 }
 
 export function isRemote({ kind }: Mount): boolean {

@@ -4,7 +4,8 @@ import { coapClientOf } from '../support/live.js';
 
 // OCF_URL is that of IoTivity-lite's sample `server_collections_linux`: /lights links /light/1 and /count/1, a counter
 // that goes up with each read.
-const { OCF_URL } = process.env;
+const { OCF_URL, OCF_SAMPLE = 'server_collections_linux' } = process.env;
+const isRunning = OCF_URL && OCF_SAMPLE === 'server_collections_linux';
 const STATE = 'hall/light/1/state';
 const COUNT = 'hall/count/1/count';
 
@@ -18,7 +19,7 @@ const read = async (bridge, ...names) =>
     ),
   );
 
-(OCF_URL ? describe : describe.skip)('IoTivity-lite’s collection server (needs OCF_URL)', () => {
+(isRunning ? describe : describe.skip)('IoTivity-lite’s collection server (needs OCF_URL)', () => {
   test('every Resource is discovered and read', async () => {
     expect(valuesOf(await (await start()).get('/hall?lvl=9'))).toMatchObject({
       'hall/oic/d/di': expect.stringMatching(/^[\da-f-]{36}$/),

@@ -56,6 +56,8 @@ class StandInDevice {
   /** Whether it was sent an array that IoTivity-lite does not survive. It is silent from then on. */
   crashed = false;
   id;
+  /** Its `eps` besides the plain one. */
+  endpoints = [];
   #server;
   #ports = new DevicePorts();
   #changes = new EventEmitter().setMaxListeners(0);
@@ -79,7 +81,7 @@ class StandInDevice {
   /** Each start has a new ID, and a new port unless it is told to keep the last. */
   async start({ samePort = false } = {}) {
     this.id = randomUUID();
-    this.#server = new CoapServer((request) => this.#handle(request), { knownOptions: Object.values(OCF_OPTION) });
+    this.#server = new CoapServer((request) => this.handle(request), { knownOptions: Object.values(OCF_OPTION) });
     await this.#ports.open((await this.#server.listen('127.0.0.1', 0)).port, samePort);
   }
 
@@ -104,6 +106,23 @@ class StandInDevice {
     this.#changes.emit(href);
   }
 
+  /** Tells the Resource's observers, and then those of the Collection that drops its Link, if one does. */
+  remove(href, from = undefined) {
+    delete this.resources[href];
+    if (from)
+      this.link(
+        from,
+        this.resources[from].members.filter((member) => member !== href),
+        href,
+      );
+    else this.#changes.emit(href);
+  }
+
+  link(collection, members, ...changedFirst) {
+    this.resources[collection].members = members;
+    for (const href of [...changedFirst, collection]) this.#changes.emit(href);
+  }
+
   /** The requests since the last call, as `GET /room?if=oic.if.b`. */
   takeRequests() {
     return this.requests
@@ -111,7 +130,7 @@ class StandInDevice {
       .map(({ method, href, query, observe }) => `${observe ? 'OBSERVE' : method} ${href}${query && `?${query}`}`);
   }
 
-  async #handle(message) {
+  async handle(message) {
     const { path, query } = targetOf(message);
     const request = {
       method: Object.keys(METHOD).find((name) => METHOD[name] === message.code),
@@ -119,6 +138,7 @@ class StandInDevice {
       query: query.join('&'),
       body: message.payload.length > 0 ? decodeTypedCbor(message.payload) : undefined,
       observe: message.observe !== undefined,
+      dtls: message.dtls,
     };
     this.requests.push(request);
     if (isFatal(request.body)) this.crashed = true;
@@ -160,8 +180,8 @@ class StandInDevice {
   }
 
   #linkTo(href) {
-    const { rt, if: interfaces, bm = 3 } = this.#all[href];
-    return { href, rt, if: interfaces, p: { bm }, eps: [{ ep: this.endpoint }] };
+    const { rt, if: interfaces, bm = 3 } = this.#all[href] ?? lamp();
+    return { href, rt, if: interfaces, p: { bm }, eps: [this.endpoint, ...this.endpoints].map((ep) => ({ ep })) };
   }
 
   #show(resource, through) {
@@ -169,13 +189,16 @@ class StandInDevice {
     if (through === BASELINE) return { rt: resource.rt, if: resource.if, ...resource.extra, ...resource.rep, links };
     if (through === 'oic.if.ll') return links;
     if (through !== 'oic.if.b') return resource.rep;
-    return links.map(({ href, if: [first] }) => ({ href, rep: this.#show(this.#all[href], first) }));
+    return links.map(({ href, if: [first] }) => ({
+      href,
+      rep: this.#all[href] ? this.#show(this.#all[href], first) : {},
+    }));
   }
 
   /** An integer for a double is refused. Any other value of the wrong type, and an unknown Property, is ignored. */
   #update(href, body) {
     const { rep } = this.resources[href];
-    const entries = Object.entries(body);
+    const entries = Object.entries(body ?? {});
     if (entries.some(([key, value]) => typeOf(rep[key]) === 'double' && typeOf(value) === 'number')) return '4.03';
     this.set(href, Object.fromEntries(entries.filter(([key, value]) => typeOf(value) === typeOf(rep[key]))));
     return '2.04';

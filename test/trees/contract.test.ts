@@ -2,7 +2,7 @@ import { groupBy } from '../../src/base/collections.js';
 import { attributeOf, resourceOf } from '../../src/senml/name.js';
 import { recordToValue } from '../../src/senml/value.js';
 import { MountedCse } from '../../src/trees/cse/index.js';
-import { OcfDevices } from '../../src/trees/ocf/index.js';
+import { MountedDevice } from '../../src/trees/ocf/index.js';
 import { closeAfterTest } from '../support/cleanup.js';
 import { describePostgres, POSTGRES_URL } from '../support/postgres.js';
 import { mobius4, PROFILES, startCse } from '../support/stand-in-cse/index.js';
@@ -40,5 +40,5 @@ describe('an OCF device', () =>
   readingContract(async (records) => {
     const resources = resourcesIn(records).map(([path, rep]) => [path.slice('site'.length), lamp({ rep })]);
     const { url } = await startDevice(Object.fromEntries(resources));
-    return closeAfterTest(new OcfDevices({ site: url })).trees.get('site');
+    return closeAfterTest(new MountedDevice('site', url)).tree;
   }));

@@ -14,7 +14,7 @@ import {
   type Link,
 } from '../../translators/ocf/links.js';
 import { hrefOfPath, pathOfHref } from '../../translators/ocf/representation.js';
-import { isOneM2m, isRemote, type Mounts } from '../../trees/mount.js';
+import { devicesIn, isOneM2m, isRemote, type Mounts } from '../../trees/mount.js';
 import type { CollectionKind, Member } from '../collections.js';
 import type { OcfHost } from './host.js';
 
@@ -97,9 +97,23 @@ export class LinkTargets implements CollectionKind {
     const id = deviceIdOf(link);
     if (id !== undefined && id === (await this.host.directory.identity()).di)
       return { path: pathOfHref(originForm(link.href)), device: '' };
-    const path = await this.host.devices?.pathOf(link);
+    const path = await this.pathOnDevice(link);
     if (path !== undefined) return { path, device: rootOf(path) };
     throw new BridgeError('not-found', `${quote(uriOf(link))} is on no configured device`);
+  }
+
+  /** A device's ID and ports are known only from its discovery, which is not waited for if another device fits. */
+  private async pathOnDevice(link: Link): Promise<string | undefined> {
+    const devices = devicesIn(this.mounts);
+    const known = devices.map((device) => device.pathOf(link)).find((path) => path !== undefined);
+    if (known !== undefined) return known;
+    const attempts = devices.map(async (device) => {
+      await device.identify();
+      const path = device.pathOf(link);
+      if (path !== undefined) return path;
+      throw new BridgeError('not-found', `the link does not lead to ${quote(device.name)}`);
+    });
+    return Promise.any(attempts).catch(() => undefined);
   }
 }
 

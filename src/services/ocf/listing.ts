@@ -6,7 +6,7 @@ import { joinName } from '../../senml/name.js';
 import { isCorePath } from '../../translators/ocf/baselines.js';
 import { isObservable, isQualified, POLICY, wordsOf, type Link } from '../../translators/ocf/links.js';
 import { hrefOfPath } from '../../translators/ocf/representation.js';
-import { isOneM2m } from '../../trees/mount.js';
+import { devicesIn, isOneM2m } from '../../trees/mount.js';
 import type { Resources } from '../resources.js';
 import type { OcfHost } from './host.js';
 import { isMarkedObservable, pathsOf, unwatched, type Parts } from './retrieval.js';
@@ -25,7 +25,7 @@ export class Listing {
 
   async links(context: Context): Promise<Link[]> {
     const local = await this.localViews(context);
-    const devices = (this.host.devices?.discoverAll() ?? []).map(async (found) => this.ofDevice(await found, context));
+    const devices = devicesIn(this.resources.mounts).map(async (each) => this.ofDevice(await each.links(), context));
     const peers = [this.ofCse(local, unwatched(context)), ...devices];
     return [...local.flatMap(linkTo), ...(await Promise.all(peers.map((links) => this.ifInTime(links)))).flat()];
   }

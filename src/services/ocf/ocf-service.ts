@@ -1,18 +1,19 @@
 import { BridgeError, quote } from '../../base/error.js';
 import { FAILURE, SUCCESS, type Status } from '../../base/status.js';
-import type { Value } from '../../base/value.js';
 import { newOperation } from '../../engine/operation.js';
 import type { Context } from '../../engine/tree.js';
 import type { TypedValue } from '../../formats/cbor-double.js';
-import { encodeCbor, untyped } from '../../formats/cbor.js';
+import { decodeTypedCbor, encodeCbor, untyped } from '../../formats/cbor.js';
 import { decodeDocument, encodeDocument } from '../../formats/document.js';
+import { detectFormat } from '../../formats/format.js';
 import { formatOf, Offer } from '../../formats/media-type.js';
 import { joinName } from '../../senml/name.js';
 import { isCorePath } from '../../translators/ocf/baselines.js';
-import { IF, isInterfaceName, isOcfResource, STRUCTURE } from '../../translators/ocf/interfaces.js';
-import { parseQuery } from '../../translators/ocf/query.js';
+import { IF, isImplemented, isInterfaceName, isOcfResource, STRUCTURE } from '../../translators/ocf/interfaces.js';
+import { parseQuery, type OcfQuery } from '../../translators/ocf/query.js';
 import { recordsToRep } from '../../translators/ocf/representation.js';
-import { isOneM2m } from '../../trees/mount.js';
+import type { OcfRequest } from '../../translators/ocf/request.js';
+import { isOneM2m, type MountContext } from '../../trees/mount.js';
 import { addressOf, type Resources } from '../resources.js';
 import { refuseConditions, type Owner, type Reply, type Request } from '../service.js';
 import { chooseInterface, CoreResources } from './core-resources.js';
@@ -30,9 +31,6 @@ const TYPES = ['application/json', OCF_TYPE, 'application/cbor'];
 const OFFERS = new Map(TYPES.map((type) => [type, new Offer([...new Set([type, ...TYPES])])]));
 const JSON_FIRST = new Offer(TYPES);
 
-/** An UPDATE has a payload in its response, which HTTP's 204 cannot. */
-const UPDATED: Status = { ...SUCCESS.changed, http: SUCCESS.content.http };
-
 /** The bridge as an OCF Server: RETRIEVE, UPDATE and Observe of Resources and Collections. */
 export class OcfService implements Owner {
   readonly methods = ['GET', 'POST'];
@@ -48,7 +46,7 @@ export class OcfService implements Owner {
     const targets = new LinkTargets(resources.mounts, host);
     const views = new Views(resources, targets, host, onError);
     this.parts = { views, targets, options: resources.options };
-    this.core = new CoreResources(host.directory, new Listing(resources, host, this.parts));
+    this.core = new CoreResources(host.directory, new Listing(resources, host, this.parts), targets);
   }
 
   claims({ target, accept, contentType }: Request): boolean {
@@ -64,33 +62,59 @@ export class OcfService implements Owner {
   }
 
   async serve(request: Request, context: Context): Promise<Reply> {
+    const reply = await this.answer(request, context);
+    // A batch may have read its Links just before a member and its Link went together, which must not end an observation.
+    return context.watch && reply.status === FAILURE['not-found'] ? this.answer(request, context) : reply;
+  }
+
+  private async answer(request: Request, context: Context): Promise<Reply> {
     const { method, target } = request;
     const type = this.offerFor(request).choose(request.accept);
     const query = parseQuery(target);
+    const retrieval = new Retrieval(this.parts);
     const corePath = target.path.slice(1);
+    let answer;
     if (isCorePath(corePath)) {
       if (method !== 'GET') throw new BridgeError('not-allowed', `${target.path} takes only GET`);
-      return replyOf(SUCCESS.content, type, await this.core.retrieve(corePath, query, request, context));
-    }
+      answer = { payload: await this.core.retrieve(corePath, query, request, retrieval, context) };
+    } else answer = await this.serveResource(request, query, retrieval, context);
+    const { failure, isObservable } = retrieval;
+    const status = failure ? FAILURE[failure.kind] : (answer.status ?? SUCCESS.content);
+    return { ...replyOf(status, type, answer.payload), isObservable };
+  }
+
+  private async serveResource(
+    request: Request,
+    query: OcfQuery,
+    retrieval: Retrieval,
+    context: Context,
+  ): Promise<{ status?: Status; payload: TypedValue }> {
+    const { method } = request;
     if (method !== 'GET' && method !== 'POST')
       throw new BridgeError('not-allowed', `OCF resources take GET and POST, not ${quote(method)}`);
-
     const view = await this.viewOf(request, query.interface, context);
     const name = await this.resources.discreetly([joinName(view.path, 'if')], context, () =>
       chooseInterface(view.path, view.shape.interfaces, query.interface),
     );
-    const retrieval = new Retrieval(this.parts);
-    let payload;
     if (method === 'GET') {
-      payload = await retrieval.represent(view, name, query.selectors, context);
-    } else {
-      refuseConditions(request);
-      const update = new Update(this.parts, this.resources, retrieval, context);
-      payload = await update.run(view, name, await this.payloadOf(request), query.selectors);
+      const asked = await this.asAsked(view, { interface: name, query: query.items }, context);
+      return { payload: await retrieval.represent(asked, name, query.selectors, context) };
     }
-    const { failure, isObservable } = retrieval;
-    const status = failure ? FAILURE[failure.kind] : method === 'GET' ? SUCCESS.content : UPDATED;
-    return { ...replyOf(status, type, payload), isObservable };
+    refuseConditions(request);
+    const update = new Update(this.parts, this.resources, retrieval, context);
+    return update.run(view, name, await this.payloadOf(request), query);
+  }
+
+  /**
+   * A baseline does not tell what a device makes of a query, such as `units=F`, or of an interface of its own. The query
+   * of a Collection selects Links, which is the bridge's work.
+   */
+  private async asAsked(view: View, request: OcfRequest, context: Context): Promise<View> {
+    const { path, isOnDevice, properties, shape } = view;
+    const isForDevice = !isImplemented(request.interface) || (request.query.length > 0 && !shape.links);
+    if (!isOnDevice || !properties || !isForDevice) return view;
+    const own: MountContext = { ...context, deviceRetrieval: { ...request, path } };
+    return { ...(await this.parts.views.one(path, own)), baselineOnly: undefined };
   }
 
   private async viewOf({ target }: Request, name: string | undefined, context: Context): Promise<View> {
@@ -110,15 +134,18 @@ export class OcfService implements Owner {
     return OFFERS.get(first) ?? JSON_FIRST;
   }
 
-  private async payloadOf({ contentType, body }: Request): Promise<Value> {
+  private async payloadOf({ contentType, body }: Request): Promise<TypedValue | undefined> {
     if (contentType && !TYPES.includes(contentType.type))
       throw new BridgeError(
         'unsupported-type',
         `an UPDATE must be ${TYPES.join(' or ')}, not ${quote(contentType.type)}`,
       );
     const { limits } = this.resources.options;
-    const format = contentType && formatOf(contentType.type);
-    return decodeDocument(await body.read(), { limits, format, charset: contentType?.parameters.charset });
+    const bytes = await body.read();
+    if (bytes.length === 0) return undefined;
+    const format = contentType ? formatOf(contentType.type) : detectFormat(bytes);
+    if (format === 'cbor') return decodeTypedCbor(bytes, { limits });
+    return decodeDocument(bytes, { limits, format, charset: contentType?.parameters.charset });
   }
 }
 

@@ -11,7 +11,7 @@ import { withNumberTypes } from '../../translators/ocf/numbers.js';
 import { isSelected, type Selectors } from '../../translators/ocf/query.js';
 import { hrefOfPath } from '../../translators/ocf/representation.js';
 import type { LinkTarget, LinkTargets } from './link-targets.js';
-import type { View } from './view.js';
+import { checkImplemented, type View } from './view.js';
 import { viewIn, type Readings, type Views } from './views.js';
 
 /** What a RETRIEVE and an UPDATE work with. */
@@ -46,6 +46,7 @@ export class Retrieval {
     ancestors: readonly string[] = [],
   ): Promise<TypedValue> {
     const properties = propertiesOf(view);
+    checkImplemented(view, name);
     if (context.watch && !isMarkedObservable(view)) this.isObservable = false;
     const shown = (some: ValueMap): TypedMap => this.typed(propertiesIn(name, some, view.baselineOnly), view);
     if (!view.shape.links) return shown(properties);
@@ -114,7 +115,11 @@ export class Retrieval {
     const nesting = limitOf(this.parts.options, 'nesting');
     if (ancestors.length >= nesting) throw overLimit('the batch', 'nesting', nesting);
     const linked = (await this.targetsOf(view, context)).filter(({ link }) => isMemberLink(link));
-    const members = distinct(await this.select(linked, selectors, context));
+    return this.items(distinct(await this.select(linked, selectors, context)), context, [...ancestors, view.path]);
+  }
+
+  /** The batch of some Resources, each through its default interface. `within` are the Collections that they are in. */
+  async items(members: readonly LinkTarget[], context: Context, within: readonly string[]): Promise<TypedMap[]> {
     this.count(members.length);
 
     // A Resource that is not marked Observable in its Link triggers no notification (7.6.3.4.3).
@@ -127,7 +132,6 @@ export class Retrieval {
         quiet,
       ),
     ]);
-    const within = [...ancestors, view.path];
     const item = async ({ href, path }: LinkTarget, readings: Readings, own: Context): Promise<TypedMap> => {
       try {
         const member = viewIn(readings, path);

@@ -2,28 +2,45 @@ import { groupBy } from '../../base/collections.js';
 import { TaskGroup } from '../../base/concurrency.js';
 import { BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf } from '../../base/limits.js';
-import { describeType, isMap, type Value } from '../../base/value.js';
+import { SUCCESS, type Status } from '../../base/status.js';
+import { isMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
-import type { TypedMap, TypedValue } from '../../formats/cbor-double.js';
+import { isTypedMap, type TypedMap, type TypedValue } from '../../formats/cbor-double.js';
+import { untyped } from '../../formats/cbor.js';
 import { checkRecordCount } from '../../senml/fields.js';
-import type { SenmlRecord } from '../../senml/record.js';
-import { checkBatch, type BatchItem } from '../../translators/ocf/batch.js';
-import { allowsUpdate, IF, STRUCTURE } from '../../translators/ocf/interfaces.js';
+import { checkBatch } from '../../translators/ocf/batch.js';
+import { IF } from '../../translators/ocf/interfaces.js';
 import { isMemberLink } from '../../translators/ocf/links.js';
-import type { Selectors } from '../../translators/ocf/query.js';
-import { hrefOfPath, nameOfProperty, pathOfHref } from '../../translators/ocf/representation.js';
+import { withNumberTypes } from '../../translators/ocf/numbers.js';
+import type { OcfQuery, Selectors } from '../../translators/ocf/query.js';
+import { hrefOfPath, nameOfProperty, pathOfHref, recordsToRep } from '../../translators/ocf/representation.js';
+import type { OcfAnswer } from '../../translators/ocf/request.js';
 import { isRemote } from '../../trees/mount.js';
 import type { Resources } from '../resources.js';
+import { Forwarding } from './forwarding.js';
 import type { LinkTarget } from './link-targets.js';
 import { NO_SELECTORS, pathsOf, type Parts, type Retrieval } from './retrieval.js';
+import { packFor } from './update-pack.js';
 import type { View } from './view.js';
 import { viewIn, type Readings } from './views.js';
 
-/** What an UPDATE did to a Resource: nothing more to say for Properties, and for a batch the fate of each item. */
-type Outcome = Step[] | undefined;
+/** What an UPDATE did to a Resource: for a batch the fate of each item, and for a device's Resource its answer. */
+interface Outcome {
+  readonly steps?: Step[];
+  readonly answer?: OcfAnswer;
+}
+
+/** An UPDATE has a payload in its response, which HTTP's 204 cannot. */
+const UPDATED: Status = { ...SUCCESS.changed, http: SUCCESS.content.http };
+const NO_QUERY: OcfQuery = { items: [], selectors: NO_SELECTORS };
+
+/** An item of a batch, with the number types that it came with. */
+interface TypedItem extends TypedMap {
+  readonly href: string;
+}
 
 interface Step {
-  readonly item: BatchItem;
+  readonly rep: TypedValue | undefined;
   readonly target: Pick<LinkTarget, 'href' | 'path'>;
   outcome?: Outcome;
   failure?: BridgeError;
@@ -43,47 +60,72 @@ export class Update {
     this.upstream = new TaskGroup(limitOf(parts.options, 'upstreamConcurrency'));
   }
 
-  async run(view: View, name: string, payload: Value, selectors: Selectors): Promise<TypedValue> {
-    const outcome = await this.apply(view, name, payload, selectors, []);
+  /** `payload` is absent if the request has none. */
+  async run(
+    view: View,
+    name: string,
+    payload: TypedValue | undefined,
+    query: OcfQuery,
+  ): Promise<{ status: Status; payload: TypedValue }> {
+    const { steps, answer } = await this.apply(view, name, payload, query, []);
+    if (answer?.refusal && answer.payload === undefined) throw answer.refusal;
+    const status = !answer || answer.status === SUCCESS.changed ? UPDATED : answer.status;
     const after = await this.parts.views.each(this.changed, this.context);
-    return outcome ? this.describeBatch(outcome, after, [view.path]) : this.describe(view.path, after, [], name);
+    if (steps) return { status, payload: await this.describeBatch(steps, after, [view.path]) };
+    return { status, payload: answer?.payload ?? (await this.describe(view.path, after, [], name)) };
   }
 
   private async apply(
     view: View,
     name: string,
-    payload: Value,
-    selectors: Selectors,
+    payload: TypedValue | undefined,
+    query: OcfQuery,
     ancestors: readonly string[],
   ): Promise<Outcome> {
+    const { path } = view;
+    const { engine, mounts } = this.resources;
     // Through a `self` Link, a Collection is its own Properties.
-    const isCollection = view.shape.links !== undefined && !ancestors.includes(view.path);
-    if (isCollection && name === IF.batch) return this.applyBatch(view, checkBatch(payload), selectors, ancestors);
+    const isCollection = view.shape.links !== undefined && !ancestors.includes(path);
+    if (isCollection && name === IF.batch)
+      return { steps: await this.applyBatch(view, payload, query.selectors, ancestors) };
 
-    const names = ['if', ...(isMap(payload) ? Object.keys(payload) : [])].map((each) =>
-      nameOfProperty(view.path, each),
+    const mount = mounts.mountOf(path);
+    // A device may need no more than the query.
+    if (payload === undefined && mount.kind !== 'ocf') throw new BridgeError('malformed', 'the UPDATE has no payload');
+    const rep = payload === undefined ? {} : untyped(payload);
+    const names = ['if', ...(isMap(rep) ? Object.keys(rep) : [])].map((each) => nameOfProperty(path, each));
+    const pack = await this.resources.discreetly(names, this.context, () => packFor(view, name, rep, isCollection));
+    if (mount.kind !== 'ocf') {
+      if (pack.length > 0) await this.inTurn(path, () => engine.patch(path, pack, this.context));
+      this.changed.add(path);
+      return {};
+    }
+    const typed = isTypedMap(payload) ? withNumberTypes(recordsToRep(path, pack), payload) : undefined;
+    const request = { interface: name, query: query.items, payload: typed };
+    const answer = await this.inTurn(path, () =>
+      new Forwarding(this.resources, this.context).send(mount, path, request),
     );
-    const pack = await this.resources.discreetly(names, this.context, () => packFor(view, name, payload, isCollection));
-    if (pack.length > 0) await this.patch(view.path, pack);
-    this.changed.add(view.path);
-    return undefined;
+    if (!answer.refusal && answer.payload === undefined) this.changed.add(path);
+    return { answer };
   }
 
-  private async patch(path: string, pack: readonly SenmlRecord[]): Promise<void> {
-    const patch = (): Promise<void> => this.resources.engine.patch(path, pack, this.context);
-    if (!isRemote(this.resources.mounts.mountOf(path))) return patch();
+  private async inTurn<T>(path: string, write: () => Promise<T>): Promise<T> {
+    if (!isRemote(this.resources.mounts.mountOf(path))) return write();
     // A failure inside the group would fail the items that wait for their turn.
-    const [result] = await this.upstream.run(() => Promise.allSettled([patch()]));
+    const [result] = await this.upstream.run(() => Promise.allSettled([write()]));
     if (result.status === 'rejected') throw result.reason;
+    return result.value;
   }
 
   /** 7.6.3.4.4: a separate UPDATE for each item, which applies or fails alone. */
   private async applyBatch(
     view: View,
-    items: BatchItem[],
+    payload: TypedValue | undefined,
     selectors: Selectors,
     ancestors: readonly string[],
   ): Promise<Step[]> {
+    checkBatch(untyped(payload ?? null));
+    const items = payload as TypedItem[];
     checkRecordCount(items.length, 'the batch', this.parts.options);
     const steps = await this.stepsFor(view, items, selectors);
     const readings = await this.parts.views.each(pathsOf(steps.map(({ target }) => target)), this.context);
@@ -92,7 +134,8 @@ export class Update {
     const take = async (step: Step): Promise<void> => {
       try {
         const member = viewIn(readings, step.target.path);
-        step.outcome = await this.apply(member, member.shape.interfaces[0], step.item.rep, NO_SELECTORS, within);
+        step.outcome = await this.apply(member, member.shape.interfaces[0], step.rep, NO_QUERY, within);
+        step.failure = step.outcome.answer?.refusal;
       } catch (error) {
         step.failure = this.parts.views.failure(error);
       }
@@ -107,7 +150,7 @@ export class Update {
   }
 
   /** Each item with its Link. Items for Links that the selectors leave out are not forwarded. */
-  private async stepsFor(view: View, items: readonly BatchItem[], selectors: Selectors): Promise<Step[]> {
+  private async stepsFor(view: View, items: readonly TypedItem[], selectors: Selectors): Promise<Step[]> {
     const targets = await this.retrieval.targetsOf(view, this.context);
     const remote = targets.find(({ isRemote }) => isRemote);
     if (remote) {
@@ -118,12 +161,11 @@ export class Update {
     const members = new Map(linked.map((target) => [target.href, target]));
     const selected = new Set((await this.retrieval.select(linked, selectors, this.context)).map(({ href }) => href));
 
-    return items.flatMap((item): Step | [] => {
-      const { href } = item;
+    return items.flatMap(({ href, rep }): Step | [] => {
       const target = members.get(href) ?? members.get(canonical(href));
-      if (target) return selected.has(target.href) ? { item, target } : [];
+      if (target) return selected.has(target.href) ? { rep, target } : [];
       const path = new BridgeError('not-found', `the collection has no item ${quote(href)}`);
-      return { item, target: { href, path } };
+      return { rep, target: { href, path } };
     });
   }
 
@@ -137,8 +179,9 @@ export class Update {
       const { href, path } = target;
       if (typeof path !== 'string') items.push(this.retrieval.failed(href, path));
       else if (failure) items.push(this.retrieval.failed(href, failure));
-      else if (outcome) items.push({ href, rep: await this.describeBatch(outcome, after, [...ancestors, path]) });
-      else items.push({ href, rep: await this.describe(path, after, ancestors) });
+      else if (outcome?.steps)
+        items.push({ href, rep: await this.describeBatch(outcome.steps, after, [...ancestors, path]) });
+      else items.push({ href, rep: outcome?.answer?.payload ?? (await this.describe(path, after, ancestors)) });
     }
     return items;
   }
@@ -164,20 +207,6 @@ export class Update {
       throw error;
     }
   }
-}
-
-/** The Patch Pack for an UPDATE of a Resource's own Properties through an interface. */
-function packFor(view: View, name: string, payload: Value, isCollection: boolean): SenmlRecord[] {
-  const href = quote(hrefOfPath(view.path));
-  if ((isCollection && name === IF.linksList) || !allowsUpdate(view.shape, name))
-    throw new BridgeError('not-allowed', `${href} is read-only through ${name}`);
-  if (!isMap(payload))
-    throw new BridgeError('malformed', `an UPDATE of ${href} must be an object, not ${describeType(payload)}`);
-
-  // One that is sent back as it is stored is no Patch Record, so its success would confirm a guess.
-  const guess = STRUCTURE.find((each) => Object.hasOwn(payload, each) && view.properties?.[each] === undefined);
-  if (guess) throw new BridgeError('not-allowed', 'is read-only', { name: nameOfProperty(view.path, guess) });
-  return view.patchFor(payload);
 }
 
 /** An href in the spelling that the bridge writes. */

@@ -1,11 +1,19 @@
-import { BridgeError } from '../../base/error.js';
+import { BridgeError, quote } from '../../base/error.js';
 import { describeType, entriesOf, sameValue, type Value, type ValueMap } from '../../base/value.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { attributesOf } from '../../senml/value.js';
-import { isOcfResource, shapeOf, STRUCTURE, type Shape, type Traits } from '../../translators/ocf/interfaces.js';
+import { withBytes } from '../../translators/ocf/bytes.js';
+import {
+  isImplemented,
+  isOcfResource,
+  shapeOf,
+  STRUCTURE,
+  type Shape,
+  type Traits,
+} from '../../translators/ocf/interfaces.js';
 import type { ModuleClasses } from '../../translators/ocf/module-classes.js';
 import { hasFractionForInteger } from '../../translators/ocf/numbers.js';
-import { nameOfProperty, repToRecords } from '../../translators/ocf/representation.js';
+import { hrefOfPath, nameOfProperty, repToRecords } from '../../translators/ocf/representation.js';
 import { oneM2mView } from './onem2m-view.js';
 
 /** A resource as OCF sees it. */
@@ -17,6 +25,7 @@ export interface View extends Traits {
   readonly properties?: ValueMap;
   /** The attributes of a oneM2M group, whose members take the place of its Links. */
   readonly group?: ValueMap;
+  readonly isOnDevice?: boolean;
   /** The Patch Records for an UPDATE. It throws to refuse. */
   patchFor(rep: ValueMap): ResolvedRecord[];
 }
@@ -40,8 +49,17 @@ export function viewOf(source: Source, classes: ModuleClasses): View {
   return isOneM2m ? oneM2mView(source, stored, classes) : plainView(source, stored);
 }
 
+/** Refuses an interface that a Resource of the bridge's own lists, but that nothing here would carry out. */
+export function checkImplemented({ path, isOnDevice }: View, name: string): void {
+  if (isOnDevice || isImplemented(name)) return;
+  throw new BridgeError(
+    'not-implemented',
+    `the bridge does not implement ${quote(name)} for ${quote(hrefOfPath(path))}`,
+  );
+}
+
 /** Each Record is a Property. */
-function plainView({ path, records, readable, numbers, baselineOnly }: Source, stored: ValueMap): View {
+function plainView({ path, records, readable, numbers, baselineOnly, isOnDevice }: Source, stored: ValueMap): View {
   function faultOf(property: string, value: Value): BridgeError | undefined {
     const before = Object.hasOwn(stored, property) ? stored[property] : undefined;
     const place = { name: nameOfProperty(path, property) };
@@ -63,8 +81,9 @@ function plainView({ path, records, readable, numbers, baselineOnly }: Source, s
     properties: readable === records ? stored : readable.length > 0 ? attributesOf(readable) : undefined,
     baselineOnly,
     numbers,
+    isOnDevice,
     patchFor(rep) {
-      const entries = entriesOf(rep);
+      const entries = entriesOf(withBytes(rep, stored));
       const [fault] = entries.flatMap(([property, value]) => faultOf(property, value) ?? []);
       if (fault) throw fault;
       const units = new Map(records.map(({ n, u }) => [n, u]));

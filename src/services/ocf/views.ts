@@ -9,6 +9,7 @@ import type { Context } from '../../engine/tree.js';
 import { joinName, resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { attributesOf } from '../../senml/value.js';
+import type { Traits } from '../../translators/ocf/interfaces.js';
 import { hrefOfPath } from '../../translators/ocf/representation.js';
 import { LATEST } from '../../translators/onem2m/address.js';
 import { CONTENT } from '../../translators/onem2m/history.js';
@@ -93,7 +94,7 @@ export class Views {
 
   private async together(paths: readonly string[], caller: Context): Promise<Readings> {
     const { mounts, engine } = this.resources;
-    const { directory, devices, moduleClasses } = this.host;
+    const { directory, moduleClasses } = this.host;
     // A tree remembers an operation's reads, and an UPDATE reads again afterwards.
     const context = newOperation(caller);
     const { all, shown: permitted } = await engine.inspect(
@@ -106,17 +107,27 @@ export class Views {
     const containers = paths.filter((path) => !isOnDevice(path) && hasHistory(tyOfRecords(stored.get(path) ?? [])));
     const latest = await this.latestOf(containers, context);
     const numbers = await directory.numberTypes(paths.filter((path) => !isRemote(mounts.mountOf(path))));
-    const onDevices = await devices?.traitsOf(paths.filter((path) => isOnDevice(path) && stored.has(path)));
+    const onDevices = await this.traitsOf(paths.filter((path) => stored.has(path)));
 
     const readingOf = (path: string): View | BridgeError => {
       const records = stored.get(path);
       if (!records) return new BridgeError('not-found', `there is no resource ${quote(`/${path}`)}`);
       const place = { path, isInCse: isOneM2m(mounts.mountOf(path)), isOnDevice: isOnDevice(path) };
-      const traits = onDevices?.get(path) ?? { numbers: numbers.get(path) };
+      const traits = onDevices.get(path) ?? { numbers: numbers.get(path) };
       const values = { records, readable: shown.get(path) ?? [], latest: latest.get(path) };
       return viewOf({ ...place, ...traits, ...values }, moduleClasses);
     };
     return new Map(paths.map((path) => [path, readingOf(path)]));
+  }
+
+  /** For those of some Resources that are on devices. */
+  private async traitsOf(paths: readonly string[]): Promise<Map<string, Traits>> {
+    const tasks = new TaskGroup(limitOf(this.resources.options, 'upstreamConcurrency'));
+    const entries = paths.flatMap((path) => {
+      const mount = this.resources.mounts.mountOf(path);
+      return mount.kind === 'ocf' ? tasks.run(async () => [path, await mount.traitsOf(path)] as const) : [];
+    });
+    return new Map(await Promise.all(entries));
   }
 
   /** The content of each container's latest instance. */

@@ -40,6 +40,11 @@ export function isInterfaceName(word: string): boolean {
   return word.startsWith('oic.if.');
 }
 
+/** Whether the bridge knows what an interface does. Only a device can serve another, such as `oic.if.startup`. */
+export function isImplemented(name: string): boolean {
+  return Object.values<string>(IF).includes(name);
+}
+
 /** Whether Properties are an OCF Resource's. Any other resource may happen to have an attribute called `rt`. */
 export function isOcfResource({ rt, if: interfaces }: ValueMap): boolean {
   const isType = (word: string): boolean => Array.isArray(rt) || /^(oic|x)\./.test(word);
@@ -63,7 +68,7 @@ export function propertiesIn(name: string, properties: ValueMap, baselineOnly: r
 }
 
 /** Whether Properties may be changed through an interface. Baseline is no way around a read-only Resource. */
-export function allowsUpdate({ interfaces }: Shape, name: string): boolean {
+export function allowsUpdate({ interfaces }: { readonly interfaces: readonly string[] }, name: string): boolean {
   if (READING.includes(name)) return false;
   return interfaces.some((each) => WRITING.includes(each)) || !interfaces.some((each) => READING.includes(each));
 }

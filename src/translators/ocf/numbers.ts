@@ -45,6 +45,11 @@ export function isModelledAsDouble(property: string): boolean {
   return DOUBLES.has(property);
 }
 
+/** Whether a Property, such as `range`, describes the Resource's value. */
+export function isAboutTheValue(property: string): boolean {
+  return OF_THE_VALUE.has(property);
+}
+
 /** Whether `value` has a fraction in a place where `example` has an integer, which no number type can put right. */
 export function hasFractionForInteger(value: Value | undefined, example: TypedValue | undefined): boolean {
   if (Array.isArray(value)) return value.some((item, i) => hasFractionForInteger(item, itemOf(example, i)));

@@ -3,6 +3,7 @@ import { isNumeric } from '../../base/value.js';
 import { percentDecode, type RequestTarget } from '../../formats/request-target.js';
 import { IF } from './interfaces.js';
 import { relationsOf, wordsOf, type Link } from './links.js';
+import type { QueryItems } from './request.js';
 
 /** Link Parameters, each with the values of which a Link must have one. */
 export type Selectors = ReadonlyMap<string, readonly string[]>;
@@ -10,6 +11,8 @@ export type Selectors = ReadonlyMap<string, readonly string[]>;
 export interface OcfQuery {
   /** Absent for the Default OCF Interface. */
   readonly interface?: string;
+  /** The other parameters, which to a Collection are `selectors`. */
+  readonly items: QueryItems;
   readonly selectors: Selectors;
 }
 
@@ -18,12 +21,11 @@ export function parseQuery({ query }: RequestTarget): OcfQuery {
   const items = query.map(([key, value]) => [percentDecode(key), percentDecode(value)] as const);
   const named = items.filter(([key]) => key === 'if');
   const chosen = [IF.batch, IF.linksList].flatMap((name) => named.filter(([, value]) => value === name))[0] ?? named[0];
-  const others = groupBy(
-    items.filter((item) => item !== chosen),
-    ([key]) => key,
+  const others = items.filter((item) => item !== chosen);
+  const selectors = new Map(
+    [...groupBy(others, ([key]) => key)].map(([key, same]) => [key, same.map(([, value]) => value)]),
   );
-  const selectors = new Map([...others].map(([key, same]) => [key, same.map(([, value]) => value)]));
-  return { interface: chosen?.[1], selectors };
+  return { interface: chosen?.[1], items: others, selectors };
 }
 
 /** Different parameters must all match, and the values of a repeated one are alternatives. */

@@ -5,7 +5,9 @@ import { isPathQuery, resourcesOf, type Query } from '../../engine/tree.js';
 import type { Watch } from '../../engine/watch.js';
 import { isTypedMap, type TypedMap, type TypedValue } from '../../formats/cbor-double.js';
 import { attributeOf, resourceOf, unescapeSegment } from '../../senml/name.js';
+import { Extent } from '../../transactions/extent.js';
 import { IF } from '../../translators/ocf/interfaces.js';
+import type { DeviceRetrieval, MountContext } from '../mount.js';
 import type { DeviceResource } from './device-resource.js';
 import { propertiesIn, type Device } from './device.js';
 import type { Directory } from './directory.js';
@@ -33,7 +35,7 @@ export class DeviceReader {
   constructor(
     private readonly device: Device,
     private readonly directory: Directory,
-    private readonly watch?: Watch,
+    private readonly context: MountContext = {},
   ) {
     this.tasks = new TaskGroup(limitOf(device.options, 'upstreamConcurrency'));
   }
@@ -45,11 +47,14 @@ export class DeviceReader {
     const open = (): Need[] => needs.filter(({ rep }) => !rep);
     this.directory.checkCount(open().length, 'the request');
 
-    const { watch } = this;
-    if (watch) await Promise.all(open().map((need) => this.observe(need, watch)));
+    const { watch, deviceRetrieval } = this.context;
+    if (watch) await Promise.all([...open(), ...this.deletedAmong(queries)].map((need) => this.observe(need, watch)));
+    const asked = needs.find(({ resource }) => resource.path === deviceRetrieval?.path);
+    if (asked && deviceRetrieval) asked.rep = await this.readAsAsked(asked.resource, deviceRetrieval);
     await this.readBatches(open().filter(({ resource, wanted }) => resource.mayComeInBatch(wanted)));
     return needs.map(async ({ resource, rep: known }) => {
       const rep = known ?? propertiesIn(await this.retrieve(resource.retrieveTarget), resource);
+      if (rep && !known) this.device.observations.found(resource.path);
       if (rep?.links && resource.hasBatch && !resource.members) this.directory.learnMembers(resource, rep.links);
       return rep ? [{ resource, rep }] : [];
     });
@@ -70,6 +75,22 @@ export class DeviceReader {
       needs.set(path, need);
     }
     return [...needs.values()];
+  }
+
+  /** Discovery no longer lists them, but a read of what they lay below is to hear of their return. */
+  private deletedAmong(queries: readonly Query[]): Need[] {
+    const subtrees = new Extent(queries.filter(isPathQuery));
+    const deleted = this.device.observations.absent.filter(({ path }) =>
+      subtrees.contains(new Extent([{ path, depth: 0 }])),
+    );
+    return deleted.map((resource) => ({ resource, wanted: 'all' }));
+  }
+
+  /** The answer depends on the query, so it says nothing about the Resource that would be worth keeping. */
+  private async readAsAsked(resource: DeviceResource, request: DeviceRetrieval): Promise<TypedMap> {
+    const reply = await this.retrieve(resource.targetOf(request));
+    if (!reply.isSuccess) throw reply.refusalAsGiven();
+    return resource.withCommon(reply.representation());
   }
 
   private async observe(need: Need, watch: Watch): Promise<void> {
@@ -130,7 +151,7 @@ export class DeviceReader {
   }
 
   private retrieve(target: string): Promise<DeviceReply> {
-    const { device, watch } = this;
-    return this.tasks.run(() => (watch ? device.retrieveShared(target) : device.client.retrieve(target)));
+    const { device, context } = this;
+    return this.tasks.run(() => (context.watch ? device.retrieveShared(target) : device.client.retrieve(target)));
   }
 }

@@ -1,13 +1,17 @@
+import { BridgeError, quote } from '../../base/error.js';
 import { entriesOf } from '../../base/value.js';
-import type { TypedMap } from '../../formats/cbor-double.js';
-import { IF, type Traits } from '../../translators/ocf/interfaces.js';
+import { isTypedMap, type TypedMap, type TypedValue } from '../../formats/cbor-double.js';
+import { percentEncode } from '../../formats/request-target.js';
+import { allowsUpdate, IF, type Traits } from '../../translators/ocf/interfaces.js';
 import { isObservable, wordsOf, type Link } from '../../translators/ocf/links.js';
 import { isModelledAsDouble, numberTypesIn } from '../../translators/ocf/numbers.js';
+import type { OcfRequest } from '../../translators/ocf/request.js';
+import { isSecurityResource } from './security-resources.js';
 
 const FOR_UPDATE: readonly string[] = [IF.actuator, IF.readWrite];
 const WITH_PROPERTIES: readonly string[] = [...FOR_UPDATE, IF.sensor, IF.readOnly];
 /** Common Properties that OCF makes read-only. Many a baseline has nothing else that a batch lacks. */
-const LABELS = ['n', 'id'];
+export const LABELS = ['n', 'id'];
 
 /** The Properties that a read wants of a Resource. */
 export type Wanted = ReadonlySet<string> | 'all';
@@ -21,6 +25,8 @@ export class DeviceResource {
   /** Set when a batch on it has failed, so that one bad member does not slow every read of the others. */
   isBatchFaulty = false;
   traits: Traits = {};
+  /** An example of the number types that it was last read with, which are those to write. */
+  numberTypes: TypedMap = {};
   /** The names of the Properties in its latest baseline, and in its latest item of a batch. */
   private readonly shown: { baseline?: string[]; batch?: string[] } = {};
   private labels: TypedMap = {};
@@ -52,10 +58,38 @@ export class DeviceResource {
     );
   }
 
+  get takesUpdates(): boolean {
+    return allowsUpdate({ interfaces: this.interfaces }, IF.baseline);
+  }
+
+  /** Whether it takes Properties that no RETRIEVE shows. */
+  get hasWriteOnly(): boolean {
+    return this.interfaces.includes(IF.writeOnly);
+  }
+
+  get isOnlyForWriting(): boolean {
+    return this.hasWriteOnly && !this.interfaces.some((each) => WITH_PROPERTIES.includes(each));
+  }
+
   /** The default interface may be one that only reads. */
-  get updateTarget(): string {
-    const writing = this.interfaces.find((each) => FOR_UPDATE.includes(each));
+  updateTarget(withWriteOnly: boolean): string {
+    const readable = withWriteOnly ? undefined : this.interfaces.find((each) => FOR_UPDATE.includes(each));
+    const writing = readable ?? (this.hasWriteOnly ? IF.writeOnly : undefined);
     return writing ? this.through(writing) : this.retrieveTarget;
+  }
+
+  /**
+   * The target for a client's own request. That must stay with this one Resource, as the bridge has judged no other, so
+   * nothing in it may name an interface that follows Links. IoTivity-lite joins the query's items, and ignores case.
+   */
+  targetOf({ interface: name, query }: OcfRequest): string {
+    const items = query.map(([key, value]) => (value === '' ? [key] : [key, value]));
+    const unsafe = items.map((item) => item.join('=')).find((item) => /(^|[&;])if=/i.test(item));
+    if (unsafe !== undefined)
+      throw new BridgeError('malformed', `a request has one interface, and ${quote(unsafe)} would name another`);
+    if (name === IF.batch || name === IF.linksList)
+      throw new BridgeError('not-allowed', `${quote(`/${this.path}`)} shows no links, and so does not serve ${name}`);
+    return `${this.href}?${[['if', name], ...items].map((item) => item.map(percentEncode).join('=')).join('&')}`;
   }
 
   through(ocfInterface: string | undefined): string {
@@ -80,7 +114,13 @@ export class DeviceResource {
     this.shown.baseline = Object.keys(rep);
     this.learnNumbers(rep);
     this.labels = Object.fromEntries(entriesOf(rep).filter(([property]) => LABELS.includes(property)));
-    return { ...this.common, ...rep, ...this.common };
+    return this.withCommon(rep);
+  }
+
+  /** A representation with what the Link says, and without the Links to what a mount hides. */
+  withCommon(rep: TypedMap): TypedMap {
+    const links = Array.isArray(rep.links) ? { links: rep.links.filter((link) => !leadsToSecurity(link)) } : {};
+    return { ...this.common, ...rep, ...links, ...this.common };
   }
 
   /** What a baseline would have given, if an item of a batch has all that is wanted. */
@@ -107,8 +147,9 @@ export class DeviceResource {
 
   /** A device that writes the shortest CBOR shows a temperature of 20.0 as 20, so OCF's data models count for more. */
   private learnNumbers(rep: TypedMap): void {
-    const telling = entriesOf(rep).filter(([property]) => property !== 'links' && !isModelledAsDouble(property));
-    this.traits = { ...this.traits, numbers: numberTypesIn(Object.fromEntries(telling)) };
+    this.numberTypes = numberTypesIn({ ...rep, links: undefined });
+    const telling = entriesOf(this.numberTypes).filter(([property]) => !isModelledAsDouble(property));
+    this.traits = { ...this.traits, numbers: Object.fromEntries(telling) };
   }
 
   private get mayHaveLinks(): boolean {
@@ -120,4 +161,8 @@ export class DeviceResource {
       Object.hasOwn(this.common, property) || (property === 'links' && !this.mayHaveLinks);
     return [...properties].filter((property) => !isKnown(property));
   }
+}
+
+function leadsToSecurity(link: TypedValue): boolean {
+  return isTypedMap(link) && typeof link.href === 'string' && isSecurityResource(link.href);
 }

@@ -1,10 +1,13 @@
+import { isKind } from '../../base/error.js';
 import type { ValueMap } from '../../base/value.js';
 import { unlessAllDenied } from '../../engine/access.js';
-import { resourcesOf, type Context, type PathQuery, type Query } from '../../engine/tree.js';
+import { alwaysWritten } from '../../engine/patch.js';
+import { resourcesOf, type PathQuery, type Query } from '../../engine/tree.js';
 import { untyped } from '../../formats/cbor.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { repToRecords } from '../../translators/ocf/representation.js';
 import type { Draft, RemoteTree } from '../../transactions/remote-tree.js';
+import type { MountContext } from '../mount.js';
 import { DeviceReader, type Reading } from './device-reader.js';
 import { DeviceWriter } from './device-writer.js';
 import type { Device } from './device.js';
@@ -21,13 +24,15 @@ export class DeviceTree implements RemoteTree<Update> {
     this.overwrites = new DeviceOverwrites(device);
   }
 
-  async select(queries: readonly Query[], { watch }: Context): Promise<ResolvedRecord[]> {
-    const reader = new DeviceReader(this.device, await this.device.directory(), watch);
+  async select(queries: readonly Query[], context: MountContext): Promise<ResolvedRecord[]> {
+    const reader = new DeviceReader(this.device, await this.device.directory(), context);
     return (await unlessAllDenied(await reader.read(queries))).flat().flatMap(recordsOf);
   }
 
-  async has(path: string): Promise<boolean> {
+  async has(path: string, context: MountContext): Promise<boolean> {
     if (path === this.device.name) return true;
+    // Only an observation of the Resource tells of its removal.
+    if (context.watchesExistence) await unlessDenied(this.select([{ path, depth: 0 }], context));
     const directory = await this.device.directory();
     if (directory.has(path)) return true;
     const resource = directory.at(path);
@@ -51,7 +56,8 @@ export class DeviceTree implements RemoteTree<Update> {
     // Unlike Records, readings have the number types.
     const readings = (await Promise.all(await reader.read(queries))).flat();
     return {
-      current: readings.flatMap(recordsOf),
+      // To write the value that a Property has may do something, such as run a scene again.
+      current: readings.flatMap(recordsOf).map(alwaysWritten),
       shown: ({ path }) => readings.find(({ resource }) => resource.path === path)?.rep ?? {},
       plan: (changes) => planUpdates(changes, readings, this.device.options),
     };
@@ -68,4 +74,12 @@ export class DeviceTree implements RemoteTree<Update> {
 
 function recordsOf({ resource, rep }: Reading): ResolvedRecord[] {
   return repToRecords(resource.path, untyped(rep) as ValueMap);
+}
+
+async function unlessDenied(read: Promise<unknown>): Promise<void> {
+  try {
+    await read;
+  } catch (error) {
+    if (!isKind(error, 'denied')) throw error;
+  }
 }

@@ -1,13 +1,14 @@
 import { LRUCache } from 'lru-cache';
-import { BridgeError, isKind, quote } from '../../base/error.js';
-import { entriesOf, isMap, sameValue, type Value } from '../../base/value.js';
-import type { TypedMap, TypedValue } from '../../formats/cbor-double.js';
-import { decodeTypedCbor, encodeCbor, untyped } from '../../formats/cbor.js';
+import { BridgeError, quote } from '../../base/error.js';
+import { entriesOf, type Value } from '../../base/value.js';
+import { isTypedMap, type TypedMap } from '../../formats/cbor-double.js';
+import { decodeTypedCbor, encodeCbor } from '../../formats/cbor.js';
 import { stringifyJson } from '../../formats/json.js';
 import { nameOfProperty } from '../../translators/ocf/representation.js';
+import { Counter, showsSame, showsSent, valueIn } from './comparison.js';
 import type { DeviceResource } from './device-resource.js';
 import type { Device } from './device.js';
-import type { DeviceReply } from './reply.js';
+import { qualifiedByUnits, UNITS, withUnits } from './units.js';
 import type { Update } from './updates.js';
 
 const MOST_OUTCOMES = 1000;
@@ -21,90 +22,88 @@ export class DeviceWriter {
 
   async apply(update: Update): Promise<void> {
     const after = this.decode(update.after);
-    await this.write(await this.resourceOf(update), after, this.decode(update.before), (shown) => {
-      if (Object.keys(after).some((property) => !agree(shown, after, property))) this.outcomes.set(update.id, shown);
+    await this.write(await this.device.resourceAt(update.path), after, this.decode(update.before), (shown) => {
+      if (Object.keys(after).some((property) => !showsSent(shown, after, property)))
+        this.outcomes.set(update.id, shown);
     });
   }
 
   async undo(update: Update): Promise<boolean> {
-    const resource = await this.resourceOf(update);
+    const resource = await this.device.resourceAt(update.path);
     const now = (await this.device.read(resource)) ?? {};
     const [before, after] = [this.decode(update.before), this.decode(update.after)];
     const outcome = this.outcomes.get(update.id) ?? after;
-    const taken = entriesOf(before).filter(
-      ([property]) => !agree(now, before, property) && (agree(now, after, property) || agree(now, outcome, property)),
+    const differing = Object.keys(before).filter((property) => !showsSame(now, before, property));
+    const unexplained = differing.filter(
+      (property) => !showsSent(now, after, property) && !showsSame(now, outcome, property),
     );
+    const changedByOthers = await this.exceptCounters(resource, now, unexplained, (counter, property) => {
+      const [sent, shown, earlier] = [after, outcome, before].map((rep) => valueIn(rep, property));
+      return counter.comesFrom(sent, earlier) || counter.hasJumpedTo(shown, earlier);
+    });
+    // A quantity and its units are one value: half of it cannot go back.
+    const quantity = [UNITS, ...qualifiedByUnits(now)];
+    if (quantity.some((property) => changedByOthers.includes(property))) changedByOthers.push(...quantity);
+    if (differing.every((property) => changedByOthers.includes(property))) return false;
+
+    const restored = Object.fromEntries(entriesOf(before).filter(([property]) => !changedByOthers.includes(property)));
     // If the outcome was only a sensor's drift, the device ignores this too, and it is not tried again.
-    if (taken.length > 0)
-      await this.write(resource, Object.fromEntries(taken), now, () => this.outcomes.delete(update.id));
-    return taken.length > 0;
+    await this.write(resource, withUnits(restored, now), now, () => this.outcomes.delete(update.id));
+    return true;
   }
 
+  /** `earlier` has what the Properties were. One that it lacks is write-only. */
   private async write(
     resource: DeviceResource,
     rep: TypedMap,
     earlier: TypedMap,
     onShown: (shown: TypedMap) => void,
   ): Promise<void> {
-    const { client, observations } = this.device;
     const nameOf = (property: string): string => nameOfProperty(resource.path, property);
     const properties = Object.keys(rep);
-    const reply = await client
-      .update(resource.updateTarget, encodeCbor(rep))
-      .finally(() => observations.invalidate(resource.path));
+    const readable = properties.filter((property) => Object.hasOwn(earlier, property));
+    const target = resource.updateTarget(readable.length < properties.length);
+    const reply = await this.device.update(resource, target, encodeCbor(rep));
     if (!reply.isSuccess) throw reply.refusal(reply.code === '4.00' ? 'invalid' : undefined, properties.map(nameOf)[0]);
 
-    const shown = (await this.device.read(resource)) ?? {};
+    const reported = [reply.contentIfReadable()].find(isTypedMap) ?? {};
+    const read = readable.length > 0 ? await this.device.read(resource) : undefined;
+    // Only the response can tell of a write-only Property.
+    const writeOnly = properties.filter((property) => !readable.includes(property));
+    const shown = { ...Object.fromEntries(writeOnly.map((each) => [each, reported[each] ?? rep[each]])), ...read };
     onShown(shown);
-    const reported = reportIn(reply);
-    // A counter, or a dimmer on its way, has already moved on from the value that it reported.
+    // A dimmer on its way has already moved on from the value that it reported.
     const hasMovedOn = (property: string): boolean =>
-      agree(reported, rep, property) && !agree(shown, earlier, property);
-    const missed = properties.find((property) => !agree(shown, rep, property) && !hasMovedOn(property));
+      showsSent(reported, rep, property) && !showsSame(shown, earlier, property);
+    const doubtful = properties.filter((property) => !showsSent(shown, rep, property) && !hasMovedOn(property));
+    const [missed] = await this.exceptCounters(resource, shown, doubtful, (counter, property) =>
+      counter.wasJustSetTo(valueIn(rep, property), valueIn(earlier, property)),
+    );
     if (missed === undefined) return;
     const value = valueIn(shown, missed);
     const state = value === undefined ? 'has no such property' : `shows ${describe(value)}`;
-    throw new BridgeError('upstream', `${client.label} answered ${reply.code}, but ${state}`, { name: nameOf(missed) });
+    const reason = `${this.device.client.label} answered ${reply.code}, but ${state}`;
+    throw new BridgeError('upstream', reason, { name: nameOf(missed) });
   }
 
-  private async resourceOf({ path }: Update): Promise<DeviceResource> {
-    const resource = (await this.device.directory()).at(path);
-    if (resource) return resource;
-    throw new BridgeError('not-found', `there is no resource ${quote(`/${path}`)}`);
+  /** Some Properties, without those that a second read shows to be counters that pass `test`. */
+  private async exceptCounters(
+    resource: DeviceResource,
+    shown: TypedMap,
+    properties: readonly string[],
+    test: (counter: Counter, property: string) => boolean,
+  ): Promise<string[]> {
+    const hasNumber = properties.some((property) => typeof valueIn(shown, property) === 'number');
+    const again = (hasNumber ? await this.device.read(resource) : undefined) ?? {};
+    return properties.filter((property) => {
+      const counter = Counter.in(shown, again, property);
+      return !counter || !test(counter, property);
+    });
   }
 
   private decode(rep: Uint8Array): TypedMap {
     return decodeTypedCbor(rep, this.device.options) as TypedMap;
   }
-}
-
-/** The response to an UPDATE need not have a representation. */
-function reportIn(reply: DeviceReply): TypedMap {
-  try {
-    return reply.representation();
-  } catch (error) {
-    if (isKind(error, 'upstream')) return {};
-    throw error;
-  }
-}
-
-export function agree(shown: TypedMap, wanted: TypedMap, property: string): boolean {
-  return isKeptAs(valueIn(shown, property), valueIn(wanted, property));
-}
-
-function valueIn(rep: TypedMap, property: string): Value | undefined {
-  const value: TypedValue | undefined = Object.hasOwn(rep, property) ? rep[property] : undefined;
-  return value === undefined ? undefined : untyped(value);
-}
-
-/** Many devices hold a fraction in 32 bits. */
-function isKeptAs(shown: Value | undefined, wanted: Value | undefined): boolean {
-  if (typeof wanted === 'number' && !Number.isInteger(wanted)) return shown === wanted || shown === Math.fround(wanted);
-  if (Array.isArray(shown) && Array.isArray(wanted))
-    return shown.length === wanted.length && shown.every((item, i) => isKeptAs(item, wanted[i]));
-  if (isMap(shown) && isMap(wanted))
-    return Object.keys({ ...shown, ...wanted }).every((key) => isKeptAs(shown[key], wanted[key]));
-  return sameValue(shown, wanted);
 }
 
 function describe(value: Value): string {

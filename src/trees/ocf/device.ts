@@ -1,9 +1,9 @@
 import { getOrAdd } from '../../base/collections.js';
-import { TaskGroup } from '../../base/concurrency.js';
-import { limitOf, type LimitOptions } from '../../base/limits.js';
+import { BridgeError, quote } from '../../base/error.js';
+import type { LimitOptions } from '../../base/limits.js';
 import type { TypedMap } from '../../formats/cbor-double.js';
 import type { Traits } from '../../translators/ocf/interfaces.js';
-import { DeviceClient } from './device-client.js';
+import { DeviceClient, type DeviceAccess } from './device-client.js';
 import type { DeviceResource } from './device-resource.js';
 import { isSameOrigin, type Origin } from './device-url.js';
 import { Directory } from './directory.js';
@@ -26,7 +26,7 @@ export class Device {
 
   constructor(
     readonly name: string,
-    origin: Origin,
+    access: DeviceAccess,
     readonly options: LimitOptions,
   ) {
     const lost = (): void => void (this.freshUntil = 0);
@@ -34,13 +34,23 @@ export class Device {
       lost();
       this.observations.renew();
     };
-    this.client = new DeviceClient(name, origin, { lost, restarted }, options);
+    this.client = new DeviceClient(name, access, { lost, restarted }, options);
     this.observations = new Observations(this.client, lost, options);
   }
 
   async directory(): Promise<Directory> {
     if (this.latest && performance.now() < this.freshUntil) return this.latest;
     return (this.discovery ??= this.discover().finally(() => (this.discovery = undefined)));
+  }
+
+  async resourceAt(path: string): Promise<DeviceResource> {
+    const resource = (await this.directory()).at(path);
+    if (resource) return resource;
+    throw new BridgeError('not-found', `there is no resource ${quote(`/${path}`)}`);
+  }
+
+  update(resource: DeviceResource, target: string, payload: Buffer): Promise<DeviceReply> {
+    return this.client.update(target, payload).finally(() => this.observations.invalidate(resource.path));
   }
 
   /** A Resource's Properties as the device has them now, or undefined if it has no such Resource. */
@@ -56,16 +66,13 @@ export class Device {
   }
 
   /** The bridge reads baselines, so it asks once what a Resource's default interface leaves out, unless a batch has told. */
-  traitsOf(paths: readonly string[]): Promise<[string, Traits][]> {
-    const tasks = new TaskGroup(limitOf(this.options, 'upstreamConcurrency'));
-    const traitsOf = async (resource: DeviceResource): Promise<[string, Traits]> => {
-      if (resource.isDefaultUnknown) {
-        const reply = await tasks.run(() => this.retrieveShared(resource.href));
-        resource.learnDefault(reply.isSuccess ? reply.representation() : undefined);
-      }
-      return [resource.path, resource.traits];
-    };
-    return Promise.all(paths.flatMap((path) => this.latest?.at(path) ?? []).map(traitsOf));
+  async traitsOf(path: string): Promise<Traits> {
+    const resource = this.latest?.at(path);
+    if (resource?.isDefaultUnknown) {
+      const reply = await this.retrieveShared(resource.href);
+      resource.learnDefault(reply.isSuccess ? reply.representation() : undefined);
+    }
+    return resource?.traits ?? {};
   }
 
   hasId(deviceId: string | undefined): boolean {
@@ -74,7 +81,8 @@ export class Device {
 
   isAt(origin: Origin): boolean {
     const { client, latest } = this;
-    const own = [client.origin, { host: client.origin.host, port: client.port }, ...(latest?.origins ?? [])];
+    const configured = client.access.origin;
+    const own = [configured, { host: configured.host, port: client.port }, ...(latest?.origins ?? [])];
     return own.some((each) => isSameOrigin(each, origin));
   }
 
@@ -85,10 +93,7 @@ export class Device {
 
   private async discover(): Promise<Directory> {
     try {
-      const reply = await this.client.discover('/oic/res');
-      if (!reply.isSuccess) throw reply.refusal('upstream');
-      const links = reply.content();
-      if (!Array.isArray(links)) throw reply.nonsense('something other than a list of links');
+      const links = (await this.client.discover('/oic/res')).links();
       this.latest = new Directory(this.name, links, this.options);
       this.freshUntil = performance.now() + DIRECTORY_LIFETIME_MS;
       this.isAway = false;
@@ -103,5 +108,6 @@ export class Device {
 /** A Resource that takes no RETRIEVE still has what its Link says. */
 export function propertiesIn(reply: DeviceReply, resource: DeviceResource): TypedMap | undefined {
   if (reply.code === '4.04') return undefined;
-  return resource.fromBaseline(reply.code === '4.05' ? {} : reply.representation());
+  const isUnreadable = reply.code === '4.05' || (resource.isOnlyForWriting && reply.code.startsWith('4.'));
+  return resource.fromBaseline(isUnreadable ? {} : reply.representation());
 }

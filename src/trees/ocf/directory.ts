@@ -15,6 +15,7 @@ import {
 import { hrefOfPath, pathOfHref } from '../../translators/ocf/representation.js';
 import { DeviceResource } from './device-resource.js';
 import { originOf, type Origin } from './device-url.js';
+import { isSecurityResource } from './security-resources.js';
 
 /** OCF reserves `/oic/`, and IoTivity has its own such Resources below `/oc/`. */
 const OF_THE_DEVICE = /^\/oi?c\//;
@@ -115,13 +116,13 @@ export class Directory {
   }
 }
 
-/** `pathOfHref`, for an href that a peer wrote. */
+/** `pathOfHref`, for an href on a device. Every path of a mount comes from here, and a security Resource gets none. */
 export function pathOnDevice(href: string, mount: string): string | undefined {
-  return unlessMalformed(() => pathOfHref(href, mount));
+  return isSecurityResource(href) ? undefined : unlessMalformed(() => pathOfHref(href, mount));
 }
 
 /** One faulty Link does not hide the others. */
-function linksIn(items: readonly TypedValue[]): Link[] {
+export function linksIn(items: readonly TypedValue[]): Link[] {
   return items.flatMap((item) => unlessMalformed(() => checkLinks([untyped(item)])) ?? []);
 }
 

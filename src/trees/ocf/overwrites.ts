@@ -1,7 +1,7 @@
 import type { TypedMap } from '../../formats/cbor-double.js';
 import { decodeTypedCbor, encodeCbor } from '../../formats/cbor.js';
 import type { Overwrite, Overwrites, Values } from '../../transactions/remote-tree.js';
-import { agree } from './device-writer.js';
+import { showsSent } from './comparison.js';
 import type { Device } from './device.js';
 import type { Update } from './updates.js';
 
@@ -19,7 +19,7 @@ export class DeviceOverwrites implements Overwrites<Update> {
   }
 
   agree(shown: Values, wanted: Values, property: string): boolean {
-    return agree(shown as TypedMap, wanted as TypedMap, property);
+    return showsSent(shown as TypedMap, wanted as TypedMap, property);
   }
 
   async read({ path }: Update): Promise<Values> {

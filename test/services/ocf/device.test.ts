@@ -36,7 +36,7 @@ describe('discovery', () => {
     const { retrieve } = await startDevice(RESOURCES);
     const links = (await retrieve('/oic/res')).body;
     expect((await retrieve(`/oic/res?if=${BASELINE}`)).body).toEqual([
-      { rt: ['oic.wk.res'], if: [LL, BASELINE], links },
+      { rt: ['oic.wk.res'], if: [LL, 'oic.if.b', BASELINE], links },
     ]);
   });
 

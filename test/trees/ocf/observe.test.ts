@@ -98,8 +98,8 @@ describe('Observe', () => {
     const observer = watch(engine, named('a/value', 'b/value'));
     await observer.next();
     device.set('/a', {});
-    delete device.resources['/a'];
-    await expect(observer.next()).rejects.toMatchObject({ kind: 'not-found' });
+    device.resources['/a'].if = [];
+    await expect(observer.next()).rejects.toMatchObject({ kind: 'denied' });
     await eventually(() => expect(device.observers).toBe(0));
   });
 });

@@ -18,9 +18,10 @@ describe('number types', () => {
     ['dimmer/range', [], []],
   ])('%s set to %j keeps its type', async (name, value, sent) => {
     const { device, bridge } = await mount();
+    const units = name.startsWith('temp') ? { units: 'C' } : {};
     const record = valueToRecord(`hall/${name}`, value);
     expect((await bridge.patch('/', [record])).status).toBe(204);
-    expect(updatesOf(device).map(({ body }) => body)).toStrictEqual([{ [name.split('/')[1]]: sent }]);
+    expect(updatesOf(device).map(({ body }) => body)).toStrictEqual([{ [name.split('/')[1]]: sent, ...units }]);
     expect((await bridge.fetch('/', [{ n: record.n }])).records).toEqual([record]);
   });
 
@@ -40,7 +41,7 @@ describe('number types', () => {
   });
 });
 
-test('each Resource gets one UPDATE, with what changes, through an interface that writes', async () => {
+test('each Resource gets one UPDATE, with all that the pack names, through an interface that writes', async () => {
   const { device, bridge } = await mount({
     '/a': lamp({ if: ['oic.if.s', 'oic.if.a', BASELINE], rep: { x: 1, y: 1, z: 1 } }),
   });
@@ -49,7 +50,7 @@ test('each Resource gets one UPDATE, with what changes, through an interface tha
     Object.entries({ x: 2, y: 1, z: 3 }).map(([key, v]) => ({ n: `hall/a/${key}`, v })),
   );
   expect(updatesOf(device)).toMatchObject([{ href: '/a', query: 'if=oic.if.a' }]);
-  expect(updatesOf(device)[0].body).toEqual({ x: 2, z: 3 });
+  expect(updatesOf(device)[0].body).toEqual({ x: 2, y: 1, z: 3 });
 });
 
 test.each([

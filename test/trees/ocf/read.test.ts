@@ -1,7 +1,7 @@
 import { uintOption } from '../../../src/coap/index.js';
 import { recordToValue, valueToRecord } from '../../../src/senml/value.js';
-import { OcfDevices } from '../../../src/trees/ocf/index.js';
-import { startBridge } from '../../support/bridge.js';
+import { MountedDevice } from '../../../src/trees/ocf/index.js';
+import { resourcesIn, startBridge } from '../../support/bridge.js';
 import { closeAfterTest } from '../../support/cleanup.js';
 import { runCli, serveCli } from '../../support/cli.js';
 import { BASELINE, collection, lamp, room, startDevice } from '../../support/stand-in-device.js';
@@ -9,7 +9,7 @@ import { IMPATIENT, mount, named, when } from './support.js';
 
 const lamps = (count) => Object.fromEntries(Array.from({ length: count }, (_, i) => [`/l/${i}`, lamp()]));
 const valuesOf = (resources) => Object.keys(resources).map((href) => ({ n: `hall${href}/value` }));
-const treeOf = (device) => closeAfterTest(new OcfDevices({ hall: device.url })).trees.get('hall');
+const treeOf = (device) => closeAfterTest(new MountedDevice('hall', device.url)).tree;
 
 describe('Records', () => {
   test('are the baseline Properties, under the mount’s name', async () => {
@@ -169,7 +169,14 @@ describe('limits', () => {
 describe('a remote Link', () => {
   async function start() {
     const [yard, hall] = [await startDevice(), await startDevice()];
-    return { yard, hall, devices: closeAfterTest(new OcfDevices({ yard: yard.url, hall: hall.url }, IMPATIENT)) };
+    const bridge = await startBridge({ ocf: { yard: yard.url, hall: hall.url }, ...IMPATIENT });
+    /** The resource that a Collection with this one Link gives in SenML. */
+    async function pathOf(link) {
+      const pack = [valueToRecord('set/rt', ['oic.wk.col']), valueToRecord('set/links', [link])];
+      await bridge.engine.patch('/', pack);
+      return resourcesIn(await bridge.get('/set'))[0];
+    }
+    return { yard, hall, devices: { pathOf } };
   }
 
   test.each([
