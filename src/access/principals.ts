@@ -11,8 +11,8 @@ export interface Credentials {
   readonly token?: string;
   /** The common name of a client certificate, or the empty string for one that is not trusted. */
   readonly certificate?: string;
-  /** The name of the OSCORE context that the request was verified with. */
-  readonly oscore?: string;
+  /** The name of the OSCORE context or the DTLS pre-shared key that the caller has proved. */
+  readonly key?: string;
 }
 
 export interface Principal {
@@ -23,12 +23,12 @@ export interface Principal {
   readonly certificate?: string;
 }
 
-/** Tells who is calling. An OSCORE context has its principal's name. */
+/** Tells who is calling. An OSCORE context or a pre-shared key has its principal's name. */
 export class Principals {
-  private readonly byName: ReadonlyMap<string, Principal>;
+  private byName: ReadonlyMap<string, Principal>;
   /** By hash, so that the time of a look-up says nothing of a token. */
-  private readonly byToken: ReadonlyMap<string, Principal>;
-  private readonly byCertificate: ReadonlyMap<string, Principal>;
+  private byToken: ReadonlyMap<string, Principal>;
+  private byCertificate: ReadonlyMap<string, Principal>;
 
   constructor(principals: readonly Principal[]) {
     this.byName = index(principals, 'name', ({ name }) => name);
@@ -36,14 +36,19 @@ export class Principals {
     this.byCertificate = index(principals, 'certificate', ({ certificate }) => certificate);
   }
 
+  /** From now on, knows the principals of `other` and no others. */
+  replaceWith(other: Principals): void {
+    ({ byName: this.byName, byToken: this.byToken, byCertificate: this.byCertificate } = other);
+  }
+
   /** Credentials that are wrong are refused, even where a caller without any would be let in. */
-  identify({ token, certificate, oscore }: Credentials = {}): Principal {
+  identify({ token, certificate, key }: Credentials = {}): Principal {
     if (token !== undefined) return known(this.byToken.get(digest(token)), 'the bearer token is not known');
     if (certificate !== undefined)
       return known(this.byCertificate.get(certificate), 'the client certificate is not trusted, or names no principal');
     return known(
-      this.byName.get(oscore ?? ANONYMOUS),
-      'this bridge needs a bearer token or a client certificate, or over CoAP, OSCORE',
+      this.byName.get(key ?? ANONYMOUS),
+      'this bridge needs a bearer token or a client certificate, or over CoAP, DTLS or OSCORE',
     );
   }
 }

@@ -1,18 +1,21 @@
 import { BridgeError } from '../base/error.js';
 import { limitOf } from '../base/limits.js';
-import type { OscoreOptions, StockListener } from '../coap/index.js';
+import type { DtlsServerSettings, OscoreOptions, StockListener } from '../coap/index.js';
 import { DEFAULT_HOST, IN_MEMORY, isUrl, type Config } from '../config/config.js';
-import { readServerTls, type Security } from '../config/security.js';
+import { readServerTls, type Pems, type Security } from '../config/security.js';
 import type { Router } from '../services/router.js';
 import { reserveSequenceNumbers } from '../stores/sequence-numbers.js';
 import type { Store } from '../stores/store.js';
 import type { CoapOptions, CoapTransport } from '../transports/coap/listener.js';
 import type { Listener } from '../transports/listener.js';
+import type { Swap } from './reloads.js';
+
+type Keys = Pick<Security, 'oscoreContexts' | 'psks'>;
 
 export interface CoapParts extends Pick<CoapOptions, 'onAnswer' | 'onWarning' | 'onError'> {
   readonly router: Router;
   readonly store: Store;
-  readonly keys: Pick<Security, 'oscoreContexts' | 'psks'>;
+  readonly keys: Keys;
 }
 
 const VERIFYING =
@@ -21,7 +24,9 @@ const VERIFYING =
 
 /** The settings of CoAP, and the transport, which is loaded when it is first needed. */
 export class Coap {
-  private readonly oscore: OscoreOptions | undefined;
+  private oscore: OscoreOptions | undefined;
+  private psks: Keys['psks'];
+  private hasDtls = false;
   private loading: Promise<CoapTransport> | undefined;
 
   constructor(
@@ -33,6 +38,7 @@ export class Coap {
     if (typeof config.coapsPort === 'number' && parts.keys.psks.length === 0 && !config.tls)
       throw new BridgeError('malformed', '"coapsPort" needs a principal with a "psk", or a certificate in "tls"');
     this.oscore = oscoreOptions(config, parts);
+    this.psks = parts.keys.psks;
   }
 
   readonly stockListener: StockListener = (request, response, next) => {
@@ -51,15 +57,32 @@ export class Coap {
 
   async listenForDtls(): Promise<Listener | undefined> {
     const { coapsPort } = this.config;
-    const { psks } = this.parts.keys;
+    const { psks } = this;
     if (coapsPort === null || (coapsPort === undefined && psks.length === 0)) return undefined;
-    const settings = { ...(await readServerTls(this.config)), psks, maxSessions: limitOf(this.config, 'dtlsSessions') };
-    return (await this.transport()).listenForDtls(coapsPort, settings);
+    this.hasDtls = true;
+    return (await this.transport()).listenForDtls(coapsPort, this.dtlsSettings(await readServerTls(this.config), psks));
+  }
+
+  async prepare(next: Config, keys: Keys): Promise<Swap> {
+    const tls = this.hasDtls ? await readServerTls(next.tls ? next : this.config) : undefined;
+    const oscore = oscoreOptions(this.config, { ...this.parts, keys });
+    const transport = await this.loading;
+    const swap = transport?.prepareKeys(oscore, this.dtlsSettings(tls, keys.psks));
+    return () => {
+      [this.oscore, this.psks] = [oscore, keys.psks];
+      swap?.();
+      if (transport && keys.psks.length > 0 && !this.hasDtls && this.config.coapsPort !== null)
+        this.parts.onWarning('the first "psk" needs a restart, which opens the port for DTLS');
+    };
   }
 
   async close(): Promise<void> {
     // Whoever asked for a transport that could not be made has been told.
     await (await this.loading?.catch(() => undefined))?.close();
+  }
+
+  private dtlsSettings(tls: Pems | undefined, psks: Keys['psks']): DtlsServerSettings {
+    return { ...tls, psks, maxSessions: limitOf(this.config, 'dtlsSessions') };
   }
 
   private transport(): Promise<CoapTransport> {

@@ -5,6 +5,7 @@ import { NOTIFICATION_PATH, type NotificationReceiver } from '../transports/http
 import type { MountedCse } from '../trees/cse/index.js';
 import { isReachableFrom } from '../trees/cse/live/reachable-url.js';
 import type { Lifetime } from './lifetime.js';
+import { Reloads } from './reloads.js';
 
 /** A configured CSE. Only the default has no name. */
 export interface NamedCse extends CseSettings {
@@ -21,11 +22,14 @@ export function csesOf({ cse, cseTls, cseAuthorization, cses = {} }: Config): Na
 }
 
 /** The caller closes it. */
-export async function mountCse(settings: NamedCse, config: Config): Promise<MountedCse> {
+export async function mountCse(settings: NamedCse, config: Config, reloads = new Reloads(config)): Promise<MountedCse> {
   const { name, url, originator: ownOriginator, release = config.release } = settings;
-  const credentials = await credentialsOf(settings);
+  // What is meant for another URL must not go to this one.
+  const credentials = await reloads.current((next) =>
+    credentialsOf(csesOf(next).find((each) => each.name === name && each.url === url) ?? settings),
+  );
   const { MountedCse } = await import('../trees/cse/index.js');
-  return new MountedCse(url, { ...config, ...credentials, name, ownOriginator, release });
+  return new MountedCse(url, { ...config, credentials, name, ownOriginator, release });
 }
 
 /** Reads the files and secrets that a CSE's settings name. */

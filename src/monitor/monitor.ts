@@ -21,6 +21,8 @@ export class Monitor {
     this.log?.logger[String(answered.status).startsWith('5') ? 'warn' : 'info'](answered, 'request');
   };
 
+  readonly onNotice = (message: string): void => this.log?.logger.info(message);
+
   /** For what an operator should look into. */
   readonly onWarning = (message: string): void => this.log?.logger.warn(message);
 

@@ -48,6 +48,13 @@ export class Gatekeeper {
     };
     return withOriginator(parameters?.fr, context);
   }
+
+  /** The context of an observer under the present principals. It takes nothing of the rate. */
+  readmit({ credentials, parameters }: Request, context: MountContext): MountContext {
+    const principal = this.options.principals?.identify(credentials);
+    if (!principal) return context;
+    return withOriginator(parameters?.fr, { ...context, principal: principal.name, originator: principal.originator });
+  }
 }
 
 /** A bearer token of the bridge's is none of a CSE's business. */

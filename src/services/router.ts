@@ -10,7 +10,7 @@ import { sameValue } from '../base/value.js';
 import { newOperation } from '../engine/operation.js';
 import { preconditionFailed } from '../engine/snapshot.js';
 import type { Context } from '../engine/tree.js';
-import { follow } from '../engine/watch.js';
+import { follow, type Listener } from '../engine/watch.js';
 import { refuseIfDeferred, refuseIfExpired } from '../translators/onem2m/schedule.js';
 import type { MountContext } from '../trees/mount.js';
 import { Gatekeeper, withoutOwnToken, type GatekeeperOptions } from './gatekeeper.js';
@@ -62,7 +62,8 @@ const POLL_MS = 10;
 /** Lets a request in, and gives it to the first service that claims it, or else to the first that owns its resource. */
 export class Router {
   private readonly gatekeeper: Gatekeeper;
-  private readonly observations = new Set<AbortController>();
+  /** Each with the function that has it admitted and answered again. */
+  private readonly observations = new Map<AbortController, () => void>();
   private readonly observedNames: Quota;
   private readonly workload: Workload;
   private inFlight = 0;
@@ -135,10 +136,15 @@ export class Router {
     return { ...reply, status, headers: gateway?.headers, reason: error.message, allow: service?.methods };
   }
 
+  /** After the principals or their rules have changed. An observer that is no longer let in gets the refusal. */
+  judgeObserversAnew(): void {
+    for (const judge of this.observations.values()) judge();
+  }
+
   /** Refuses new requests, ends the observations, and waits for the requests in flight. */
   async close(waitMs: number): Promise<void> {
     this.isClosing = true;
-    for (const observation of this.observations) observation.abort();
+    for (const observation of this.observations.keys()) observation.abort();
     for (const deadline = Date.now() + waitMs; this.inFlight > 0 && Date.now() < deadline;) await sleep(POLL_MS);
     // A reply that is ready is written then.
     await endOfTurn();
@@ -196,13 +202,20 @@ export class Router {
       this.observations.delete(observation);
       observation.abort();
     };
-    this.observations.add(observation);
+    let caller: Context | undefined = context;
+    let reader: Listener | undefined;
+    this.observations.set(observation, () => {
+      caller = undefined;
+      reader?.changed();
+    });
     if (signal.aborted) end();
     signal.addEventListener('abort', end, { once: true });
 
     const replies = follow(
       async (watch) => {
-        const answer = await this.answer(request, newOperation({ ...context, watch }));
+        reader = watch;
+        caller ??= this.gatekeeper.readmit(request, context);
+        const answer = await this.answer(request, newOperation({ ...caller, watch }));
         return isReply(answer) ? answer : undefined;
       },
       isSameReply,

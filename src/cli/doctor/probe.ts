@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Agent } from 'undici';
-import { limitOf } from '../../base/limits.js';
+import { limitOf, type LimitOptions } from '../../base/limits.js';
 import { upstreamFailure, upstreamTimeout } from '../../base/upstream.js';
 import { isKind } from '../../base/error.js';
 import type { ValueMap } from '../../base/value.js';
@@ -9,7 +9,7 @@ import { decodeContent } from '../../translators/onem2m/content.js';
 import { fromHeaders, toHeaders } from '../../translators/onem2m/http-binding.js';
 import { parseResource, tyOf } from '../../translators/onem2m/resource.js';
 import { RSC } from '../../translators/onem2m/status.js';
-import type { HttpLinkOptions } from '../../trees/cse/http-link.js';
+import type { CseCredentials } from '../../trees/cse/pools.js';
 
 export interface Question {
   /** As it goes on the wire. */
@@ -45,7 +45,7 @@ export class Probe {
 
   constructor(
     private readonly origin: string,
-    private readonly options: HttpLinkOptions,
+    private readonly options: CseCredentials & LimitOptions,
   ) {
     // Some CSEs leave the body of a GET unread, and take it for the start of the next request on that connection.
     this.agent = new Agent({

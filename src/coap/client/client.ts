@@ -18,8 +18,11 @@ import { UdpConnector } from './udp-connector.js';
 /** Of the limits, `upstreamTimeoutMs` and `upstreamBodyBytes` apply. */
 export interface CoapClientOptions extends LimitOptions {
   readonly timing?: Partial<CoapTiming>;
-  /** Sends every request over DTLS, by default to port 5684, in one session for each server. */
-  readonly dtls?: DtlsClientSettings;
+  /**
+   * Sends every request over DTLS, by default to port 5684, in one session for each server. A function gives the
+   * settings for the next handshake.
+   */
+  readonly dtls?: DtlsClientSettings | (() => DtlsClientSettings);
 }
 
 export interface CoapClientRequest {
@@ -58,7 +61,9 @@ export class CoapClient {
     const { dtls } = options;
     this.#defaultPort = dtls ? DEFAULT_DTLS_PORT : DEFAULT_PORT;
     this.#conversations = new Conversations(this.#timing, (receive) =>
-      dtls ? new DtlsConnector(dtls, this.#timing, receive) : new UdpConnector(receive),
+      dtls
+        ? new DtlsConnector(typeof dtls === 'function' ? dtls : () => dtls, this.#timing, receive)
+        : new UdpConnector(receive),
     );
   }
 

@@ -21,13 +21,13 @@ export class DtlsConnector implements Connector {
   #client: DtlsClient | undefined;
 
   constructor(
-    private readonly settings: DtlsClientSettings,
+    private readonly settings: () => DtlsClientSettings,
     private readonly timing: CoapTiming,
     private readonly receive: Receiver,
   ) {}
 
   async channelTo(server: Server, signal: AbortSignal): Promise<SecureChannel> {
-    const client = this.#client ?? (await this.#load(signal));
+    const client = this.#client?.settings === this.settings() ? this.#client : await this.#load(signal);
     // A certificate is checked against the name, so two names for one address do not share a session.
     const key = `${server.host} ${formatAddress(server)}`;
     const attempt = getOrAdd(this.#attempts, key, (): Attempt => {
@@ -64,6 +64,10 @@ export class DtlsConnector implements Connector {
   async #load(signal: AbortSignal): Promise<DtlsClient> {
     const { DtlsClient } = await loadDtls();
     signal.throwIfAborted();
-    return (this.#client ??= new DtlsClient(this.settings, this.timing));
+    if (this.#client?.settings === this.settings()) return this.#client;
+    const client = new DtlsClient(this.settings(), this.timing);
+    // Its open sessions go on.
+    this.#client?.close();
+    return (this.#client = client);
   }
 }

@@ -21,7 +21,7 @@ export class DtlsClient {
   readonly #context: Pointer;
 
   constructor(
-    private readonly settings: DtlsClientSettings,
+    readonly settings: DtlsClientSettings,
     private readonly timing: CoapTiming,
   ) {
     const { psk, ca } = settings;

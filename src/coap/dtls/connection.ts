@@ -116,14 +116,16 @@ export class Connection {
     this.#end(reason);
   }
 
-  /** The certificate that the peer showed, which OpenSSL has verified. */
-  peerCertificate(): X509Certificate | undefined {
-    const certificate = this.#ssl && openssl.SSL_get0_peer_certificate(this.#ssl);
-    if (!certificate) return undefined;
-    return withMemoryBio((bio) => {
-      openssl.i2d_X509_bio(bio, certificate);
-      return new X509Certificate(drain(bio));
-    });
+  /** The certificate that the peer showed, if any, and those by which OpenSSL verified it. */
+  peerChain(): X509Certificate[] {
+    const chain = this.#ssl && openssl.SSL_get0_verified_chain(this.#ssl);
+    if (!chain) return [];
+    return Array.from({ length: openssl.OPENSSL_sk_num(chain) }, (_, index) =>
+      withMemoryBio((bio) => {
+        openssl.i2d_X509_bio(bio, openssl.OPENSSL_sk_value(chain, index));
+        return new X509Certificate(drain(bio));
+      }),
+    );
   }
 
   describe(): Omit<DtlsSession, 'closed'> | undefined {
@@ -139,7 +141,7 @@ export class Connection {
       masterSecret: read(openssl.SSL_SESSION_get_master_key, openssl.SSL_get_session(ssl), 48),
       clientRandom: read(openssl.SSL_get_client_random, ssl, 32),
       serverRandom: read(openssl.SSL_get_server_random, ssl, 32),
-      peerCertificate: this.peerCertificate(),
+      peerCertificate: this.peerChain()[0],
     };
   }
 

@@ -29,6 +29,8 @@ export const openssl = {
   ERR_reason_error_string: declare<[number | bigint], string | null>('char *ERR_reason_error_string(unsigned long)'),
   EVP_PKEY_free: declare<[Pointer | null]>('void EVP_PKEY_free(void *)'),
   i2d_X509_bio: declare<[Pointer, Pointer]>('int i2d_X509_bio(void *, void *)'),
+  OPENSSL_sk_num: declare<[Pointer]>('int OPENSSL_sk_num(void *)'),
+  OPENSSL_sk_value: declare<[Pointer, number], Pointer>('void *OPENSSL_sk_value(void *, int)'),
   PEM_read_bio_PrivateKey: declare<[Pointer, null, null, string], Pointer | null>(
     'void *PEM_read_bio_PrivateKey(void *, void *, void *, const char *)',
   ),
@@ -56,7 +58,7 @@ export const openssl = {
   SSL_CTX_use_PrivateKey: declare<[Pointer, Pointer]>('int SSL_CTX_use_PrivateKey(void *, void *)'),
   SSL_ctrl: declare<[Pointer, number, number, Bytes | null]>('long SSL_ctrl(void *, int, long, void *)'),
   SSL_free: declare<[Pointer]>('void SSL_free(void *)'),
-  SSL_get0_peer_certificate: declare<[Pointer], Pointer | null>('void *SSL_get0_peer_certificate(void *)'),
+  SSL_get0_verified_chain: declare<[Pointer], Pointer | null>('void *SSL_get0_verified_chain(void *)'),
   SSL_get_client_random: declare<[Pointer, Bytes, number]>('size_t SSL_get_client_random(void *, void *, size_t)'),
   SSL_get_current_cipher: declare<[Pointer], Pointer | null>('void *SSL_get_current_cipher(void *)'),
   SSL_get_error: declare<[Pointer, number]>('int SSL_get_error(void *, int)'),

@@ -1,15 +1,16 @@
 import type { X509Certificate } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
+// In Node 20, `toLegacyObject` leaves this module without `createSecureContext` unless it is loaded first.
+import 'node:tls';
 import { BridgeError, quote } from '../../base/error.js';
 import { AddressProofs } from '../address-proofs.js';
 import { type Channel, ownerOf, type Receiver } from '../datagram/channel.js';
 import type { Address } from '../message.js';
 import type { CoapTiming } from '../settings.js';
-import { CALLBACK, type HandshakeHooks } from './callbacks.js';
-import { Connection, retransmitMsOf, uniqueId } from './connection.js';
-import { checkKey, createContext, verifyPeers } from './context.js';
-import { openssl, type Pointer } from './openssl.js';
+import { type HandshakeHooks } from './callbacks.js';
+import { type Connection, retransmitMsOf, uniqueId } from './connection.js';
 import { clientHelloRandom } from './records.js';
+import { type NamedKey, type Proof, ServerCredentials } from './server-credentials.js';
 import { SessionTable } from './session-table.js';
 import type { DtlsServerSettings } from './settings.js';
 
@@ -21,23 +22,22 @@ export interface DtlsServerParts {
   readonly onFailure: (peer: Address, reason: string) => void;
 }
 
-type NamedKey = NonNullable<DtlsServerSettings['psks']>[number];
-
 interface Session {
   readonly connection: Connection;
   /** Of the ClientHello that began it. */
   readonly random: string;
+  proof?: Proof;
   close(reason: string): void;
 }
 
 /** The handshakes under way, for each session that there is room for. */
 const HANDSHAKE_SHARE = 1 / 4;
 
+const REVOKED = 'its key or authority has been revoked';
+
 /** Turns the datagrams of a port into those of sessions. */
 export class DtlsServer {
-  readonly #context: Pointer;
-  /** By identity, as Latin-1 text. */
-  readonly #keys: Map<string, NamedKey>;
+  #credentials: ServerCredentials;
   readonly #cookies: AddressProofs;
   /** Apart from the sessions, so that strangers cannot push those out. */
   readonly #handshakes: SessionTable<Session>;
@@ -51,19 +51,13 @@ export class DtlsServer {
   ) {
     const { timing } = parts;
     const { maxSessions } = settings;
-    this.#keys = byIdentity(settings.psks ?? []);
-    const kinds = { psk: this.#keys.size > 0, certificate: settings.cert !== undefined };
-    if (!kinds.psk && !kinds.certificate)
+    if (!settings.psks?.length && settings.cert === undefined)
       throw new BridgeError('invalid', 'DTLS needs a pre-shared key or a certificate');
-    this.#context = createContext(settings, kinds);
-    if (settings.ca !== undefined) verifyPeers(this.#context);
-    if (kinds.psk) openssl.SSL_CTX_set_psk_server_callback(this.#context, CALLBACK.serverKey);
-    openssl.SSL_CTX_set_cookie_generate_cb(this.#context, CALLBACK.issueCookie);
-    openssl.SSL_CTX_set_cookie_verify_cb(this.#context, CALLBACK.checkCookie);
+    this.#credentials = new ServerCredentials(settings);
     this.#cookies = new AddressProofs(timing.handshakeLifetimeMs);
     this.#handshakes = new SessionTable(Math.ceil(maxSessions * HANDSHAKE_SHARE), timing.handshakeLifetimeMs);
     this.#sessions = new SessionTable(maxSessions, timing.sessionLifetimeMs);
-    this.#listener = new Connection(this.#context, 'server');
+    this.#listener = this.#credentials.newConnection();
   }
 
   /**
@@ -82,11 +76,21 @@ export class DtlsServer {
     handshake?.connection.receive(datagram);
   }
 
+  /** Checks new settings. The result puts them into effect, and ends the sessions that they would not have let in. */
+  prepare(settings: DtlsServerSettings): () => void {
+    const credentials = new ServerCredentials(settings);
+    return () => {
+      this.#credentials = credentials;
+      this.#listener?.close('');
+      this.#listener &&= credentials.newConnection();
+      this.#sessions.closeAll(REVOKED, ({ proof }) => proof !== undefined && !credentials.upholds(proof));
+    };
+  }
+
   close(): void {
     this.#listener?.close('');
     this.#listener = undefined;
     for (const table of [this.#handshakes, this.#sessions]) table.closeAll('the server is shutting down');
-    openssl.SSL_CTX_free(this.#context);
   }
 
   #screen(hello: Buffer, udp: Channel, key: string, random: string): void {
@@ -97,7 +101,7 @@ export class DtlsServer {
       isValidCookie: (cookie) => this.#cookies.isValid(cookie, `${udp.id} ${random}`),
     };
     if (!connection?.screen(hello, hooks, (datagram) => udp.send(datagram))) return;
-    this.#listener = new Connection(this.#context, 'server');
+    this.#listener = this.#credentials.newConnection();
     const session = { connection, random, close: (reason: string) => connection.close(reason) };
     this.#handshakes.add(key, udp.peer.address, session);
     this.#accept(session, udp, key, hooks);
@@ -105,6 +109,7 @@ export class DtlsServer {
 
   #accept(session: Session, udp: Channel, key: string, hooks: HandshakeHooks): void {
     const { connection } = session;
+    const judge = this.#credentials;
     const end = new AbortController();
     setMaxListeners(0, end.signal);
     let identity: Buffer | undefined;
@@ -112,7 +117,7 @@ export class DtlsServer {
     let channel: Channel | undefined;
     const keyOf = (claimed: Buffer): Uint8Array | undefined => {
       identity = claimed;
-      psk = this.#keys.get(claimed.toString('latin1'));
+      psk = judge.keyOf(claimed);
       return psk?.key;
     };
     connection.start(
@@ -120,7 +125,10 @@ export class DtlsServer {
       {
         transmit: (datagram) => udp.send(datagram),
         established: () => {
-          const dtls = psk ? { psk: psk.name } : { certificate: commonNameOf(connection.peerCertificate()) };
+          session.proof = { judge, psk, chain: () => connection.peerChain() };
+          // The credentials may have been replaced during the handshake.
+          if (!this.#credentials.upholds(session.proof)) return connection.close(REVOKED);
+          const dtls = psk ? { psk: psk.name } : { certificate: commonNameOf(connection.peerChain()[0]) };
           channel = { ...udp, id: uniqueId(), dtls, closed: end.signal, send: (datagram) => connection.send(datagram) };
           this.#handshakes.remove(key, session);
           this.#sessions.add(key, ownerOf(channel), session);
@@ -137,23 +145,6 @@ export class DtlsServer {
       },
     );
   }
-}
-
-function byIdentity(psks: readonly NamedKey[]): Map<string, NamedKey> {
-  const keys = new Map<string, NamedKey>();
-  for (const psk of psks) {
-    checkKey(psk, `the pre-shared key of ${quote(psk.name)}`);
-    const identity = Buffer.from(psk.identity).toString('latin1');
-    const twin = keys.get(identity);
-    if (twin) {
-      throw new BridgeError(
-        'invalid',
-        `the pre-shared keys of ${quote(twin.name)} and ${quote(psk.name)} have the same identity`,
-      );
-    }
-    keys.set(identity, psk);
-  }
-  return keys;
 }
 
 /** The empty string for a certificate with no common name, or with several. */

@@ -61,8 +61,8 @@ export class SessionTable<T extends Closable> {
     if (keys?.size === 0) this.#owned.delete(row.owner);
   }
 
-  closeAll(reason: string): void {
-    for (const key of this.#rows.keys()) this.#close(key, reason);
+  closeAll(reason: string, which: (session: T) => boolean = () => true): void {
+    for (const [key, { session }] of this.#rows) if (which(session)) this.#close(key, reason);
   }
 
   #evict(): void {

@@ -21,6 +21,8 @@ export interface Exchange {
   readonly owner: string;
   /** The OSCORE context that it was verified with. */
   readonly contextName?: string;
+  /** Aborted when that context is taken away. */
+  readonly revoked?: AbortSignal;
   /** The length of the datagram. */
   readonly size: number;
   /** Roughly the memory that keeping it takes. */
@@ -45,10 +47,35 @@ export interface Exchange {
 
 /** `exchange` as a layer above it presents it. */
 export function wrap(exchange: Exchange, changes: Partial<Exchange>): Exchange {
-  const { message, channel, identity, owner, contextName, size, weight, token, confirmable, multicast, canPass } =
-    exchange;
+  const {
+    message,
+    channel,
+    identity,
+    owner,
+    contextName,
+    size,
+    weight,
+    token,
+    confirmable,
+    multicast,
+    canPass,
+    revoked,
+  } = exchange;
   return {
-    ...{ message, channel, identity, owner, contextName, size, weight, token, confirmable, multicast, canPass },
+    ...{
+      message,
+      channel,
+      identity,
+      owner,
+      contextName,
+      size,
+      weight,
+      token,
+      confirmable,
+      multicast,
+      canPass,
+      revoked,
+    },
     substitute: (response) => exchange.substitute?.(response),
     respond: (response, options) => exchange.respond(response, options),
     defer: () => exchange.defer(),

@@ -67,7 +67,9 @@ export class Observers {
     this.#observers.set(keyOf(exchange), observer);
     this.#shares.add(exchange.owner, 1, bytes);
     const { signal } = observer.controller;
-    exchange.channel.closed?.addEventListener('abort', () => this.remove(observer), { signal });
+    for (const end of [exchange.channel.closed, exchange.revoked]) {
+      end?.addEventListener('abort', () => this.remove(observer), { signal });
+    }
     return observer;
   }
 

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { groupBy } from '../../base/collections.js';
 import { BridgeError, quote } from '../../base/error.js';
 import { CODE, type CoapMessage, diagnostic, isSafe, weightOf } from '../message.js';
@@ -28,6 +29,7 @@ interface Client {
   readonly identity: string;
   readonly window: ReplayWindow;
   readonly numbers: SequenceNumbers;
+  readonly revocation: AbortController;
 }
 
 interface Verified {
@@ -56,19 +58,25 @@ export class Protection {
   /** The requests that wait for `reserve`. */
   readonly #waiting: InFlight;
 
+  /** A context that `previous` has too keeps its replay window and its observations. */
   constructor(
     private readonly options: OscoreOptions,
     private readonly echoes: EchoValues,
     private readonly server: Context,
+    previous?: Protection,
   ) {
-    const clients = deriveContexts(options.contexts).map((context) => ({
-      context,
-      identity: `oscore ${JSON.stringify(context.name)}`,
-      window: new ReplayWindow(),
-      numbers: new SequenceNumbers(context, options.reserve),
-    }));
+    const clients = deriveContexts(options.contexts).map(
+      (context) => (previous && previous.#clientWith(context)) ?? newClient(context, options.reserve),
+    );
     this.#clients = groupBy(clients, ({ context }) => context.recipientId.toString('hex'));
     this.#waiting = new InFlight(server.limits);
+  }
+
+  /** Ends the observations of the contexts that `next` does not have. */
+  handOver(next: Protection | undefined): void {
+    for (const { context, revocation } of [...this.#clients.values()].flat()) {
+      if (!next || !next.#clientWith(context)) revocation.abort();
+    }
   }
 
   /** The exchange inside a protected one, a plain one as it is, or `undefined` once it has been answered here. */
@@ -83,6 +91,7 @@ export class Protection {
     // Taken first, so that no request is run that cannot be answered.
     const number = client.numbers.takeNow() ?? (await this.#awaitNumber(client, outer));
     if (number === undefined) return refuse(outer, NO_NUMBER);
+    if (client.revocation.signal.aborted) return refuse(outer, UNKNOWN_CONTEXT);
 
     const request = innerRequest(outer.message, plaintext);
     const inner = this.#inside(outer, verified, number, request ?? outer.message);
@@ -93,6 +102,11 @@ export class Protection {
     }
     const needsEcho = !client.window.isFresh(sequence) || (this.options.replicated && !isSafe(request.code));
     return needsEcho ? refuse(inner, this.echoes.challenge(inner)) : inner;
+  }
+
+  #clientWith({ recipientId, name, fingerprint }: SecurityContext): Client | undefined {
+    const clients = this.#clients.get(recipientId.toString('hex'));
+    return clients?.find(({ context }) => context.name === name && context.fingerprint === fingerprint);
   }
 
   #verify(message: CoapMessage): Verified | CoapMessage {
@@ -139,6 +153,7 @@ export class Protection {
       identity,
       owner: identity,
       contextName: context.name,
+      revoked: client.revocation.signal,
       weight: outer.weight + weightOf(message),
       // A context is shared with one server, so nobody else answers.
       multicast: false,
@@ -159,6 +174,13 @@ export class Protection {
       },
     });
   }
+}
+
+function newClient(context: SecurityContext, reserve: Reserve): Client {
+  const revocation = new AbortController();
+  setMaxListeners(0, revocation.signal);
+  const identity = `oscore ${JSON.stringify(context.name)}`;
+  return { context, identity, window: new ReplayWindow(), numbers: new SequenceNumbers(context, reserve), revocation };
 }
 
 async function refuse(exchange: Exchange, refusal: CoapMessage): Promise<undefined> {

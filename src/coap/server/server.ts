@@ -5,6 +5,7 @@ import { decodeHeader } from '../datagram/packet.js';
 import { resolveHost } from '../datagram/resolve.js';
 import { ServerPort } from '../datagram/server-port.js';
 import { loadDtls } from '../dtls/load.js';
+import type { DtlsServer } from '../dtls/server.js';
 import type { DtlsServerSettings } from '../dtls/settings.js';
 import { ExpiringMap } from '../expiring-map.js';
 import { type Address, isSafe } from '../message.js';
@@ -49,7 +50,9 @@ export class CoapServer {
   readonly #context: Context;
   readonly #endpoint: Endpoint;
   readonly #dispatcher: Dispatcher;
-  readonly #protection: Protection | undefined;
+  readonly #echoes: EchoValues;
+  #protection: Protection | undefined;
+  #dtls: DtlsServer | undefined;
   readonly #guard: AddressGuard | undefined;
   /** The `coap` package's server hands on a duplicate unless it has piggybacked the response. */
   readonly #stockWrites: ExpiringMap<number>;
@@ -63,7 +66,7 @@ export class CoapServer {
     this.#context = { limits: withDefaults(DEFAULT_LIMITS, options.limits), timing, onError };
     this.#onRefusal = options.onRefusal ?? (() => undefined);
     this.#endpoint = new Endpoint({ timing, receive: (arrival) => this.#receive(arrival) });
-    const echoes = new EchoValues(timing.echoLifetimeMs);
+    const echoes = (this.#echoes = new EchoValues(timing.echoLifetimeMs));
     this.#protection = options.oscore && new Protection(options.oscore, echoes, this.#context);
     const isExempt = inNetworks(typeof verifyAddresses === 'object' ? verifyAddresses.except : []);
     this.#guard = verifyAddresses ? new AddressGuard(echoes, timing, isExempt, this.#onRefusal) : undefined;
@@ -106,12 +109,23 @@ export class CoapServer {
     });
     try {
       const bound = await ServerPort.open({ address, port }, (datagram, channel) => dtls.receive(datagram, channel));
-      this.#opened.push(bound, dtls);
+      this.#opened.push(bound, (this.#dtls = dtls));
       return { address, port: bound.main.local.port };
     } catch (error) {
       dtls.close();
       throw error;
     }
+  }
+
+  /** Checks new keys. The result puts them into effect, and ends the sessions and observations of those that are gone. */
+  prepareKeys(oscore: OscoreOptions | undefined, dtls: DtlsServerSettings): () => void {
+    const protection = oscore && new Protection(oscore, this.#echoes, this.#context, this.#protection);
+    const renewDtls = this.#dtls?.prepare(dtls);
+    return () => {
+      this.#protection?.handOver(protection);
+      this.#protection = protection;
+      renewDtls?.();
+    };
   }
 
   /** Answers a request of a server of the `coap` package. Who may reach that is its owner's concern. */

@@ -68,6 +68,8 @@ export class CoapTransport {
     return this.open('coaps', port, (each) => this.server.listenForDtls(this.options.host, each, settings));
   }
 
+  readonly prepareKeys: CoapServer['prepareKeys'] = (oscore, dtls) => this.server.prepareKeys(oscore, dtls);
+
   close(waitMs = 0): Promise<void> {
     return this.server.close(waitMs);
   }

@@ -82,7 +82,7 @@ function isOneM2mContent(type = '', hasParameters: boolean): boolean {
 /** OSCORE inside DTLS is from end to end, so it is the one that names the caller. */
 function credentialsOf({ identity, dtls }: CoapRequest): Credentials | undefined {
   const key = identity ?? dtls?.psk;
-  return key === undefined ? dtls && { certificate: dtls.certificate } : { oscore: key };
+  return key === undefined ? dtls && { certificate: dtls.certificate } : { key };
 }
 
 /** RFC 7252, 5.10.6.2 and 5.10.8. */

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer, STATUS_CODES, type RequestListener, type Server } from 'node:http';
+import type { Server as HttpsServer } from 'node:https';
 import { Socket, type AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { BridgeError, messageOf } from '../../base/error.js';
@@ -11,12 +12,12 @@ import type { Listener } from '../listener.js';
 import type { HttpHandler } from './handler.js';
 import { takeMisaddressedVerification, type NotificationReceiver } from './notifications.js';
 import { contentOf, headersOf, respond } from './respond.js';
+import { TlsRenewal, type ServerTls } from './tls-renewal.js';
 
 export interface HttpServerOptions extends LimitOptions {
   readonly host: string;
   readonly port: number;
-  /** With `ca`, a client may show a certificate from those authorities. */
-  readonly tls?: { readonly cert?: Buffer; readonly key?: Buffer; readonly ca?: Buffer };
+  readonly tls?: ServerTls;
   readonly notifications?: NotificationReceiver;
   /** Hears of the replies that the server gives itself, which no router sees. */
   readonly onAnswer?: (answered: Answered) => void;
@@ -33,6 +34,7 @@ const CLOSING_CHECK_MS = 10;
 export class HttpServer implements Listener {
   private readonly sockets = new Set<Socket>();
   private isClosing = false;
+  private renewal: TlsRenewal | undefined;
 
   private constructor(
     private readonly server: Server,
@@ -62,6 +64,7 @@ export class HttpServer implements Listener {
     // Node would otherwise drop the request of a client that shuts its side of the connection once it has sent that.
     Object.assign(server, { httpAllowHalfOpen: true });
     const own = new HttpServer(server, options);
+    if (tls) own.renewal = new TlsRenewal(server as HttpsServer, tls, timeout);
     server.maxConnections = limitOf(options, 'httpConnections') + SPARE_CONNECTIONS;
     server.on('connection', (socket: Socket) => own.track(socket));
     server.on('request', own.guarded(handler));
@@ -81,6 +84,10 @@ export class HttpServer implements Listener {
     const { host, tls } = this.options;
     const { port } = this.server.address() as AddressInfo;
     return `${tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${port}`;
+  }
+
+  renew(tls: ServerTls): void {
+    this.renewal?.renew(tls);
   }
 
   /** Gives the requests in flight up to `waitMs`. */

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
-import { errors, Pool, type Dispatcher } from 'undici';
+import { errors, type Dispatcher } from 'undici';
 import { merge } from '../../base/collections.js';
 import { BridgeError, messageOf, quote } from '../../base/error.js';
 import type { HeaderFields } from '../../base/headers.js';
@@ -17,15 +17,14 @@ import { isSuccess, rscOfHttp } from '../../translators/onem2m/status.js';
 import type { RelayedRequest, RelayedResponse } from '../mount.js';
 import type { CseUrl } from './cse-url.js';
 import { ENVELOPE, SHARED_HEADERS, type Link, type Send } from './link.js';
+import { Pools, type CseCredentials } from './pools.js';
 import { waitFor, type Wait } from './wait.js';
 
 export interface HttpLinkOptions extends LimitOptions {
   /** The Release Version Indicator for a request that has none. */
   readonly release?: string;
-  /** The authorities to trust in the place of Node's, and a client certificate. */
-  readonly pems?: { readonly ca?: Buffer; readonly cert?: Buffer; readonly key?: Buffer };
-  /** The Authorization header for a request that has none. */
-  readonly authorization?: string;
+  /** Gives the same object until the credentials change. */
+  readonly credentials?: () => CseCredentials;
 }
 
 /** The newest release that ACME, tinyIoT and both lines of Mobius all accept. */
@@ -53,9 +52,7 @@ const NON_BLOCKING = /[?&]rt=[125](&|$)/;
 
 /** A CSE over HTTP. Primitives go in JSON, which every CSE speaks. */
 export class HttpLink implements Link {
-  private readonly pool: Dispatcher;
-  /** Opens a connection for each request, as the pool's other connections may have been closed too. */
-  private readonly retries: Dispatcher;
+  private readonly pools: Pools;
   /** What messages call the CSE. */
   private readonly label: string;
   private readonly arriving: Quota;
@@ -64,16 +61,14 @@ export class HttpLink implements Link {
     private readonly url: CseUrl,
     private readonly options: HttpLinkOptions = {},
   ) {
-    const connect = { ...options.pems, timeout: limitOf(options, 'upstreamTimeoutMs') };
-    this.pool = new Pool(url.origin, { connect });
-    this.retries = new Pool(url.origin, { connect, pipelining: 0 });
+    this.pools = new Pools(url.origin, () => options.credentials?.(), limitOf(options, 'upstreamTimeoutMs'));
     this.label = `the CSE at ${url.origin}`;
     this.arriving = new Quota(`what is arriving from ${this.label}`, 'upstreamBodyBytes', options);
   }
 
   readonly send: Send = async (request) => {
     const envelope = request[ENVELOPE];
-    const { authorization = this.options.authorization, ...passed } = envelope?.headers ?? {};
+    const { authorization = this.options.credentials?.().authorization, ...passed } = envelope?.headers ?? {};
     const release = envelope?.release ?? this.options.release ?? DEFAULT_RELEASE;
     const { rqi = randomUUID(), rvi = release, tkns = authorization } = request;
     const own = toHttpRequest({ ...request, rqi, rvi, tkns }, { style: 'binding' });
@@ -90,7 +85,7 @@ export class HttpLink implements Link {
 
   async relay(request: RelayedRequest, envelope?: Envelope): Promise<RelayedResponse> {
     const { method, target, headers, body, signal } = request;
-    const { authorization } = this.options;
+    const authorization = this.options.credentials?.().authorization;
     const hasOwn = headers.some((text, index) => index % 2 === 0 && text.toLowerCase() === 'authorization');
     const wait = this.waitFor(request, envelope?.schedule);
     try {
@@ -114,7 +109,7 @@ export class HttpLink implements Link {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.pool.destroy(), this.retries.destroy()]);
+    await this.pools.destroy();
   }
 
   private async exchange(request: HttpRequest, schedule: Schedule | undefined): Promise<HttpResponse> {
@@ -141,12 +136,12 @@ export class HttpLink implements Link {
     const { method, body } = options;
     const request = { ...options, path: this.url.pathPrefix + target };
     try {
-      return await this.pool.request(request);
+      return await this.pools.current.kept.request(request);
     } catch (error) {
       const hasEffect = !isSafeMethod(method) || isPollingChannel(target) || NON_BLOCKING.test(target);
       const { code = '' } = Object(error) as { code?: string };
       if (hasEffect || body instanceof Readable || !CLOSED.has(code)) throw error;
-      return this.retries.request(request);
+      return this.pools.current.fresh.request(request);
     }
   }
 
