@@ -4,6 +4,8 @@ const { runCase } = require('./harness.js');
 const CASES = {
   'store-size': require('./cases/store-size.js'),
   history: require('./cases/history.js'),
+  ranges: require('./cases/ranges.js'),
+  readings: require('./cases/readings.js'),
   batch: require('./cases/batch.js'),
   'partial-retrieve': require('./cases/partial-retrieve.js'),
   retrieve: require('./cases/retrieve.js'),

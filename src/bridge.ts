@@ -82,6 +82,10 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
   const { principals, rules, ...keys } = await readSecurity(config);
   const { onAnswer, onError, onWarning, metrics } = lifetime.own(await Monitor.open(config.log, listener));
   const { table, store, coordinator, cses } = await openTrees(config, { tree, cseBase, onError, onWarning }, lifetime);
+  if (config.retention) {
+    const { Retention } = await import('./trees/local/retention.js');
+    lifetime.own(new Retention(store, config.retention, (path) => table.mountOf(path).kind === 'local', onError));
+  }
   const notifications = watchCses(cses, config, { store, onError }, lifetime);
 
   const ocf: OcfHost = {

@@ -27,6 +27,17 @@ export function* pagesOf<T>(items: Iterable<T>, size: number): Iterable<T[]> {
   if (page.length > 0) yield page;
 }
 
+/** How many items at the start of a list pass a test. The list must have all of those before any other. */
+export function partitionPoint<T>(items: readonly T[], isBefore: (item: T) => boolean): number {
+  let [low, high] = [0, items.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (isBefore(items[middle] as T)) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
 // Three idioms that Node 20 makes slow enough to show in the profile of a request. Elsewhere they are written plainly.
 
 /**

@@ -18,6 +18,8 @@ export interface Limits {
   readonly resolvedBytes: number;
   /** Upstream resources that one request may need. */
   readonly upstreamResources: number;
+  /** Containers that one pack of readings may create on a CSE. */
+  readonly newContainers: number;
   /** Upstream requests that one request has under way at a time. */
   readonly upstreamConcurrency: number;
   readonly upstreamTimeoutMs: number;
@@ -67,6 +69,7 @@ export const DEFAULT_LIMITS: Limits = {
   nameBytes: 1024,
   resolvedBytes: 24 * 2 ** 20,
   upstreamResources: 10_000,
+  newContainers: 100,
   upstreamConcurrency: 16,
   upstreamTimeoutMs: 10_000,
   upstreamWaitMs: 600_000,
@@ -106,6 +109,7 @@ const BREACHES = {
   nameBytes: ['invalid', 'bytes'],
   resolvedBytes: ['too-large', 'bytes'],
   upstreamResources: ['too-large', 'upstream resources'],
+  newContainers: ['too-large', 'new containers'],
   upstreamTimeoutMs: ['timeout', 'ms'],
   upstreamWaitMs: ['timeout', 'ms'],
   upstreamBodyBytes: ['upstream', 'bytes'],

@@ -2,12 +2,15 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import { version } from 'onem2m-senml-bridge/package.json';
 import type { PskSettings } from '../config/config.js';
 import { FORMATS } from '../formats/format.js';
+import { parseTime } from '../translators/onem2m/timestamp.js';
 import type { ConvertFlags } from './convert.js';
 import type { DoctorFlags } from './doctor/doctor.js';
 import type { PackFlags } from './packs/fetch-patch.js';
 import type { ServeFlags } from './serve.js';
 import type { StoreFlags } from './store/store-command.js';
 import type { TranslateFlags } from './translate/translate.js';
+
+const OUTPUTS: readonly string[] = [...FORMATS, 'table', 'csv'];
 
 // Each command loads its code when it runs, so that converting a file does not wait for a server's.
 
@@ -67,11 +70,36 @@ export function createProgram(): Command {
       (await import('./translate/translate.js')).translate(input, flags),
     );
 
-  packCommand(program, 'fetch', 'print the Records that a Fetch Pack selects').option(
-    '--watch',
-    'with a URL, print the result again at each change',
+  const fetch = packCommand(program, 'fetch', 'print the Records that a Fetch Pack selects');
+  fetch
+    .addOption(
+      new Option(
+        '--to <format or time>',
+        `${OUTPUTS.join(', ')}; or only Records before this time; may be given for both`,
+      )
+        .argParser((text, format: string) => {
+          if (OUTPUTS.includes(text)) return text;
+          fetch.setOptionValue('until', time(text, `It is one of ${OUTPUTS.join(', ')}, or a time. `));
+          return format;
+        })
+        .default('json'),
+    )
+    .option('--from <time>', 'only Records of this time or later, such as -3600 or 2026-01-31T12:00:00Z', (text) =>
+      time(text),
+    )
+    .option('--last <count>', "only so many of each name's newest timed Records", count)
+    .option('--watch', 'with a URL, print the result again at each change');
+  packCommand(program, 'patch', 'apply a Patch Pack; a file stays as it is, and the result is printed').addOption(
+    formatOption(),
   );
-  packCommand(program, 'patch', 'apply a Patch Pack; a file stays as it is, and the result is printed');
+
+  withRemoteOptions(program.command('send'))
+    .description('add the readings in a SenML pack to their histories')
+    .argument('<target>', 'an http://, coap:// or coaps:// URL, which names in the pack are relative to')
+    .argument('<file>', 'a file, or - for standard input')
+    .action(async (target: string, file: string, flags: PackFlags) =>
+      (await import('./packs/send.js')).send(target, file, flags),
+    );
 
   program
     .command('convert')
@@ -115,19 +143,21 @@ export function createProgram(): Command {
 }
 
 function packCommand(program: Command, kind: 'fetch' | 'patch', description: string): Command {
-  return program
-    .command(kind)
+  return withRemoteOptions(program.command(kind))
     .description(description)
     .argument('<target>', 'an http://, coap:// or coaps:// URL, or a file with a SenML pack or a oneM2M tree')
     .argument('<pack>', 'a file, or - for standard input')
-    .addOption(formatOption())
-    .option('--originator <id>', 'the oneM2M originator to send with a URL')
-    .option('--psk <identity=file>', 'for a coaps:// URL, a pre-shared key, which the file has in hex', psk)
-    .addOption(dialectOption())
-    .addOption(configOption())
     .action(async (target: string, pack: string, flags: PackFlags) =>
       (await import('./packs/fetch-patch.js')).runPack(kind, target, pack, flags),
     );
+}
+
+function withRemoteOptions(command: Command): Command {
+  return command
+    .option('--originator <id>', 'the oneM2M originator to send with a URL')
+    .option('--psk <identity=file>', 'for a coaps:// URL, a pre-shared key, which the file has in hex', psk)
+    .addOption(dialectOption())
+    .addOption(configOption());
 }
 
 function configOption(): Option {
@@ -150,7 +180,18 @@ function dialectOption(): Option {
 }
 
 function formatOption(): Option {
-  return new Option('--to <format>', 'the format to print').choices([...FORMATS, 'table', 'csv']).default('json');
+  return new Option('--to <format>', 'the format to print').choices(OUTPUTS).default('json');
+}
+
+function time(text: string, preface = ''): number {
+  const seconds = parseTime(text);
+  if (seconds !== undefined) return seconds;
+  throw new InvalidArgumentError(`${preface}A time is in seconds, such as -3600, or as in 2026-01-31T12:00:00Z.`);
+}
+
+function count(text: string): number {
+  if (/^\d{1,15}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('A count is an integer from 0.');
 }
 
 function collect(value: string, earlier: string[] = []): string[] {

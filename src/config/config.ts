@@ -8,6 +8,7 @@ import type { Dialect } from '../senml/record.js';
 import type { Grant } from '../access/rules.js';
 import type { ModuleClassTable } from '../translators/ocf/module-classes.js';
 import type { DeviceSettings } from './devices.js';
+import type { RetentionRule } from '../trees/local/retention.js';
 import { readInput } from './files.js';
 import type { Secret } from './secret.js';
 
@@ -80,6 +81,10 @@ export interface Config {
   readonly pollMs?: number;
   /** Keeps the CSE's responses to translated reads. */
   readonly cache?: boolean | { readonly maxAgeMs?: number; readonly maxBytes?: number };
+  /** The `mni` of the containers that are created on a CSE for readings. Without it, the CSE chooses. */
+  readonly newContainerMni?: number;
+  /** How much of each local history is kept, by the path that it lies at or below. */
+  readonly retention?: Readonly<Record<string, RetentionRule>>;
   /** Files with resources for the local store. */
   readonly load?: readonly string[];
   /** The directory of the store, a PostgreSQL connection URL, or `:memory:`. */

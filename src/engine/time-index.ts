@@ -1,3 +1,4 @@
+import { partitionPoint } from '../base/collections.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import type { Expiry, TimeRange } from './range.js';
 
@@ -40,13 +41,6 @@ export class TimeIndex {
 
   /** How many entries come before a time and a sequence number. */
   private positionOf(time: number, sequence = -1): number {
-    let [low, high] = [0, this.sorted.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      const entry = this.sorted[middle];
-      if ((Number(entry?.record.t) - time || Number(entry?.sequence) - sequence) < 0) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    return partitionPoint(this.sorted, (entry) => (Number(entry.record.t) - time || entry.sequence - sequence) < 0);
   }
 }

@@ -14,16 +14,17 @@ export interface Observer {
   interrupted(error: unknown, isFinal: boolean): void;
 }
 
-/** Follows a resource, or with `name` one name's Records, over one connection until `signal` aborts. */
+/** Follows a resource, or with `name` one name's Records, over one connection until `signal` aborts. `query` has the range. */
 export async function follow(
   path: string,
   name: string | undefined,
+  query: string,
   observer: Observer,
   signal: AbortSignal,
 ): Promise<void> {
   const request = (accept: string): Outgoing => ({
     method: name ? 'POST' : 'GET',
-    target: targetOf(path),
+    target: targetOf(path) + query,
     headers: { Accept: accept, ...(name && { 'Content-Type': ETCH_TYPE }) },
     body: name && JSON.stringify([{ n: name }]),
   });

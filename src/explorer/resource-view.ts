@@ -3,6 +3,7 @@ import { messageOf, Refusal } from './api.js';
 import { arrange, button, emptyState, failureState, h, loadingState } from './dom.js';
 import { follow, type Observer } from './live.js';
 import { ancestorsOf, hashOf, lastSegmentOf } from './paths.js';
+import { RangeControl } from './range-control.js';
 import { RecordCards } from './record-cards.js';
 import type { SenmlRecord } from './records.js';
 
@@ -24,6 +25,7 @@ export class ResourceView {
   private readonly children = h('nav', { class: 'chips', 'aria-label': 'Children' });
   private readonly content = h('div', { class: 'stack' }, loadingState());
   private readonly cards: RecordCards;
+  private readonly range = new RangeControl(() => this.resume());
   private own: SenmlRecord[] | undefined;
   private history: SenmlRecord[] = [];
   private historyFailure: HTMLElement | undefined;
@@ -74,7 +76,7 @@ export class ResourceView {
       },
       interrupted: (error, isFinal) => this.showInterruption(error, isFinal),
     };
-    void follow(this.path, undefined, observer, signal);
+    void follow(this.path, undefined, this.range.query, observer, signal);
   }
 
   /** A CSE's container gives its history only to a Fetch that names it. */
@@ -95,13 +97,15 @@ export class ResourceView {
           show(isFinal ? [] : this.history, failureState('Cannot follow the history', error.message));
       },
     };
-    void follow(this.path, `${this.path}/con`, observer, signal);
+    void follow(this.path, `${this.path}/con`, this.range.query, observer, signal);
   }
 
   private showRecords(): void {
     if (!this.own) return;
-    const cards = this.cards.update(this.lacksHistory(this.own) ? [...this.own, ...this.history] : this.own);
+    const records = this.lacksHistory(this.own) ? [...this.own, ...this.history] : this.own;
+    const cards = this.cards.update(records);
     if (this.historyFailure) cards.unshift(this.historyFailure);
+    if (this.range.update(records)) cards.unshift(this.range.element);
     const empty =
       this.path === ''
         ? emptyState(

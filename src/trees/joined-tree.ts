@@ -5,7 +5,7 @@ import { grouped, inSlices, type Work } from '../base/work.js';
 import { unlessAllDenied } from '../engine/access.js';
 import type { TimeRange } from '../engine/range.js';
 import { isPathQuery, type Context, type Plan, type Query, type ResourceTree } from '../engine/tree.js';
-import { bareName, resourceOf, rootOf } from '../senml/name.js';
+import { resourceOf, rootOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import type { Coordinator } from '../transactions/coordinator.js';
 import { LocalRoots, type LocalRootOptions } from './local-roots.js';
@@ -69,11 +69,6 @@ export class JoinedTree implements ResourceTree {
     return path === ''
       ? [...this.remotes.keys(), ...own.filter((root) => this.roots.isServed(root))].slice(0, limit)
       : own;
-  }
-
-  async historyNameOf(name: string, context: Context): Promise<string> {
-    if (this.mountOf(bareName(name)) === this.local) return name;
-    throw new BridgeError('not-allowed', 'only the local store takes readings: PATCH sets a value here', { name });
   }
 
   async remove(path: string, range: TimeRange | undefined, context: Context): Promise<boolean> {

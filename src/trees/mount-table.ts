@@ -1,7 +1,7 @@
 import { BridgeError, isKind, quote } from '../base/error.js';
 import { OperationSlot } from '../engine/operation.js';
 import type { Context, Query } from '../engine/tree.js';
-import { nameFault, rootOf } from '../senml/name.js';
+import { bareName, nameFault, rootOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import { afterCseId, pathOf, segmentsOf, type Address } from '../translators/onem2m/address.js';
 import { JoinedTree } from './joined-tree.js';
@@ -74,6 +74,21 @@ export class MountTable extends JoinedTree implements Mounts {
       if (!isKind(error, 'upstream', 'timeout')) throw error;
       // To guess would let a local resource swallow a write that is meant for the CSE, and hide its target for good.
       throw error.restated(`${quote(`/${path}`)} is not local, and may be an address on the CSE: ${error.reason}`);
+    }
+  }
+
+  async historyNameOf(name: string, context: Context): Promise<string> {
+    const path = bareName(name);
+    const mount = this.mountOf(path);
+    if (mount.kind === 'ocf')
+      throw new BridgeError('not-allowed', 'an OCF device keeps no history: PATCH sets its values', { name });
+    if (mount.kind !== 'cse') return name;
+    // No name may follow a resource ID.
+    const structured = mount.isUnstructured(path) ? await mount.structuredPath(path, context) : undefined;
+    try {
+      return (await mount.tree.historyNameOf?.(structured ?? path, context)) ?? name;
+    } catch (error) {
+      throw error instanceof BridgeError ? error.restated(error.reason, { name }) : error;
     }
   }
 

@@ -26,7 +26,7 @@ export async function startSite({ url, admin }, options = {}) {
   };
 }
 
-/** What holds of patches and histories on every CSE. `keepsTime`: it takes `dgt`, and has time series. */
+/** What holds of patches and histories on every CSE. `keepsTime`: it has time series. */
 export function describeCseWrites(peerOf, { keepsTime }) {
   const start = async () => startSite(await peerOf());
   const CHANGED = { status: 204, text: '' };
@@ -121,29 +121,24 @@ export function describeCseWrites(peerOf, { keepsTime }) {
     expect(await found(`${site.temp}?lvl=1`)).toEqual([1, 3, 1, 1]);
   });
 
-  if (keepsTime) {
-    test.each(['empty', 'series'])('timed Records are added to %s once, however often they come', async (name) => {
-      const { site, patch, fetch, values, direct } = await start();
-      await site.owner.create(site.ae, 29, { 'm2m:ts': { rn: 'series' } });
+  test.each(keepsTime ? ['empty', 'series'] : ['empty'])(
+    'timed Records are added to %s once, however often they come',
+    async (name) => {
+      const { site, patch, fetch, values } = await start();
+      if (keepsTime) await site.owner.create(site.ae, 29, { 'm2m:ts': { rn: 'series' } });
       const n = `${name}/con`;
       const pack = [
         { n, t: T0 + 1.000001, v: 2, u: 'Cel' },
         { n, t: T0, v: 1 },
       ];
       for (let round = 0; round < 3; round++) expect(await patch(...pack)).toMatchObject(CHANGED);
-      expect((await fetch({ n })).records).toMatchObject([{ t: T0, v: 1 }, { v: 2 }]);
+      expect((await fetch({ n })).records).toMatchObject([
+        { t: T0, v: 1 },
+        { v: 2, u: 'Cel' },
+      ]);
       expect(await values(n, T0 + 1.000001)).toEqual([2]);
-      expect(await patch({ n: `${name}/la/con`, v: 3 })).toMatchObject(CHANGED);
-      expect(await direct(name)).toMatchObject({ cni: 3 });
-    });
-  } else {
-    test('a timed Record is refused by name, and nothing stays', async () => {
-      const { patch, direct, values, full } = await start();
-      expect((await patch({ n: 'temp/mni', v: 20 }, { n: 'empty/con', t: T0, vs: 'x' })).json).toMatchObject({
-        status: 422,
-        detail: expect.stringMatching(`^record 2 \\("${full('empty/con')}"\\): .*time`),
-      });
-      expect([(await direct('temp')).mni, await values('empty/con')]).toEqual([10, []]);
-    });
-  }
+      expect(await patch({ n: `${name}/la/con`, vs: '3' })).toMatchObject(CHANGED);
+      expect(await values(n)).toEqual([1, 2, '3']);
+    },
+  );
 }

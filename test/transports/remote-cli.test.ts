@@ -21,6 +21,19 @@ describe.each(['http', 'coap'])('fetch and patch with an %s URL', (scheme) => {
     expect(resolvePack(JSON.parse(stdout))).toEqual([{ n: 'd/b', v: 2 }]);
   });
 
+  test('send adds readings, in parts if need be, and fetch takes a range', async () => {
+    const limits = { records: 4 };
+    const { url } = await start({ limits });
+    const readings = (count) => Array.from({ length: count }, (_, v) => ({ n: 'h', t: 1.7e9 + v, v }));
+    const send = (pack) => runCli(['send', url, tempFile(pack), '--config', tempFile({ limits })]);
+    const fetch = async (...flags) => (await runCli(['fetch', url, tempFile([{ n: 'd/h' }]), ...flags])).stdout;
+    expect((await send([...readings(9), { n: 'h', t: 1.7e12, v: 0 }])).stderr).toMatch(/record 10.*in seconds/);
+    expect(JSON.parse(await fetch())).toEqual([]);
+    expect(await send(readings(10))).toMatchObject({ status: 0, stdout: '', stderr: '' });
+    const range = ['--from', '2023-11-14T22:13:21Z', '--to', '1700000009', '--last', '2', '--to', 'json'];
+    expect(JSON.parse(await fetch(...range)).map(({ v }) => v)).toEqual([7, 8]);
+  }, 60_000);
+
   test("pass on the server's refusal", async () => {
     const result = await runCli(['patch', (await start()).url, tempFile([{ n: 'e/a', v: 2 }])]);
     expect(result).toMatchObject({

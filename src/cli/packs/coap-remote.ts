@@ -21,6 +21,8 @@ import type { Remote } from './remote.js';
 
 /** `application/senml-etch+cbor`. */
 const ETCH_CBOR = 322;
+/** `application/senml+cbor`. */
+const SENML_CBOR = 112;
 
 export class CoapRemote implements Remote {
   private constructor(
@@ -49,6 +51,10 @@ export class CoapRemote implements Remote {
     this.payloadOf(await this.client.request(this.requestFor(METHOD.iPATCH, pack)));
   }
 
+  async append(pack: SenmlRecord[]): Promise<void> {
+    this.payloadOf(await this.client.request(this.requestFor(METHOD.POST, pack, SENML_CBOR)));
+  }
+
   async *watch(pack: SenmlRecord[], signal: AbortSignal): AsyncIterable<SenmlRecord[]> {
     for await (const notification of this.client.observe({ ...this.requestFor(METHOD.FETCH, pack), signal })) {
       yield decodePack(this.payloadOf(notification), this.config);
@@ -59,9 +65,9 @@ export class CoapRemote implements Remote {
     return this.client.close();
   }
 
-  private requestFor(method: string, pack: SenmlRecord[]): CoapClientRequest {
+  private requestFor(method: string, pack: SenmlRecord[], format = ETCH_CBOR): CoapClientRequest {
     const { hostname, port } = new URL(this.url);
-    const options = [...targetOptions(parseTarget(originForm(this.url))), uintOption(OPTION.contentFormat, ETCH_CBOR)];
+    const options = [...targetOptions(parseTarget(originForm(this.url))), uintOption(OPTION.contentFormat, format)];
     if (this.config.originator) options.push(stringOption(FROM_OPTION, this.config.originator));
     const host = hostname.replace(/^\[|\]$/g, '');
     return { host, port: port === '' ? undefined : Number(port), method, options, payload: encodePack(pack, 'cbor') };

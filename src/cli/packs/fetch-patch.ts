@@ -1,7 +1,9 @@
 import { InvalidArgumentError } from 'commander';
 import { BridgeError } from '../../base/error.js';
+import { entriesOf } from '../../base/value.js';
 import type { Config, PskSettings } from '../../config/config.js';
 import { STANDARD_INPUT } from '../../config/files.js';
+import type { TimeRange } from '../../engine/range.js';
 import { encodePack } from '../../senml/codecs/index.js';
 import { compactPack } from '../../senml/compact.js';
 import { selectFragment } from '../../senml/fragment.js';
@@ -14,6 +16,10 @@ import { interruption } from '../signals.js';
 
 export interface PackFlags extends ConfigFlag {
   readonly to: OutputFormat;
+  readonly from?: number;
+  /** A time in `--to`. */
+  readonly until?: number;
+  readonly last?: number;
   readonly watch?: boolean;
   readonly originator?: string;
   readonly dialect?: Dialect;
@@ -29,13 +35,25 @@ export async function runPack(
   if (target === STANDARD_INPUT && packFile === STANDARD_INPUT) {
     throw new InvalidArgumentError('the target and the pack cannot both come from standard input');
   }
-  const { dialect, originator, psk } = flags;
-  const config = await settingsOf(flags.config, { dialect, originator, coapsClient: psk && { psk } });
+  const config = await settingsFor(flags);
   const pack = await readPack(packFile, { ...config, kind });
   if (isUrl(target)) return runOnServer(kind, target, pack, config, flags);
   if (flags.watch) throw new InvalidArgumentError('--watch follows a URL, and not a file');
   const { runOnFile } = await import('./file-target.js');
-  printPack(compactPack(await runOnFile(kind, target, pack, config)), flags.to, config);
+  printPack(compactPack(await runOnFile(kind, target, pack, config, rangeOf(flags))), flags.to, config);
+}
+
+export function settingsFor({ config, dialect, originator, psk }: PackFlags): Promise<Config> {
+  return settingsOf(config, { dialect, originator, coapsClient: psk && { psk } });
+}
+
+function rangeOf({ from, until, last }: PackFlags): TimeRange {
+  return { from, to: until, last };
+}
+
+function withRange(url: string, range: TimeRange): string {
+  const query = entriesOf({ ...range }).map(([name, value]) => `${name}=${value}`);
+  return query.length === 0 ? url : url + (url.includes('?') ? '&' : '?') + query.join('&');
 }
 
 async function runOnServer(
@@ -50,7 +68,7 @@ async function runOnServer(
     throw new InvalidArgumentError('a patch has no result for #rec= to select from');
   const selected = (result: SenmlRecord[]): SenmlRecord[] =>
     fragment === undefined ? result : compactPack(selectFragment(result, fragment, config));
-  const remote = await openRemote(url, config);
+  const remote = await openRemote(withRange(url, rangeOf(flags)), config);
   try {
     if (kind === 'patch') await remote.patch(pack);
     else if (!flags.watch) printPack(selected(await remote.fetch(pack)), flags.to, config);

@@ -4,6 +4,7 @@ import type { Config } from '../../config/config.js';
 import { readInput } from '../../config/files.js';
 import { decodeResourceFile, type ResourceFile } from '../../config/resource-file.js';
 import { Engine } from '../../engine/engine.js';
+import type { TimeRange } from '../../engine/range.js';
 import type { ResolvedRecord, SenmlRecord } from '../../senml/record.js';
 import { resolvePack } from '../../senml/resolve.js';
 import { LocalTree } from '../../trees/local/local-tree.js';
@@ -18,6 +19,7 @@ export async function runOnFile(
   target: string,
   pack: SenmlRecord[],
   { dialect, limits }: Config,
+  range: TimeRange,
 ): Promise<ResolvedRecord[]> {
   const options = { dialect, limits };
   const { records, numberTypes }: ResourceFile =
@@ -29,7 +31,7 @@ export async function runOnFile(
     const { table, store } = await openTrees(options, { onError: console.error }, lifetime);
     await new LocalTree(store).load(records, numberTypes);
     const engine = new Engine(table, options);
-    if (kind === 'fetch') return await engine.fetch('/', pack);
+    if (kind === 'fetch') return await engine.fetch('/', pack, {}, range);
     await engine.patch('/', pack);
     return await engine.read('/', Infinity);
   } finally {

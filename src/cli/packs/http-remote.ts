@@ -31,10 +31,14 @@ export class HttpRemote implements Remote {
     await (await this.send('PATCH', pack, 'application/senml+json')).dump();
   }
 
+  async append(pack: SenmlRecord[]): Promise<void> {
+    await (await this.send('POST', pack, 'application/senml+json', { type: 'application/senml+json' })).dump();
+  }
+
   async *watch(pack: SenmlRecord[], signal: AbortSignal): AsyncIterable<SenmlRecord[]> {
     let isError = false;
     try {
-      for await (const line of createInterface(await this.send('POST', pack, 'text/event-stream', signal))) {
+      for await (const line of createInterface(await this.send('POST', pack, 'text/event-stream', { signal }))) {
         const data = /^data: ?(.*)/s.exec(line)?.[1];
         if (data === undefined) isError ||= /^event: ?error$/.test(line);
         else if (isError) throw new BridgeError('upstream', `${this.url} ended the observation${detailOf(data)}`);
@@ -53,10 +57,10 @@ export class HttpRemote implements Remote {
     method: string,
     pack: SenmlRecord[],
     accept: string,
-    signal?: AbortSignal,
+    { type = 'application/senml-etch+json', signal }: { type?: string; signal?: AbortSignal } = {},
   ): Promise<Dispatcher.ResponseData['body']> {
     const headers = {
-      'Content-Type': 'application/senml-etch+json',
+      'Content-Type': type,
       Accept: accept,
       Authorization: process.env.SENML_BRIDGE_TOKEN && `Bearer ${process.env.SENML_BRIDGE_TOKEN}`,
       'X-M2M-Origin': this.config.originator,

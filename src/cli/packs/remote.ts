@@ -6,6 +6,8 @@ import type { SenmlRecord } from '../../senml/record.js';
 export interface Remote {
   fetch(pack: SenmlRecord[]): Promise<SenmlRecord[]>;
   patch(pack: SenmlRecord[]): Promise<void>;
+  /** Adds readings to their histories. */
+  append(pack: SenmlRecord[]): Promise<void>;
   /** The result of a Fetch, and each later one, until the server ends the observation or `signal` aborts. */
   watch(pack: SenmlRecord[], signal: AbortSignal): AsyncIterable<SenmlRecord[]>;
   close(): Promise<void>;

@@ -14,7 +14,12 @@ export function parseTimestamp(text: string): number | undefined {
   return milliseconds / 1000 + Number(text.replace(TIMESTAMP, '0.$7'));
 }
 
-/** The same for ISO 8601 in either form with its offset from UTC, such as 2016-05-09T16:16:56+09:00. */
+/** When a resource was created, or NaN if its attributes do not say. */
+export function createdAt({ ct }: { readonly ct?: unknown }): number {
+  return (typeof ct === 'string' ? parseTimestamp(ct) : undefined) ?? NaN;
+}
+
+/** As `parseTimestamp`, for ISO 8601 in either form with its offset from UTC, such as 2016-05-09T16:16:56+09:00. */
 export function parseOffsetTime(text: string): number | undefined {
   const [, local, sign, hours = 0, minutes = 0] = /^(.{15,29}?)(?:Z|([+-])([01]\d):?([0-5]\d)?)$/.exec(text) ?? [];
   const seconds = local === undefined ? undefined : parseTimestamp(local.replace(/[-:]/g, '').replace(' ', 'T'));

@@ -7,10 +7,9 @@ import { FAILURE } from '../../base/status.js';
 import type { ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { stringifyJson } from '../../formats/json.js';
-import type { ResolvedRecord } from '../../senml/record.js';
-import { historyOf } from '../../translators/onem2m/history.js';
+import { parseAddress } from '../../translators/onem2m/address.js';
 import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
-import { childPath, parseResource, recordsOf, type Resource } from '../../translators/onem2m/resource.js';
+import { childPath, parseResource, type Resource } from '../../translators/onem2m/resource.js';
 import { errorOfResponse, RSC, statusOfRsc } from '../../translators/onem2m/status.js';
 import { toOfPath } from './cse-address.js';
 import type { Cse } from './cse.js';
@@ -92,10 +91,22 @@ export class CseReader {
     });
   }
 
-  /** A timed Record for each instance of a container or a timeSeries. */
-  async history(path: string): Promise<ResolvedRecord[]> {
-    const resource = await this.withInstances(path);
-    return resource ? historyOf(recordsOf(path, resource)) : [];
+  /** The pages of a container's children, for a search. Undefined if another CSE may hold it, whose filters are its own. */
+  instancePages(path: string): PageSource | undefined {
+    const to = toOfPath(path, this.cse.identity);
+    if (to === undefined || parseAddress(to).prefix > 0) return undefined;
+    const source = this.pagesOf(to, 1);
+    return (criteria, isFresh) => this.held.during(() => source(criteria, isFresh));
+  }
+
+  /** A resource that the caller may not read is there all the same. */
+  async exists(path: string): Promise<boolean> {
+    try {
+      return path === this.cse.name || (await this.read(path)) !== undefined;
+    } catch (error) {
+      if (isKind(error, 'denied')) return true;
+      throw error;
+    }
   }
 
   /** Up to `limit` of a resource's direct children. */

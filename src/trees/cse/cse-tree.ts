@@ -1,50 +1,57 @@
 import { concat } from '../../base/collections.js';
-import { BridgeError, isKind, quote } from '../../base/error.js';
+import { BridgeError, quote } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
 import { entriesOf } from '../../base/value.js';
 import { unlessAllDenied } from '../../engine/access.js';
 import { OperationSlot } from '../../engine/operation.js';
 import { alwaysWritten } from '../../engine/patch.js';
-import { isPathQuery, mergeReads, resourcesOf, type Context, type PathQuery, type Query } from '../../engine/tree.js';
-import { attributeOf, resourceOf } from '../../senml/name.js';
+import { mergeReads, resourcesOf, type Context, type PathQuery, type Query } from '../../engine/tree.js';
 import type { ResolvedRecord } from '../../senml/record.js';
-import { CONTENT, historyOf } from '../../translators/onem2m/history.js';
-import { hasHistory } from '../../translators/onem2m/resource-type.js';
-import { attributeRecords, childPath, recordsOf, tyOf, type Resource } from '../../translators/onem2m/resource.js';
+import { attributeRecords, childPath } from '../../translators/onem2m/resource.js';
 import type { Draft, RemoteTree } from '../../transactions/remote-tree.js';
 import { resourcesIn } from '../../translators/onem2m/response-resources.js';
 import type { MountContext, Retrieval } from '../mount.js';
+import { historyNameOf } from './containers.js';
 import { toOfPath } from './cse-address.js';
 import { extentOfRead } from './cse-extent.js';
 import { CseReader } from './cse-reader.js';
 import { CseWriter } from './cse-writer.js';
 import type { Cse } from './cse.js';
-import { isDenial, namedAttributes, retrieveGranted } from './granted-attributes.js';
+import { isDenial, retrieveGranted } from './granted-attributes.js';
+import { Histories, KnownHistories } from './history/histories.js';
 import { KnownExtents } from './known-extents.js';
 import type { Send } from './link.js';
 import { CseOverwrites, valuesIn } from './overwrites.js';
+import { readAll } from './selection.js';
 import { planSteps, type CseStep } from './steps.js';
 import { naming, Subjects } from './subjects.js';
+
+export interface CseTreeOptions extends LimitOptions {
+  /** The `mni` of a container that is created for readings. Without it, the CSE chooses. */
+  readonly newContainerMni?: number;
+}
 
 /** A CSE's resources, read and written with the caller's originator. */
 export class CseTree implements RemoteTree<CseStep> {
   readonly overwrites: CseOverwrites;
   private readonly readers = new OperationSlot<CseReader>();
+  private readonly known = new KnownHistories();
   private readonly extents: KnownExtents;
   private readonly writer: CseWriter;
 
   constructor(
     private readonly cse: Cse,
-    private readonly options: LimitOptions = {},
+    private readonly options: CseTreeOptions = {},
   ) {
     this.extents = new KnownExtents(options);
-    this.writer = new CseWriter(cse, options);
+    this.writer = new CseWriter(cse, options, this.known);
     this.overwrites = new CseOverwrites(cse, options);
   }
 
   async select(queries: readonly Query[], context: MountContext): Promise<ResolvedRecord[]> {
     if (context.retrieval) return this.retrieve(context.retrieval, context);
-    return mergeReads(await unlessAllDenied(readAll(queries, this.readerFor(context))));
+    const reader = this.readerFor(context);
+    return mergeReads(await unlessAllDenied(readAll(queries, reader, this.historiesOf(reader, context))));
   }
 
   extentOf(queries: readonly Query[]): PathQuery[] {
@@ -64,17 +71,23 @@ export class CseTree implements RemoteTree<CseStep> {
     this.extents.keep(found);
     const own = this.cse.originatorOf(context);
     const originator = own === context.originator ? undefined : own;
+    const histories = this.historiesOf(subjects.reader, context);
+    const planning = {
+      histories,
+      areReadings: context.mayCreate !== undefined,
+      newContainerMni: this.options.newContainerMni,
+    };
     return {
       // The steps decide what is a change: `la/con` always is, and another address may give an attribute another value.
-      current: mergeReads(await Promise.all(readAll(queries, subjects.reader))).map(alwaysWritten),
+      current: mergeReads(await Promise.all(readAll(queries, subjects.reader, histories))).map(alwaysWritten),
       extent: found.flatMap(({ extent }) => extent),
       shown: (step, attributes) => valuesIn(found, step, attributes),
-      plan: async (changes) => (await planSteps(changes, subjects)).map((step) => ({ ...step, originator })),
+      plan: async (changes) => (await planSteps(changes, subjects, planning)).map((step) => ({ ...step, originator })),
     };
   }
 
   apply(step: CseStep, context: Context): Promise<void> {
-    return naming(step.names[0], this.writer.apply(step, context));
+    return naming(step.names[0], this.writer.apply(step, context), step.kind === 'create' ? step.t : undefined);
   }
 
   undo(step: CseStep, context: Context): Promise<boolean> {
@@ -91,13 +104,11 @@ export class CseTree implements RemoteTree<CseStep> {
 
   async has(path: string, context: MountContext): Promise<boolean> {
     // The response itself tells the caller if there is no such resource.
-    if (context.retrieval) return true;
-    try {
-      return path === this.cse.name || (await this.readerFor(context).read(path)) !== undefined;
-    } catch (error) {
-      if (isKind(error, 'denied')) return true;
-      throw error;
-    }
+    return context.retrieval !== undefined || this.readerFor(context).exists(path);
+  }
+
+  historyNameOf(name: string): Promise<string> {
+    return Promise.resolve(historyNameOf(name));
   }
 
   /** The CSE is asked for the whole resource first, as most get an attribute list wrong. */
@@ -117,42 +128,11 @@ export class CseTree implements RemoteTree<CseStep> {
     );
   }
 
+  private historiesOf(reader: CseReader, context: Context): Histories {
+    return new Histories(reader, this.known, this.cse.originatorOf(context));
+  }
+
   private readerFor(context: Context): CseReader {
     return this.readers.of(context, () => new CseReader(this.cse, context, this.options));
   }
-}
-
-/** The Records of each resource that queries are about. A container's history lies one level below it. */
-function readAll(queries: readonly Query[], reader: CseReader): Promise<ResolvedRecord[]>[] {
-  const resources = resourcesOf(queries);
-  reader.checkCount(resources.length);
-  const names = queries.flatMap((query) => (isPathQuery(query) ? [] : query.n));
-  const withContent = new Set(names.filter((name) => attributeOf(name) === CONTENT).map(resourceOf));
-  let named: Map<string, Set<string>> | undefined;
-  return resources.map(async ({ path, depth }) => {
-    let resource;
-    try {
-      resource = await reader.read(path, depth);
-    } catch (error) {
-      if (!isKind(error, 'denied')) throw error;
-      named ??= namedAttributes(queries);
-      const granted = await readGranted(path, [...(named.get(path) ?? [])], reader);
-      if (granted.length === 0) throw error;
-      return granted.flatMap(({ attributes }) => attributeRecords(path, entriesOf(attributes)));
-    }
-    if (!resource) return [];
-    const records = recordsOf(path, resource);
-    if (depth > 0) return [...records, ...historyOf(records)];
-    return withContent.has(path) && hasHistory(tyOf(resource))
-      ? [...records, ...(await reader.history(path))]
-      : records;
-  });
-}
-
-/** The parts of a refused resource that the CSE grants. It refuses a list for any one name in it, so each is then tried. */
-async function readGranted(path: string, attributes: readonly string[], reader: CseReader): Promise<Resource[]> {
-  const all = await reader.granted(path, attributes);
-  if (all) return [all];
-  const parts = await Promise.all(attributes.map((attribute) => reader.granted(path, [attribute])));
-  return parts.filter((part) => part !== undefined);
 }

@@ -1,24 +1,29 @@
 import { LRUCache } from 'lru-cache';
-import { BridgeError, isKind, quote } from '../../base/error.js';
+import { BridgeError, quote } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
 import { Unanswered } from '../../base/upstream.js';
-import { type Value, type ValueMap } from '../../base/value.js';
+import { sameValue, type Value, type ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { stringifyJson } from '../../formats/json.js';
 import { attributeOf, unescapeSegment } from '../../senml/name.js';
 import { OP, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import { readingIn } from '../../translators/onem2m/reading.js';
+import { TY } from '../../translators/onem2m/resource-type.js';
 import { parseResource } from '../../translators/onem2m/resource.js';
 import { errorOfResponse, isSuccess, RSC } from '../../translators/onem2m/status.js';
 import { FAILURE } from '../../base/status.js';
 import type { MountContext } from '../mount.js';
+import { checkRoom, isMadeBy, markOf } from './containers.js';
 import { pathOfTo } from './cse-address.js';
 import { CseReader } from './cse-reader.js';
 import type { Cse } from './cse.js';
 import { addressBelow } from './descendants.js';
 import { Equivalence } from './equivalence.js';
+import type { KnownHistories } from './history/histories.js';
+import { isEmpty } from './repairs/deleted-children.js';
 import { removeEvenAsLatest } from './repairs/stale-latest.js';
 import { agree, valueIn } from './shown-value.js';
-import type { Creation, CseStep, Removal, Update } from './steps.js';
+import type { Creation, CseStep, NewContainer, Removal, Update } from './step.js';
 
 const MOST_OUTCOMES = 1000;
 
@@ -30,11 +35,13 @@ export class CseWriter {
   constructor(
     private readonly cse: Cse,
     private readonly options: LimitOptions,
+    private readonly histories: KnownHistories,
   ) {}
 
   async apply(step: CseStep, context: Context): Promise<void> {
     if (step.kind === 'update') await this.update(step, context);
     else if (step.kind === 'create') await this.create(step, context);
+    else if (step.kind === 'container') await this.createContainer(step, context);
     else await this.remove(step, context);
   }
 
@@ -43,6 +50,7 @@ export class CseWriter {
     const context: MountContext = { ...caller, envelope: caller.envelope?.lasting() };
     // A removal is its patch's only change, so that is whole or absent either way.
     if (step.kind === 'remove') return false;
+    if (step.kind === 'container') return this.removeContainer(step, context);
     const wasShown = await (step.kind === 'update' ? this.restore(step, context) : this.remove(step, context));
     this.outcomes.delete(step.id);
     return wasShown;
@@ -89,17 +97,44 @@ export class CseWriter {
       { op: OP.create, to, ty, pc: { [root]: { rn: id, ...attributes } } },
       context,
     );
-    if (!isSuccess(response.rsc)) {
-      const refusal = refusalIn(response, to);
-      if (attributes.dgt === undefined || !isKind(refusal, 'invalid')) throw refusal;
-      throw new BridgeError('invalid', `the CSE does not take this instance with its time ("dgt"): ${refusal.reason}`);
-    }
+    if (!isSuccess(response.rsc)) throw refusalIn(response, to);
     const shown = wholeResourceIn(response) ?? (await this.findInstance(step, context))?.attributes;
     if (!shown) throw new BridgeError('upstream', 'the CSE reported success, but has no such instance');
     this.outcomes.set(id, pick(shown, ['rn']));
-    if (attributes.dgt !== undefined && !agree(shown, attributes, 'dgt'))
-      throw new BridgeError('invalid', 'the CSE does not keep the time ("dgt") of an instance');
-    await this.mustShow(shown, pick(attributes, ['con']), step, context);
+    const reading = readingIn('', attributes);
+    if (!reading) await this.mustShow(shown, pick(attributes, ['con']), step, context);
+    else if (!sameValue(readingIn('', shown), reading)) {
+      const fault = agree(shown, attributes, 'lbl')
+        ? `shows ${describe(valueIn(shown, 'con'))}`
+        : 'does not keep the time and type in its labels';
+      throw new BridgeError('upstream', `the CSE reported success, but ${fault}`);
+    }
+    this.histories.created(this.cse.originatorOf(context), shown);
+  }
+
+  private async createContainer(step: NewContainer, context: Context): Promise<void> {
+    const { to, path, attributes, needs } = step;
+    const pc = { 'm2m:cnt': { ...attributes, lbl: [markOf(step)] } };
+    const response = await this.cse.change({ op: OP.create, to, ty: TY.container, pc }, context);
+    if (!isSuccess(response.rsc)) {
+      const refusal = refusalIn(response, to);
+      throw refusal.restated(`the container ${quote(`/${path}`)} cannot be created: ${refusal.reason}`);
+    }
+    const shown = wholeResourceIn(response) ?? (await this.read(`${to}/${attributes.rn}`, context));
+    this.outcomes.set(step.id, pick(shown ?? {}, ['rn']));
+    if (shown?.rn !== attributes.rn)
+      throw new BridgeError('upstream', `the CSE reported success, but has no container ${quote(`/${path}`)}`);
+    if (needs) checkRoom(path, shown, needs);
+  }
+
+  /** A container stays if anything is in it by now, as that is someone else's. */
+  private async removeContainer(step: NewContainer, context: Context): Promise<boolean> {
+    const to = `${step.to}/${this.nameOf(step, step.attributes.rn)}`;
+    if (!isMadeBy(step, await this.read(to, context))) return false;
+    if (!(await isEmpty(pathOfTo(to, this.cse), this.readerFor(context)))) return true;
+    await this.delete(to, context);
+    if (!isMadeBy(step, await this.read(to, context))) return true;
+    throw new BridgeError('upstream', `the CSE reported success, but still has ${quote(to)}`);
   }
 
   private remove(step: Creation | Removal, context: Context): Promise<boolean> {
@@ -147,10 +182,10 @@ export class CseWriter {
     return instance && { to: addressBelow(step.to, instance), attributes: instance.attributes };
   }
 
-  /** A CSE is free to give an instance another name than the one that was asked for. */
-  private nameOf({ id }: Creation | Removal): string {
+  /** A CSE is free to give a resource another name than the one that was asked for. */
+  private nameOf({ id }: CseStep, asked = id): string {
     const given = this.outcomes.get(id)?.rn;
-    return typeof given === 'string' ? given : id;
+    return typeof given === 'string' ? given : asked;
   }
 
   private async delete(to: string, context: Context): Promise<void> {

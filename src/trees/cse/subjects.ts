@@ -1,10 +1,10 @@
 import { getOrAdd } from '../../base/collections.js';
 import { TaskGroup } from '../../base/concurrency.js';
 import { BridgeError, quote } from '../../base/error.js';
-import { limitOf, type LimitOptions } from '../../base/limits.js';
+import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import { stringifyJson } from '../../formats/json.js';
 import { isPathQuery, resourcesOf, type Context, type PathQuery, type Query } from '../../engine/tree.js';
-import { attributeOf, resourceOf } from '../../senml/name.js';
+import { attributeOf, joinName, resourceOf } from '../../senml/name.js';
 import {
   belowCseBase,
   cseRelativeId,
@@ -34,19 +34,22 @@ export interface Subject {
   /** With all of its attributes, or else with those that the pack names. */
   readonly resource: Resource;
   readonly extent: readonly PathQuery[];
+  /** For a container that readings need and the CSE lacks: it and its missing ancestors, each with its parent's address. */
+  readonly missing?: readonly { readonly path: string; readonly parent: string }[];
 }
 
 /** Finds the resources of one patch, as they are now. */
 export class Subjects {
   readonly reader: CseReader;
   private readonly found = new Map<string, Promise<Subject | undefined>>();
+  private readonly planned = new Map<string, Promise<Subject>>();
   private readonly tasks: TaskGroup;
   private named = new Map<string, Set<string>>();
 
   constructor(
     private readonly cse: Cse,
     private readonly context: Context,
-    options: LimitOptions,
+    private readonly options: LimitOptions,
   ) {
     this.reader = CseReader.fresh(cse, context, options);
     this.tasks = new TaskGroup(limitOf(options, 'upstreamConcurrency'));
@@ -57,7 +60,14 @@ export class Subjects {
     this.reader.checkCount(resourcesOf(queries).length);
     this.named = namedAttributes(queries);
     const names = new Set(queries.flatMap((query) => (isPathQuery(query) ? [] : query.n)));
-    return [...new Set(await Promise.all([...names].map((name) => this.of(name))))];
+    const subjects = [...new Set(await Promise.all([...names].map((name) => this.of(name))))];
+    const limit = limitOf(this.options, 'newContainers');
+    const needed = new Set<string>();
+    for (const { path, missing = [] } of subjects) {
+      for (const each of missing) needed.add(each.path);
+      if (needed.size > limit) throw overLimit('the pack', 'newContainers', limit, { name: joinName(path, CONTENT) });
+    }
+    return subjects;
   }
 
   /** Refuses, by name, a Record that has no subject. */
@@ -71,8 +81,33 @@ export class Subjects {
       if (container && hasHistory(tyOf(container.resource))) return container;
     }
     const subject = await naming(name, this.at(path));
+    if (this.context.mayCreate) return naming(name, this.containerFor(path, subject));
     if (subject) return subject;
     throw new BridgeError('not-found', `there is no resource ${quote(`/${path}`)}`, { name });
+  }
+
+  /** Readings go to a container, which is created if need be. */
+  private async containerFor(path: string, existing: Subject | undefined): Promise<Subject> {
+    if (existing && hasHistory(tyOf(existing.resource))) return existing;
+    if (existing) throw new BridgeError('conflict', `${quote(`/${path}`)} is no container, and cannot hold readings`);
+    return getOrAdd(this.planned, path, async () => {
+      const { identity } = this.cse;
+      const missing = [];
+      for (let at = path; at === path || !(await this.reader.exists(at)); at = resourceOf(at)) {
+        const parent = toOfPath(resourceOf(at), identity);
+        if (parent === undefined) throw new BridgeError('not-found', `there is no resource ${quote(`/${at}`)}`);
+        if (!(await this.context.mayCreate?.(at)))
+          throw new BridgeError('denied', `the container ${quote(`/${at}`)} is missing, and may not be created`);
+        missing.unshift({ path: at, parent });
+      }
+      const to = toOfPath(path, identity) ?? '';
+      const isStructured = (await this.structuredAddress(to, undefined)) !== undefined;
+      const extent = isStructured
+        ? missing.map((each) => ({ path: each.path, depth: 1 }))
+        : extentOfWrite(undefined, undefined, 1, this.cse);
+      const resource = { root: 'm2m:cnt', attributes: {}, children: [] };
+      return { key: path, path, to, isStructured, resource, extent, missing };
+    });
   }
 
   private at(path: string): Promise<Subject | undefined> {
@@ -108,11 +143,11 @@ export function containerOf(name: string): string | undefined {
 }
 
 /** Puts a failure down to a Record, unless it names one already. */
-export async function naming<T>(name: string | undefined, operation: Promise<T>): Promise<T> {
+export async function naming<T>(name: string | undefined, operation: Promise<T>, time?: number): Promise<T> {
   try {
     return await operation;
   } catch (error) {
     if (!(error instanceof BridgeError) || error.place.name !== undefined) throw error;
-    throw error.restated(error.reason, { ...error.place, name });
+    throw error.restated(error.reason, { ...error.place, name, time });
   }
 }

@@ -1,22 +1,22 @@
 import { groupBy } from '../../base/collections.js';
-import { atOnce, divisible, filtered, inSlices, workOf, type Work } from '../../base/work.js';
+import { atOnce, divisible, filtered, grouped, inSlices, workOf, type Work } from '../../base/work.js';
 import { asTargetRecord } from '../../engine/patch.js';
 import type { TimeRange } from '../../engine/range.js';
 import {
   isPathQuery,
   isPrivate,
+  type Change,
   type Context,
-  type NameQuery,
   type Plan,
   type Query,
   type ResourceTree,
 } from '../../engine/tree.js';
 import type { TypedMap } from '../../formats/cbor-double.js';
-import { attributeOf, joinName, resourceOf } from '../../senml/name.js';
+import { joinName, resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import type { Store } from '../../stores/store.js';
-import { CONTENT, historyOf } from '../../translators/onem2m/history.js';
-import { hasHistory } from '../../translators/onem2m/resource-type.js';
+import { historyOf } from '../../translators/onem2m/history.js';
+import { asksForHistory, mayAskForHistory } from '../history-queries.js';
 import { AddressIndex, addressRecords } from './address-index.js';
 import { isInDirectory, numbersRecord } from './ocf-directory.js';
 import { enforceOcf, ocfQueries } from './ocf-rules.js';
@@ -89,17 +89,17 @@ export class LocalTree implements ResourceTree {
     return stored;
   }
 
-  /** A container's history is not stored, but made from its instances. */
+  /** The history of a container or a flexContainer is not stored, but made from its instances. */
   private async historyQueries(queries: readonly Query[], context: Context): Promise<Query[]> {
-    const contents = queries.filter(
-      (query): query is NameQuery => !isPathQuery(query) && attributeOf(query.n) === CONTENT,
-    );
-    if (contents.length === 0) return [];
+    const asked = await inSlices(grouped(queries.filter(mayAskForHistory), ({ n }) => resourceOf(n)));
+    if (asked.size === 0) return [];
     const types = await this.store.select(
-      contents.map(({ n }) => ({ n: joinName(resourceOf(n), 'ty') })),
+      [...asked.keys()].map((path) => ({ n: joinName(path, 'ty') })),
       context,
     );
-    return types.filter(({ v }) => hasHistory(v)).map(({ n }) => ({ path: resourceOf(n), depth: 1 }));
+    return types
+      .filter(({ n, v }) => asked.get(resourceOf(n))?.some((query) => asksForHistory(query, v)))
+      .map(({ n }) => ({ path: resourceOf(n), depth: 1 }));
   }
 }
 
@@ -107,12 +107,14 @@ export class LocalTree implements ResourceTree {
 function* withRules(queries: readonly Query[], plan: Plan): Work<[Query[], Plan]> {
   return [
     queries.concat(yield* oneM2mQueries(queries), yield* ocfQueries(queries)),
-    divisible(function* (current) {
-      const visible = yield* filtered(current, ({ n }) => !isInDirectory(n));
-      const changes = yield* enforceOneM2m(yield* workOf(plan, yield* withHistory(visible, queries)), visible);
-      return changes.concat(yield* enforceOcf(changes, current));
-    }),
+    divisible((current) => planWithRules(queries, plan, current)),
   ];
+}
+
+function* planWithRules(queries: readonly Query[], plan: Plan, current: readonly ResolvedRecord[]): Work<Change[]> {
+  const visible = yield* filtered(current, ({ n }) => !isInDirectory(n));
+  const changes = yield* enforceOneM2m(yield* workOf(plan, yield* withHistory(visible, queries)), visible);
+  return changes.concat(yield* enforceOcf(changes, current));
 }
 
 /** A container's history lies one level below it, with its instances. */

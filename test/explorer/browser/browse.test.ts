@@ -81,6 +81,22 @@ describe('browsing', () => {
 });
 
 describe('a history', () => {
+  test('is read only as far as the chosen range, and never whole', async () => {
+    const bridge = await startBridge();
+    const times = Array.from({ length: 2500 }, (_, index) => -30 - 60 * index);
+    await bridge.engine.append(
+      '/d',
+      times.map((t) => ({ n: 'h', t, v: Math.sin(t / 3000) })),
+    );
+    const page = await openExplorer(bridge.urls.http, '#/d');
+    await shows(cardOf(page, 'History of h'), '100 records');
+    await page.getByRole('combobox').selectOption('Last hour');
+    await shows(cardOf(page, 'History of h'), '60 records');
+    await page.getByRole('combobox').selectOption('Last 7 days');
+    await shows(cardOf(page, 'History of h'), '2,000 records');
+    await page.getByText('Only the latest 2,000 records').waitFor();
+  });
+
   test('is plotted from numeric strings, grows live, and is read by the arrow keys', async () => {
     const { bridge, page } = await start(
       '#/d',

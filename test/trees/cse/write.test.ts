@@ -42,7 +42,7 @@ describe('before anything is sent', () => {
     [{ n: 'temp/la/con', v: null }, 405, 'removed from the history'],
     [{ n: 'temp/la/con', vd: 'AQI' }, 422, 'bytes'],
     [{ n: 'empty/con', vs: 'x' }, 422, 'needs a time'],
-    [{ n: 'empty/con', vs: 'x', t: 1e15 }, 422, 'cannot hold this time'],
+    [{ n: 'empty/con', vs: 'x', t: 1e15 }, 422, 'times are in seconds'],
   ])('%j is refused by name', async (record, status, reason) => {
     const { patch, writes, full } = await start();
     expect((await patch({ n: 'humidity/mni', v: 5 }, record)).json).toMatchObject({

@@ -45,7 +45,7 @@ export async function coverageOf(read: Read, response: ResponsePrimitive, reader
 /** Whether a read gives only its target's attributes and instances. */
 function isAboutTargetAlone({ rcn = RCN.attributes, fc = {} }: RequestPrimitive): boolean {
   if (rcn === RCN.attributes && hasOnly([], fc)) return true;
-  return fc.lvl === 1 && [fc.ty].flat().every(isInstance) && hasOnly([...PAGING, 'fu', 'ty'], fc);
+  return fc.lvl === 1 && [fc.ty].flat().every(isInstance) && hasOnly([...PAGING, 'fu', 'ty', 'stb', 'sts', 'lbl'], fc);
 }
 
 function isSubtree({ rcn, fc = {} }: RequestPrimitive): boolean {

@@ -6,7 +6,7 @@ import { CONTENT } from '../../../translators/onem2m/history.js';
 import type { FilterCriteria } from '../../../translators/onem2m/primitive.js';
 import { hasHistory, TY } from '../../../translators/onem2m/resource-type.js';
 import { tyOf, type Resource } from '../../../translators/onem2m/resource.js';
-import { formatTimestamp, parseTimestamp } from '../../../translators/onem2m/timestamp.js';
+import { createdAt, formatTimestamp } from '../../../translators/onem2m/timestamp.js';
 import { isInstanceResource } from '../descendants.js';
 import type { Page, PageSource } from '../page.js';
 
@@ -29,12 +29,12 @@ const BY_STATE_TAG: Axis = {
 };
 
 const BY_SECOND: Axis = {
-  positionOf: (child) => Math.floor(createdAt(child)),
+  positionOf: (child) => Math.floor(createdAt(child.attributes)),
   between: (above, below) => ({ cra: above && formatTimestamp(above), crb: below && formatTimestamp(below) }),
 };
 
 /** No CSE is known to cut a shorter list: tinyIoT stops at 150, Mobius4 at 200, and Mobius 2 at 2,000. */
-const SMALLEST_CAP = 100;
+export const SMALLEST_CAP = 100;
 /** How far a page reaches back into the one before, which also makes up for an `ofst` that starts at 1. */
 const OVERLAP = 8;
 /** A container that changes while it is read may disagree with its own `cni`. */
@@ -158,15 +158,14 @@ class Listing {
   }
 }
 
-/** NaN if the resource does not say. */
-function createdAt({ attributes: { ct } }: Resource): number {
-  return (typeof ct === 'string' ? parseTimestamp(ct) : undefined) ?? NaN;
-}
-
 /** Mobius lists by name, and stamps whole seconds. Within one of those, an instance's `st` tells its place. */
-function inOrderOfCreation(children: readonly Resource[]): Resource[] {
+export function inOrderOfCreation(children: readonly Resource[]): Resource[] {
   return children
-    .map((child) => ({ child, ct: createdAt(child), st: isInstanceResource(child) ? Number(child.attributes.st) : 0 }))
+    .map((child) => ({
+      child,
+      ct: createdAt(child.attributes),
+      st: isInstanceResource(child) ? Number(child.attributes.st) : 0,
+    }))
     .sort((a, b) => a.ct - b.ct || a.st - b.st || 0)
     .map(({ child }) => child);
 }

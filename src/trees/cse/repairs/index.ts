@@ -8,14 +8,18 @@ import { emptyLists } from './empty-lists.js';
 import { flatDescendants } from './flat-descendants.js';
 import { ignoredSuffix } from './ignored-suffix.js';
 import { malformedAddress } from './malformed-address.js';
+import { plainerReadings } from './plainer-readings.js';
 import { prefixedParameters } from './prefixed-parameters.js';
 import type { Repair } from './repair.js';
+import { swappedStateTags } from './swapped-state-tags.js';
 import { unknownShortcut } from './unknown-shortcut.js';
+import { unmatchedLabels } from './unmatched-labels.js';
 import { unpublishedIds } from './unpublished-ids.js';
 import { virtualBelowId } from './virtual-below-id.js';
 
 // Most repairs wrap the link, and are listed here. Those that need more than one request can tell are called by name:
-// `capped-children.ts` and `child-level.ts` by whoever lists children, and `stale-latest.ts` by whoever deletes an instance.
+// `capped-children.ts` and `child-level.ts` by whoever lists children, and `stale-latest.ts` and `deleted-children.ts`
+// by whoever deletes.
 
 /** The repairs for each operation. Each sends through those that follow it. */
 const REPAIRS = new Map<number, readonly Repair[]>([
@@ -25,7 +29,9 @@ const REPAIRS = new Map<number, readonly Repair[]>([
       bareItems,
       prefixedParameters,
       defaultResultContent,
+      swappedStateTags,
       flatDescendants,
+      unmatchedLabels,
       unpublishedIds,
       unknownShortcut,
       virtualBelowId,
@@ -34,6 +40,7 @@ const REPAIRS = new Map<number, readonly Repair[]>([
       bareCseId,
     ],
   ],
+  [OP.create, [plainerReadings]],
   [OP.update, [bareItems, emptyLists]],
 ]);
 

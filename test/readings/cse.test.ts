@@ -1,0 +1,250 @@
+import fc from 'fast-check';
+import { instanceFor } from '../../src/translators/onem2m/reading.js';
+import { formatTimestamp } from '../../src/translators/onem2m/timestamp.js';
+import { startBridge } from '../support/bridge.js';
+import { describeCseReadings } from '../support/describe-cse-readings.js';
+import { openEvents } from '../support/live.js';
+import { withToken } from '../support/security.js';
+import { acme, mobius2, mobius4, PROFILES, refusal, startCse, tinyIoT } from '../support/stand-in-cse/index.js';
+import { filteredBy, post, rangesOf, series, T0 } from './support.js';
+
+const NOW = Math.floor(Date.now() / 1000);
+
+async function start(profile, options = {}) {
+  const cse = await startCse(profile);
+  const { resources } = cse;
+  const settings = { cse: cse.url, originator: profile.admin, coapPort: null, ...options };
+  const [base, bridge] = [profile.cseBase.rn, await startBridge(settings)];
+  let instances = 0;
+  cse.hook(async (request, proceed) => {
+    const response = await proceed();
+    instances += JSON.stringify(response.pc ?? '').split('"con"').length - 1;
+    return response;
+  });
+  return {
+    cse,
+    base,
+    bridge,
+    settings,
+    container: (rn, root = 'm2m:cnt', ty = 3) => resources.create(resources.base, root, ty, { rn }, profile.admin),
+    /** Adds an instance as if at the time `ct`. */
+    add(container, ct, attributes, root = 'm2m:cin', ty = 4) {
+      const instance = resources.create(container, root, ty, attributes, profile.admin);
+      instance.attributes.ct = formatTimestamp(profile.hasWholeSeconds ? Math.floor(ct) : ct).replace(
+        /^\w+$/,
+        (whole) => (profile.hasWholeSeconds ? whole : `${whole},000000`),
+      );
+      return instance;
+    },
+    /** How many instances the CSE sends during an operation. */
+    async cost(operation) {
+      const before = instances;
+      await operation();
+      return instances - before;
+    },
+  };
+}
+
+const labelled = (profile, t, v) => {
+  const { dgt, ...attributes } = instanceFor({ n: 'x', t, v });
+  return profile === acme ? { ...attributes, dgt } : attributes;
+};
+
+describe.each([...PROFILES, mobius4])('a CSE like $name', (profile) => {
+  describeCseReadings(async () => {
+    const cse = await startCse(profile);
+    const isInGroup = ({ method, to }) => method === 'POST' && to.endsWith('/sensors');
+    cse.hook((request, proceed) => (isInGroup(request) ? refusal(4005, 'a group has no containers') : proceed()));
+    return { url: cse.url, admin: profile.admin };
+  });
+
+  test('a range gives the whole history, filtered, however it was written and whatever the bridge has seen', async () => {
+    const { cse, base, bridge, container, add } = await start(profile);
+    const time = fc
+      .oneof(fc.integer({ min: -3000, max: 300 }), fc.integer({ min: -4e7, max: 1e6 }))
+      .map((t) => NOW + t);
+    const event = fc.record({
+      kind: fc.oneof(
+        { arbitrary: fc.constantFrom('plain', 'live'), weight: 4 },
+        fc.constantFrom('labelled', 'dated', 'update', 'delete'),
+      ),
+      pause: fc.constantFrom(0, 0, 0.25, 1, 40),
+      t: time,
+    });
+    const round = fc.tuple(
+      fc.array(event, { minLength: 15, maxLength: 130, size: 'max' }),
+      fc.array(rangesOf(time, 12), { minLength: 2, maxLength: 4 }),
+    );
+    let containers = 0;
+    await fc.assert(
+      fc.asyncProperty(fc.array(round, { minLength: 2, maxLength: 3 }), async (rounds) => {
+        const own = container(`c${++containers}`);
+        let [clock, v] = [NOW - 3000, 0];
+        own.attributes.ct = formatTimestamp(clock);
+        const whole = async () => (await bridge.fetch('/', [{ n: `${base}/c${containers}/con` }])).records;
+        for (const [events, ranges] of rounds) {
+          for (const { kind, pause, t } of events) {
+            clock = Math.min(clock + pause, NOW);
+            if (kind === 'update') cse.resources.update(own, {});
+            else if (kind === 'delete')
+              own.instances.length > 0 && cse.resources.delete(own.instances[t % own.instances.length]);
+            else if (kind === 'plain') add(own, clock, { con: `${++v}` });
+            else if (kind === 'dated' && profile === acme) add(own, clock, { con: ++v, dgt: formatTimestamp(t) });
+            else add(own, clock, labelled(profile, kind === 'live' ? clock - 0.5 : t, ++v));
+          }
+          const all = await whole();
+          for (const range of ranges) {
+            const { records } = await bridge.fetch(`/?${new URLSearchParams(range)}`, [
+              { n: `${base}/c${containers}/con` },
+            ]);
+            expect(records).toEqual(filteredBy(range, all));
+          }
+          const { n, t } = all[v % all.length] ?? {};
+          if (n) expect((await bridge.fetch('/', [{ n, t }])).records).toEqual(all.filter((each) => each.t === t));
+        }
+      }),
+      { numRuns: Number(process.env.RUNS ?? 12), endOnFailure: true },
+    );
+  }, 170_000);
+});
+
+describe.each([acme, mobius4, tinyIoT, mobius2])('the cost on a CSE like $name', (profile) => {
+  test.each(['plain', 'labelled'])('follows the result, for %s instances', async (kind) => {
+    const { base, bridge, container, add, cost } = await start(profile);
+    const own = container('c');
+    own.attributes.ct = formatTimestamp(NOW - 60_000);
+    for (let t = NOW - 59_970; t < NOW; t += 60) add(own, t, kind === 'plain' ? { con: 'x' } : labelled(profile, t, 1));
+    const n = `${base}/c/con`;
+    const count =
+      (query, t = undefined) =>
+      async () =>
+        (await bridge.fetch(`/?${query}`, [{ n, t }])).records.length;
+    // Mobius 2 cannot find late readings, so its history is read whole once.
+    if (profile === mobius2) await count('last=1')();
+    for (const [read, length] of [
+      [count('last=10'), 10],
+      [count(`from=${NOW - 3600}`), 60],
+      [count('', NOW - 330), 1],
+    ])
+      expect(await cost(async () => expect(await read()).toBe(length))).toBeLessThan(3 * length + 60);
+    expect(await cost(() => post(bridge, `/${base}`, [{ n: 'c', v: 2 }]))).toBeLessThan(10);
+  });
+});
+
+test('readings that were sent all at once cost only their range afterwards', async () => {
+  const { base, bridge, cost } = await start(mobius4);
+  expect((await post(bridge, `/${base}`, series('c', 300, NOW - 300 * 600, 600))).status).toBe(204);
+  expect(
+    await cost(async () => expect((await bridge.get(`/${base}/c/con?from=${NOW - 3600}`)).records).toHaveLength(6)),
+  ).toBeLessThan(40);
+}, 60_000);
+
+test('an observer of a range gets an update without the whole history', async () => {
+  const { base, bridge, container, add, cost } = await start(acme);
+  const own = container('c');
+  for (let t = NOW - 500; t < NOW; t++) add(own, t - 10, { con: 'x' });
+  const events = await openEvents(bridge.urls.http, '/?last=2', { pack: [{ n: `${base}/c/con` }] });
+  await events.next();
+  const update = async () => {
+    await post(bridge, `/${base}`, [{ n: 'c', vs: 'new' }]);
+    expect(JSON.stringify(await events.next())).toContain('"new"');
+  };
+  expect(await cost(update)).toBeLessThan(150);
+});
+
+test('an instance dated 1970 is timed by its creation, or else left out of the history', async () => {
+  const { base, bridge, container, add } = await start(acme);
+  const own = container('c');
+  add(own, T0, { con: 'kept', dgt: '19700101T000100' });
+  add(own, 60, { rn: 'old', con: 'left out' });
+  expect((await bridge.fetch('/', [{ n: `${base}/c/con` }])).json).toEqual([{ n: `${base}/c/con`, vs: 'kept', t: T0 }]);
+  expect((await bridge.get(`/${base}/c/old?atrl=con`)).records).toMatchObject([{ vs: 'left out' }]);
+});
+
+test("a flexContainer's instances are the history of its custom attributes", async () => {
+  const { cse, base, bridge, container, add } = await start(acme);
+  const lamp = container('lamp', 'cod:binSh', 28);
+  cse.resources.update(lamp, { state: true });
+  for (const [index, state] of [false, true].entries()) add(lamp, T0 + index, { state, st: index }, 'cod:binSh', 58);
+  const n = `${base}/lamp/state`;
+  const history = [
+    { n, t: T0, vb: false },
+    { n, t: T0 + 1, vb: true },
+  ];
+  expect((await bridge.get(`/${base}/lamp?lvl=1`)).records.filter(({ t }) => t)).toEqual(history);
+  expect((await bridge.fetch('/?last=1', [{ n }])).records).toEqual([{ n, vb: true }, history[1]]);
+  expect((await bridge.fetch('/', [{ n }])).records).toEqual([{ n, vb: true }]);
+});
+
+describe('containers for readings', () => {
+  test('are created only where the rules allow it', async () => {
+    const { settings, headers } = withToken({ '/cse-in/a/b': 'read-write' }, { originator: acme.admin });
+    const { bridge, container } = await start(acme, { principals: { device: settings } });
+    const send = () => post(bridge, '/cse-in/a/b', [{ n: 'temp', v: 1 }], headers);
+    expect((await send()).json).toMatchObject({
+      status: 403,
+      detail: expect.stringContaining('"/cse-in/a" is missing'),
+    });
+    container('a');
+    expect((await send()).status).toBe(204);
+  });
+
+  test('are created once by packs that come together, also below a resource ID', async () => {
+    const { cse, bridge, container } = await start(acme);
+    const { ri } = container('dev').attributes;
+    const replies = await Promise.all(
+      ['/cse-in/dev', `/${ri}`, '/-/dev'].map((target, v) => post(bridge, target, [{ n: 'm/temp', v }])),
+    );
+    expect(replies.map(({ text }) => text)).toEqual(['', '', '']);
+    expect(cse.resources.find('cse-in/dev/m/temp').resource.instances).toHaveLength(3);
+  });
+
+  test('go with their instances when a later one is refused, unless someone has put something in', async () => {
+    const { cse, bridge, add } = await start(acme);
+    cse.hook((request, proceed) => {
+      if (request.content?.['m2m:cin']?.con !== 2) return proceed();
+      add(cse.resources.find('cse-in/shared').resource, NOW, { con: 'theirs' });
+      return refusal(4103, 'no');
+    });
+    const pack = [{ n: 'shared', v: 0 }, ...series('a/b', 4)];
+    expect((await post(bridge, '/cse-in', pack)).json).toMatchObject({ status: 403, record: 4 });
+    expect(cse.resources.base.descendants().map(({ attributes }) => attributes.con ?? attributes.rn)).toEqual([
+      'shared',
+      'theirs',
+    ]);
+  });
+
+  test('go though the CSE still lists a deleted one, as OM2M does', async () => {
+    const { cse, bridge } = await start(acme);
+    cse.hook(async (request, proceed) => {
+      if (request.ty === 4) return refusal(4103, 'no');
+      const response = await proceed();
+      if (request.to === 'cse-in/a' && request.query.has('rcn'))
+        response.pc['m2m:cnt']['m2m:cnt'] = [{ rn: 'b', ty: 3 }];
+      return response;
+    });
+    expect((await post(bridge, '/cse-in', series('a/b', 1))).status).toBe(403);
+    expect(cse.resources.base.descendants()).toEqual([]);
+  });
+
+  test('that the CSE makes too small for the pack are undone', async () => {
+    const { cse, bridge } = await start(acme);
+    cse.hook((request, proceed) =>
+      proceed(
+        request.ty === 3 ? { ...request, content: { 'm2m:cnt': { ...request.content['m2m:cnt'], mni: 2 } } } : request,
+      ),
+    );
+    expect((await post(bridge, '/cse-in', series('c', 3))).json.detail).toContain('holds only 2 instances');
+    expect(cse.resources.base.descendants()).toEqual([]);
+  });
+});
+
+test('a DELETE with a range never reaches a CSE', async () => {
+  const { cse, bridge, container } = await start(mobius2);
+  container('c');
+  const reply = await bridge.send('/Mobius/c?to=-3600', {
+    method: 'DELETE',
+    headers: { 'X-M2M-Origin': 'C', 'X-M2M-RI': '1' },
+  });
+  expect([reply.status, cse.resources.base.descendants().length]).toEqual([405, 1]);
+});
