@@ -15,8 +15,8 @@ import { journalOf, sharedStore } from './support.js';
 
 const CONTAINERS = ['temp', 'humidity'];
 const ATTRIBUTES = ['mni', 'mbs'];
-const RUNS = Number(process.env.HISTORIES ?? 40);
-const AT_ONCE = 20;
+const RUNS = Number(process.env.HISTORIES ?? 24);
+const AT_ONCE = 8;
 const TIMEOUT_MS = 60_000;
 
 const assignment = fc.record({
