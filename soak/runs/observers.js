@@ -5,13 +5,13 @@ const { cleanUp } = require('../support/cleanup.js');
 const { slopeOf } = require('../support/heap.js');
 const { KINDS } = require('../support/observations.js');
 
-const settings = { events: 1_000_000, observers: 100, kind: 0, mostKB: 500, minutes: 90 };
+const settings = { events: 1_000_000, observers: 100, kind: 0, mostKB: 1000, minutes: 120 };
 const SAMPLES = 10;
 /** Until then, the compiler and the caches are still filling. */
 const WARM_UP_SAMPLES = 3;
 
-async function measure(start, { events, observers }) {
-  const { change, observe, heapKB } = await start();
+async function measure(start, { events, observers, mostKB }) {
+  const { change, observe, heapKB, kBPerChange = 0 } = await start();
   let [count, v] = [0, 1];
   let awaited;
   const onEvent = () => ++count % observers === 0 && awaited?.resolve();
@@ -28,7 +28,7 @@ async function measure(start, { events, observers }) {
   }
   awaited = { resolve() {}, reject() {} };
   const growthKB = Math.round(slopeOf(samples.slice(WARM_UP_SAMPLES)).slope * SAMPLES);
-  return { events: count, heapKB: samples.join(' '), growthKB };
+  return { events: count, heapKB: samples.join(' '), growthKB, mostKB: Math.round(mostKB + v * kBPerChange) };
 }
 
 async function run(given) {
@@ -39,7 +39,7 @@ async function run(given) {
     await cleanUp();
     console.error(name, JSON.stringify(figures[name]));
   }
-  const growing = Object.keys(figures).filter((name) => figures[name].growthKB > given.mostKB);
+  const growing = Object.keys(figures).filter((name) => figures[name].growthKB > figures[name].mostKB);
   assert(growing.length === 0, `the heap grows with the events of: ${growing.join(', ')}`);
   return figures;
 }

@@ -71,7 +71,8 @@ async function ofDevice() {
   const device = await startDevice();
   const bridge = await serveWith({ data: tempDirectory(), ocf: { hall: device.url } });
   const change = (v) => (device.takeRequests(), device.set('/dimmer', { dimmingSetting: v % 100 }));
-  return { change, observe: overHttp(bridge, '/hall/dimmer'), heapKB: bridge.heapKB };
+  // The bridge remembers each notification for 247 s, to know a duplicate (RFC 7252, section 4.5).
+  return { change, observe: overHttp(bridge, '/hall/dimmer'), heapKB: bridge.heapKB, kBPerChange: 0.25 };
 }
 
 async function inProcess() {
@@ -93,7 +94,7 @@ const KINDS = {
   coap: () => local(overCoap, '/sensors/a'),
   coapFetch: () => local(overCoap, '/', { pack: [{ n: NAME }] }),
   partialRetrieve: () => local(overHttp, '/building/kitchen/temperature?atrl=lbl', { record: label }),
-  ocfBatch: () => local(overCoap, '/room?if=oic.if.b', { record: heating }),
+  ocfBatch: () => local(overHttp, '/room?if=oic.if.b', { record: heating }),
   postgres: async () => local(overHttp, '/sensors/a', { data: (await startCluster()).url }),
   cseSubscription: () => ofCse({ isPolled: false }),
   csePoll: () => ofCse({ isPolled: true }),
