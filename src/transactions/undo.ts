@@ -51,9 +51,8 @@ export class Undo {
     absent: readonly NotedStep[] = [],
   ): Promise<Remainder> {
     const { shown, failures } = await this.reverse(steps, context);
-    const left = steps.filter(
-      (noted) => failures.has(noted) || (noted.isInDoubt && (hasRival || noted.isRestoration || !shown.has(noted))),
-    );
+    const hasArrived = (noted: NotedStep): boolean => shown.has(noted) && !hasRival && !noted.isRestoration;
+    const left = steps.filter((noted) => failures.has(noted) || (noted.isInDoubt && !hasArrived(noted)));
     const unanswered = [...failures].flatMap(([noted, error]) => (isUnanswered(error) ? [noted] : []));
     const [failure] = failures.values();
     return {
@@ -73,7 +72,7 @@ export class Undo {
     return undone.flatMap(({ mount, step }) => {
       const overwrites = this.remotes.get(mount)?.overwrites;
       const before = overwrites?.of(step)?.before;
-      const restoration = before && overwrites?.with(step, { before, after: before });
+      const restoration = before && overwrites.with(step, { before, after: before });
       if (!restoration || inDoubt.some((noted) => sameValue(noted.step, restoration))) return [];
       return [{ index: ++index, mount, step: restoration, isInDoubt: true, isRestoration: true }];
     });

@@ -92,14 +92,17 @@ function lateRequests(createData) {
 describe('a late request', () => lateRequests(() => undefined));
 describePostgres("a late request of another replica's", () => lateRequests(postgresUrl));
 
-test('a late request to a device gives way to an acknowledged patch', async () => {
+test.each(['a patch', 'a forwarded UPDATE'])('a late request to a device gives way to %s', async (way) => {
   const device = await startDevice();
   const bridge = await startBridge({ ocf: { hall: device.url } });
-  const patch = async (v) => (await bridge.patch('/', [{ n: 'hall/dimmer/dimmingSetting', v }])).status;
+  const patch = (v) => bridge.patch('/', [{ n: 'hall/dimmer/dimmingSetting', v }]);
+  const headers = { 'Content-Type': 'application/json' };
+  const update = (dimmingSetting) => bridge.send('/hall/dimmer', { method: 'POST', headers, body: { dimmingSetting } });
   let arrive;
   device.hook = ({ method }, proceed) =>
-    method === 'GET' || arrive ? proceed() : ((arrive = proceed), { code: '5.04' });
-  expect([await patch(11), await patch(22)]).toEqual([504, 204]);
+    method === 'GET' || arrive ? proceed() : ((arrive = proceed), { code: '5.02' });
+  expect((await patch(11)).status).toBe(502);
+  expect((await (way === 'a patch' ? patch : update)(22)).status).toBeLessThan(300);
   await arrive();
   expect(device.valuesOf('/dimmer').dimmingSetting).toBe(11);
   await eventually(() => expect(device.valuesOf('/dimmer').dimmingSetting).toBe(22));

@@ -1,4 +1,5 @@
 import { BridgeError, quote } from '../../base/error.js';
+import { waitingFor } from '../../base/upstream.js';
 import { entriesOf } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { isTypedMap, type TypedValue } from '../../formats/cbor-double.js';
@@ -21,7 +22,9 @@ export class Forwarding {
 
   async send(mount: DeviceMount, path: string, request: OcfUpdate): Promise<OcfAnswer> {
     await this.authorize(mount, path, request);
-    const answer = await this.resources.mounts.queued(mount, () => mount.forward(path, request));
+    const answer = await waitingFor([mount.name], this.context, () =>
+      this.resources.mounts.queued(mount, () => mount.forward(path, request)),
+    );
     return { ...answer, payload: await this.readable(path, answer.payload) };
   }
 

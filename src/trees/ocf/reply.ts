@@ -1,6 +1,7 @@
 import { BridgeError, isKind, messageOf, quote } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
 import type { ErrorKind } from '../../base/status.js';
+import { Unanswered } from '../../base/upstream.js';
 import { mediaTypeOf, OCF_FORMAT, OCF_OPTION } from '../../coap/content-formats.js';
 import { getUint, isSuccess, OPTION, type Address, type CoapMessage } from '../../coap/index.js';
 import { isTypedMap, type TypedMap, type TypedValue } from '../../formats/cbor-double.js';
@@ -85,6 +86,8 @@ export class DeviceReply {
   refusal(kind = REFUSALS[this.code] ?? 'upstream', name?: string): BridgeError {
     const { payload } = this.message;
     const reason = this.answered(this.isDiagnostic ? `${this.code} ${quote(payload.toString())}` : this.code);
+    // A gateway that lost touch with the device does not know what became of the request.
+    if (this.code === '5.02') return new Unanswered(reason).restated(reason, { name });
     return new BridgeError(kind, reason, { name });
   }
 
