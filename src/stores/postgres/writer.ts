@@ -129,7 +129,7 @@ export class Writer {
     }
     // Those that wait for a resource that another replica wants too are spared an attempt that would fail.
     if (batch.updates.some(({ isContended }) => isContended))
-      for (const update of this.waiting) update.isContended ||= batch.locks.conflictsWith(update.locks);
+      for (const update of this.waiting) if (batch.locks.conflictsWith(update.locks)) update.isContended = true;
     this.running.delete(batch);
     this.schedule();
   }
