@@ -1,3 +1,4 @@
+import { BridgeError } from '../base/error.js';
 import type { Config, CseSettings } from '../config/config.js';
 import { readCseCredentials } from '../config/security.js';
 import type { Store } from '../stores/store.js';
@@ -13,23 +14,24 @@ export interface NamedCse extends CseSettings {
 }
 
 /** The default CSE, if there is one, and then the others. */
-export function csesOf({ cse, cseTls, cseAuthorization, cses = {} }: Config): NamedCse[] {
+export function csesOf({ cse, cseTls, cseAuthorization, cseWebSocket: webSocket, cses = {} }: Config): NamedCse[] {
   const named = Object.entries(cses).map(([name, each]) => ({
     name,
     ...(typeof each === 'string' ? { url: each } : each),
   }));
-  return cse === undefined ? named : [{ url: cse, tls: cseTls, authorization: cseAuthorization }, ...named];
+  if (cse === undefined && webSocket !== undefined) throw new BridgeError('malformed', '"cseWebSocket" needs "cse"');
+  return cse === undefined ? named : [{ url: cse, tls: cseTls, authorization: cseAuthorization, webSocket }, ...named];
 }
 
 /** The caller closes it. */
 export async function mountCse(settings: NamedCse, config: Config, reloads = new Reloads(config)): Promise<MountedCse> {
-  const { name, url, originator: ownOriginator, release = config.release } = settings;
+  const { name, url, webSocket, originator: ownOriginator, release = config.release } = settings;
   // What is meant for another URL must not go to this one.
   const credentials = await reloads.current((next) =>
     credentialsOf(csesOf(next).find((each) => each.name === name && each.url === url) ?? settings),
   );
   const { MountedCse } = await import('../trees/cse/index.js');
-  return new MountedCse(url, { ...config, credentials, name, ownOriginator, release });
+  return new MountedCse(url, { ...config, credentials, name, ownOriginator, release, webSocket });
 }
 
 /** Reads the files and secrets that a CSE's settings name. */

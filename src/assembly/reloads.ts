@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { BridgeError, messageOf, quote } from '../base/error.js';
 import { checkConfig, type Config } from '../config/config.js';
+import { brokerOf } from '../config/mqtt.js';
 
 /** Puts into effect what has been read. It must not fail, or wait. */
 export type Swap = () => void;
@@ -77,10 +78,19 @@ function fixedPartOf(config: Config): Record<string, unknown> {
   const { principals, cseTls, cseAuthorization, coapsClient, tls, cses = {}, ocf = {}, ...rest } = config;
   const peers = (all: Record<string, string | Peer>, fixed: (peer: Peer) => object): object =>
     Object.entries(all).map(([name, peer]) => [name, fixed(typeof peer === 'string' ? { url: peer } : peer)]);
+  const broker = brokerOf(config);
   // The copy drops what is undefined.
   return JSON.parse(
     JSON.stringify({
       ...rest,
+      mqtt: broker && {
+        ...broker,
+        username: undefined,
+        password: undefined,
+        tls: undefined,
+        trustTopics: undefined,
+        senml: broker.senml?.prefix,
+      },
       tls: tls && { asksForCertificates: tls.ca !== undefined },
       cses: peers(cses, (cse) => ({ ...cse, tls: undefined, authorization: undefined })),
       ocf: peers(ocf, (device) => ({

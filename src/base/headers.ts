@@ -30,9 +30,10 @@ export function namesOriginator(name: string): boolean {
 /** The two fields that tell upstream of this hop, each after what earlier hops have written. */
 export function hopHeaders(received: HeaderFields, address: string): Record<'via' | 'x-forwarded-for', string> {
   const after = (earlier: HeaderFields[string], own: string): string => (earlier ? `${String(earlier)}, ${own}` : own);
+  const [, ip] = /^(?:::ffff:(?=\d+\.))?([\da-f.:]+(?:%.+)?)$/.exec(address) ?? [];
   return {
     via: after(received.via, '1.1 senml-bridge'),
-    'x-forwarded-for': after(received['x-forwarded-for'], address.replace(/^::ffff:(?=\d+\.)/, '') || 'unknown'),
+    'x-forwarded-for': after(received['x-forwarded-for'], ip ?? 'unknown'),
   };
 }
 

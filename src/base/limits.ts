@@ -50,6 +50,10 @@ export interface Limits {
   readonly httpTimeoutMs: number;
   /** Bytes held for all large HTTP bodies, coming and going. */
   readonly httpBufferBytes: number;
+  /** Bytes in an MQTT or WebSocket message, and in all those of one connection that are being answered. */
+  readonly messageBytes: number;
+  /** Messages of one MQTT or WebSocket connection that are being answered at a time. */
+  readonly messagesInFlight: number;
   /** Requests that wait for one CSE or device. */
   readonly upstreamQueue: number;
   /** Bytes in the bodies of those requests, together. */
@@ -86,6 +90,8 @@ export const DEFAULT_LIMITS: Limits = {
   httpConnections: 12_000,
   httpTimeoutMs: 30_000,
   httpBufferBytes: 32 * 2 ** 20,
+  messageBytes: 2 ** 20,
+  messagesInFlight: 256,
   upstreamQueue: 2000,
   upstreamQueueBytes: 10 * 2 ** 20,
   upstreamChildren: 200_000,
@@ -103,6 +109,7 @@ export function limitOf(options: LimitOptions, limit: keyof Limits): number {
 
 const BREACHES = {
   httpBodyBytes: ['too-large', 'bytes'],
+  messageBytes: ['too-large', 'bytes'],
   records: ['too-large', 'records'],
   resultBytes: ['too-large', 'bytes'],
   nesting: ['malformed', 'levels of nesting'],

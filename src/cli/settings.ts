@@ -30,5 +30,11 @@ export async function settingsWithCses(
 /** The settings in a configuration file, if one is named, under those that flags give. */
 export async function settingsOf(file: string | undefined, flags: Config): Promise<Config> {
   const given = Object.entries(flags).filter(([, value]) => value !== undefined);
-  return { ...(file === undefined ? {} : await readConfig(file)), ...Object.fromEntries(given) };
+  const inFile = file === undefined ? {} : await readConfig(file);
+  const config: Config = { ...inFile, ...Object.fromEntries(given) };
+  // The flag names the broker, and leaves the other settings for it as they are.
+  const { mqtt: url } = flags;
+  return typeof url === 'string' && typeof inFile.mqtt === 'object'
+    ? { ...config, mqtt: { ...inFile.mqtt, url } }
+    : config;
 }

@@ -59,12 +59,35 @@ export interface CseSettings {
   readonly tls?: TlsFiles;
   /** Its Authorization header. */
   readonly authorization?: Secret;
+  /** The URL of its WebSocket endpoint. */
+  readonly webSocket?: string;
+}
+
+export interface MqttSettings {
+  /** The broker, as `mqtt://` or `mqtts://`. */
+  readonly url: string;
+  /** The bridge's receiver ID in oneM2M's topics. */
+  readonly id?: string;
+  readonly clientId?: string;
+  /** Without it, 5 is tried first. */
+  readonly version?: '3.1.1' | '5';
+  readonly username?: string;
+  readonly password?: Secret;
+  readonly tls?: TlsFiles;
+  /** The broker lets only the right client use an originator's topics, so a request acts as its principal. */
+  readonly trustTopics?: boolean;
+  /** Replicas share the load. */
+  readonly shared?: boolean;
+  /** The topics of SenML packs, and whom those act as. `false` takes none. */
+  readonly senml?: false | { readonly prefix?: string; readonly principal?: string; readonly originator?: string };
 }
 
 /** The settings of a bridge, as `schemas/config.json` describes them. */
 export interface Config {
   /** The URL of the CSEBase of the default CSE, which gets every address that nothing else owns. */
   readonly cse?: string;
+  /** The URL of the default CSE's WebSocket endpoint, to which the bridge's own WebSocket clients are relayed. */
+  readonly cseWebSocket?: string;
   /** More CSEs, by the name to mount each under. A string is the URL of the CSEBase. */
   readonly cses?: Readonly<Record<string, string | CseSettings>>;
   /** The only first segments that names in the local store may have. */
@@ -97,6 +120,8 @@ export interface Config {
   readonly coapsPort?: number | null;
   /** What the commands `fetch` and `patch` use for a `coaps://` URL. */
   readonly coapsClient?: DtlsCredentials;
+  /** An MQTT broker to take requests and packs from. A string is its URL. */
+  readonly mqtt?: string | MqttSettings;
   /** Adds to the module classes that OCF clients see as resource types, or replaces some. */
   readonly moduleClasses?: ModuleClassTable;
   /** Answers OCF's multicast discovery. */
@@ -154,7 +179,7 @@ export function readConfig(file: string): Promise<Config> {
 }
 
 function withPaths(config: Config, near: (path: string) => string): Config {
-  const { load, data, tls, cseTls, cseAuthorization, cses, principals, coapsClient } = config;
+  const { load, data, tls, cseTls, cseAuthorization, cses, principals, coapsClient, mqtt } = config;
   const secret = (each: Secret): Secret => ('file' in each ? { file: near(each.file) } : each);
   const files = (each: TlsFiles): TlsFiles => mapValues(each, near);
   const principal = ({ token, oscore, psk, ...rest }: PrincipalSettings): PrincipalSettings => ({
@@ -179,6 +204,10 @@ function withPaths(config: Config, near: (path: string) => string): Config {
     ...config,
     ocf: config.ocf && mapValues(config.ocf, device),
     cses: cses && mapValues(cses, cse),
+    mqtt:
+      typeof mqtt === 'object'
+        ? { ...mqtt, tls: mqtt.tls && files(mqtt.tls), password: mqtt.password && secret(mqtt.password) }
+        : mqtt,
     load: load?.map(near),
     data: data === undefined || data === IN_MEMORY || isConnectionString(data) ? data : near(data),
     tls: tls && files(tls),

@@ -6,6 +6,7 @@ import { ANONYMOUS, Principals, type Principal } from '../access/principals.js';
 import { Rules } from '../access/rules.js';
 import type { Config, CseSettings, DtlsCredentials, OscoreSettings, PskSettings, TlsFiles } from './config.js';
 import { readInput } from './files.js';
+import { isReachedOverMqtt } from './mqtt.js';
 import { readSecret } from './secret.js';
 
 const TOKEN = {
@@ -34,7 +35,8 @@ export interface Pems {
 }
 
 /** The principals, with their secrets read. */
-export async function readSecurity({ principals: settings, tls }: Config): Promise<Security> {
+export async function readSecurity(config: Config): Promise<Security> {
+  const { principals: settings, tls } = config;
   if (!settings) return { oscoreContexts: [], psks: [] };
   const principals: Principal[] = [];
   const oscoreContexts: OscoreContext[] = [];
@@ -42,7 +44,7 @@ export async function readSecurity({ principals: settings, tls }: Config): Promi
   for (const [name, { originator, token, certificate, oscore, psk }] of Object.entries(settings)) {
     const key = `principals.${name}`;
     const hasCredentials = (token ?? certificate ?? oscore ?? psk) !== undefined;
-    if (hasCredentials === (name === ANONYMOUS)) {
+    if (name === ANONYMOUS ? hasCredentials : !hasCredentials && !isReachedOverMqtt(name, config)) {
       const fault = hasCredentials
         ? 'is for callers with no credentials'
         : 'needs a "token", a "certificate", a "psk" or "oscore"';

@@ -34,7 +34,11 @@ function down(reason: string): PartHealth {
 }
 
 /** Without its store the bridge is down. With a full disk, without a peer or with an undo pending, it serves the rest. */
-export function healthCheck(store: Store, coordinator: Coordinator): () => Promise<Health> {
+export function healthCheck(
+  store: Store,
+  coordinator: Coordinator,
+  transportsOf: () => Health['transports'] = () => undefined,
+): () => Promise<Health> {
   const storeProbe = new Probe(() => store.check().then(() => store.checkWrites()));
   const probes = [...coordinator.remotes].map(([name, tree]) => [name, new Probe(() => tree.check())] as const);
   return async () => {
@@ -42,11 +46,14 @@ export function healthCheck(store: Store, coordinator: Coordinator): () => Promi
       storeProbe.run(),
       Promise.all(probes.map(async ([name, probe]) => [name, await probe.run()] as const)),
     ]);
-    const parts = { store: own, upstreams: Object.fromEntries(peers) };
+    const transports = transportsOf();
+    const parts = { store: own, upstreams: Object.fromEntries(peers), transports };
     const undo = own.status !== 'down' ? await coordinator.unfinished().catch(() => undefined) : undefined;
     if (!undo) return { status: 'down', ...parts };
     if (undo.length > 0) return { status: 'degraded', ...parts, undo };
-    const isWell = own.status === 'ok' && peers.every(([, { status }]) => status === 'ok');
+    const isWell = [own, ...Object.values(parts.upstreams), ...Object.values(transports ?? {})].every(
+      ({ status }) => status === 'ok',
+    );
     return { status: isWell ? 'ok' : 'degraded', ...parts };
   };
 }

@@ -19,6 +19,7 @@ export class Metrics {
   private readonly storeUp = new Gauge(this.named('store_up', 'Whether the store answers.'));
   private readonly storeWritable = new Gauge(this.named('store_writable', 'Whether the store takes patches.'));
   private readonly upstreamUp = new Gauge(this.named('upstream_up', 'Whether a CSE or a device answers.', 'name'));
+  private readonly transportUp = new Gauge(this.named('transport_up', 'Whether a broker is connected.', 'transport'));
   private readonly undos = new Gauge(this.named('unfinished_undos', 'Patches whose undo is being retried.'));
 
   count({ transport, status, ms }: Answered): void {
@@ -27,12 +28,14 @@ export class Metrics {
   }
 
   /** In Prometheus's text format. */
-  async report(observers: number, { store, upstreams, undo }: Health): Promise<string> {
+  async report(observers: number, { store, upstreams, transports = {}, undo }: Health): Promise<string> {
     if (!processMetrics) collectDefaultMetrics({ register: (processMetrics = new Registry()) });
     this.observers.set(observers);
     this.storeUp.set(Number(store.status !== 'down'));
     this.storeWritable.set(Number(store.status === 'ok'));
     for (const [name, { status }] of Object.entries(upstreams)) this.upstreamUp.set({ name }, Number(status === 'ok'));
+    for (const [transport, { status }] of Object.entries(transports))
+      this.transportUp.set({ transport }, Number(status === 'ok'));
     this.undos.set(undo?.length ?? 0);
     return `${await this.registry.metrics()}\n${await processMetrics.metrics()}`;
   }

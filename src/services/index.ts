@@ -3,6 +3,7 @@ import { LinkService } from './link-service.js';
 import type { OcfHost } from './ocf/host.js';
 import { OcfService } from './ocf/ocf-service.js';
 import { BindingService } from './onem2m/binding-service.js';
+import { MessageService } from './onem2m/message-service.js';
 import { Operations } from './onem2m/operations.js';
 import { PrimitiveService } from './onem2m/primitive-service.js';
 import { PreflightService } from './preflight-service.js';
@@ -30,6 +31,7 @@ export function createRouter(resources: Resources, options: ServiceOptions): Rou
   const preflight = new PreflightService(resources);
   const routes = [
     preflight,
+    new MessageService(resources, operations),
     primitive,
     explorer,
     new StatusService(resources, options.status),

@@ -8,7 +8,8 @@ import { preconditionFailed } from '../engine/snapshot.js';
 import type { Context } from '../engine/tree.js';
 import type { MediaType } from '../formats/media-type.js';
 import type { RequestTarget } from '../formats/request-target.js';
-import type { RelayedRequest, RelayedResponse } from '../trees/mount.js';
+import type { RequestPrimitive, ResponsePrimitive } from '../translators/onem2m/primitive.js';
+import type { Connection, RelayedRequest, RelayedResponse } from '../trees/mount.js';
 
 export type { Context, Credentials };
 
@@ -18,7 +19,7 @@ export interface Request {
   readonly transport: string;
   /** For the log: the caller's own, or one made for it. */
   readonly id: string;
-  /** The IP address that it came from. */
+  /** The IP address that it came from or, behind a broker, whatever else tells its sender from others. */
   readonly caller: string;
   readonly credentials?: Credentials;
   /** As CoAP names it: HTTP's QUERY is `FETCH`, and iPATCH is `PATCH`. */
@@ -46,10 +47,22 @@ export interface Request {
     /** The URIs at which the caller reaches the bridge, the best first. */
     endpoints(): string[];
   };
+  /** Present if the transport's messages are whole primitives. The target and the body then say nothing. */
+  readonly message?: PrimitiveMessage;
   /** Whether the transport can stream the request, untouched, to a CSE. */
   readonly canRelay?: boolean;
   /** Whether an application embeds the bridge, and takes the requests that the bridge does not. */
   readonly hasHostApp?: boolean;
+}
+
+export interface PrimitiveMessage {
+  /** Absent for the opening of a connection. */
+  readonly primitive?: RequestPrimitive;
+  /** It came as XML. */
+  readonly isUntyped?: boolean;
+  readonly connection?: Connection;
+  /** Calls `perform`, unless the message has been delivered before. */
+  readonly once?: (perform: () => Promise<ResponsePrimitive>) => Promise<ResponsePrimitive>;
 }
 
 /** One line of the log. It has no query, header or content, as those may hold secrets. */
@@ -98,6 +111,12 @@ export interface Body {
   peek(size: number): Promise<Uint8Array>;
   /** All of it. Refuses one that is over the transport's limit. */
   read(): Promise<Uint8Array>;
+}
+
+/** A body that has arrived whole. */
+export function bodyOf(bytes: Uint8Array): Body {
+  const read = (): Promise<Uint8Array> => Promise.resolve(bytes);
+  return { peek: read, read };
 }
 
 export interface Reply {

@@ -18,6 +18,8 @@ export interface Health {
   readonly store: PartHealth;
   /** By the name of the mount. */
   readonly upstreams: Readonly<Record<string, PartHealth>>;
+  /** By name, the transports that depend on a broker. */
+  readonly transports?: Readonly<Record<string, PartHealth>>;
   /** The patches whose undo is being retried. */
   readonly undo?: readonly { readonly names: readonly string[]; readonly reason: string }[];
 }

@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import type { ValueMap } from '../base/value.js';
 import { newOperation, OperationSlot } from '../engine/operation.js';
 import type { Context, PathQuery, ResourceTree } from '../engine/tree.js';
 import type { HomeTree } from '../transactions/coordinator.js';
@@ -61,6 +62,8 @@ export interface CseMount {
   structuredPath(path: string, context: Context): Promise<string | undefined>;
   /** Whether a path goes by a resource ID or a CSE-ID, rather than by names from the CSEBase. */
   isUnstructured(path: string): boolean;
+  /** Lets the CSE reach the connection in a context, if it has a WebSocket endpoint and the originator is known. */
+  connect(context: Context): void;
   /** Sends a primitive to the resource at a path, and otherwise as it came. */
   forward(path: string, request: RequestPrimitive, context: Context): Promise<ResponsePrimitive>;
   /** Streams an HTTP request to the CSE. Resolves when the reply begins. */
@@ -123,8 +126,15 @@ export interface MountContext extends Context {
   readonly retrieval?: Retrieval;
   readonly deviceRetrieval?: DeviceRetrieval;
   readonly envelope?: Envelope;
+  readonly connection?: Connection;
   /** Present for a caller whom rules restrict. */
   readonly restrictions?: Restrictions;
+}
+
+/** A caller's lasting connection to the bridge, on which a CSE can send it requests, such as notifications. */
+export interface Connection {
+  readonly closed: AbortSignal;
+  deliver(request: ValueMap, respond: (response: ValueMap) => void): void;
 }
 
 /** What the access rules say of the things that the bridge does on its way to a result. */

@@ -127,7 +127,10 @@ export const FORMS = {
   ],
 };
 
-/** Sends a form to the CSE or the bridge at `base`. It is answered rightly if `actual` equals `expected`. */
+/**
+ * Sends a form to the CSE or the bridge at `base`, or through a client of another binding. It is answered rightly if
+ * `actual` equals `expected`.
+ */
 export async function tryForm(form, base, site, signal = undefined) {
   const { method = 'GET', accept = 'application/json', rsc = 2000, content } = form;
   const victim = form.isDestructive ? await createVictim(site) : undefined;
@@ -136,7 +139,8 @@ export async function tryForm(form, base, site, signal = undefined) {
   const text = typeof form.body === 'string' ? form.body : JSON.stringify(form.body);
   const body = Buffer.isBuffer(form.body) ? form.body : text && fill(text);
 
-  const reply = await application(base, site.originator, signal).request(method, fill(form.target), body, {
+  const client = typeof base === 'string' ? application(base, site.originator, signal) : base;
+  const reply = await client.request(method, fill(form.target), body, {
     ...form.headers,
     Accept: accept,
   });

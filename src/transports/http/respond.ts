@@ -1,4 +1,5 @@
 import { STATUS_CODES, type OutgoingHttpHeaders, type ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
 import { endOfTurn } from '../../base/concurrency.js';
 import type { BridgeError } from '../../base/error.js';
 import { ETCH_TYPES } from '../../services/senml-service.js';
@@ -30,6 +31,21 @@ export async function respondAtEndOfTurn(response: ServerResponse, reply: Reply,
   await endOfTurn();
   socket?.off('end', respondEarly);
   if (!response.writableEnded) respond(response, reply, requestId);
+}
+
+/** For a connection that Node has given up reading as HTTP. The caller closes it. */
+export function rawResponse(reply: Reply): Buffer {
+  const content = contentOf(reply);
+  const headers = Object.entries({ ...headersOf(reply, content), Connection: 'close' }).map(
+    ([name, value]) => `${name}: ${String(value)}\r\n`,
+  );
+  const head = `HTTP/1.1 ${reply.status.http} ${STATUS_CODES[reply.status.http] ?? ''}\r\n${headers.join('')}\r\n`;
+  return Buffer.concat([Buffer.from(head), content?.bytes ?? Buffer.alloc(0)]);
+}
+
+/** Refuses a request to switch protocols, and closes its connection. */
+export function refuseOnSocket(socket: Duplex, refusal: Reply): void {
+  socket.end(rawResponse(refusal), () => socket.destroy());
 }
 
 export function headersOf(

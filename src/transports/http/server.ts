@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { createServer, STATUS_CODES, type RequestListener, type Server } from 'node:http';
+import { createServer, type IncomingMessage, type RequestListener, type Server } from 'node:http';
 import type { Server as HttpsServer } from 'node:https';
 import { Socket, type AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
@@ -11,14 +11,16 @@ import { RSC, statusOfRsc } from '../../translators/onem2m/status.js';
 import type { Listener } from '../listener.js';
 import type { HttpHandler } from './handler.js';
 import { takeMisaddressedVerification, type NotificationReceiver } from './notifications.js';
-import { contentOf, headersOf, respond } from './respond.js';
+import { rawResponse, refuseOnSocket, respond } from './respond.js';
 import { TlsRenewal, type ServerTls } from './tls-renewal.js';
+import type { Upgrades } from './upgrades.js';
 
 export interface HttpServerOptions extends LimitOptions {
   readonly host: string;
   readonly port: number;
   readonly tls?: ServerTls;
   readonly notifications?: NotificationReceiver;
+  readonly upgrades?: Upgrades;
   /** Hears of the replies that the server gives itself, which no router sees. */
   readonly onAnswer?: (answered: Answered) => void;
 }
@@ -49,6 +51,7 @@ export class HttpServer implements Listener {
       headersTimeout: timeout,
       keepAliveTimeout: KEEP_ALIVE_MS,
       connectionsCheckingInterval: CHECK_MS,
+      IncomingMessage: options.upgrades?.requestClass(),
     };
     // A certificate that is not trusted gets a 401 that says so, rather than a failed handshake.
     const server = tls
@@ -68,6 +71,7 @@ export class HttpServer implements Listener {
     server.maxConnections = limitOf(options, 'httpConnections') + SPARE_CONNECTIONS;
     server.on('connection', (socket: Socket) => own.track(socket));
     server.on('request', own.guarded(handler));
+    if (options.upgrades) server.on('upgrade', (request, _, head) => own.upgrade(request, head));
     server.on('clientError', (error, socket) => own.refuseUnparsed(error, socket));
     try {
       // The default backlog of 511 loses connections when many observers come back at once.
@@ -122,6 +126,17 @@ export class HttpServer implements Listener {
     };
   }
 
+  private upgrade(request: IncomingMessage, head: Buffer): void {
+    // Node no longer listens to the connection.
+    const { socket } = request;
+    socket.on('error', () => socket.destroy());
+    const limit = limitOf(this.options, 'httpConnections');
+    if (this.sockets.size <= limit) return this.options.upgrades?.for(request)?.(request, head);
+    const refusal = problemReply(overLimit('the bridge', 'httpConnections', limit));
+    this.report(refusal, socket);
+    refuseOnSocket(socket, refusal);
+  }
+
   private refuseUnparsed(error: Error & { code?: string; rawPacket?: Buffer }, socket: Duplex): void {
     // A reply that has begun must not get another in its midst.
     const isReplying = (socket as { _httpMessage?: { headersSent: boolean } | null })._httpMessage?.headersSent;
@@ -166,13 +181,4 @@ export class HttpServer implements Listener {
     const reply = problemReply(new BridgeError('malformed', `not valid HTTP: ${message}`));
     return code === 'HPE_HEADER_OVERFLOW' ? { ...reply, status: { ...reply.status, http: 431 } } : reply;
   }
-}
-
-function rawResponse(reply: Reply): Buffer {
-  const content = contentOf(reply);
-  const headers = Object.entries({ ...headersOf(reply, content), Connection: 'close' }).map(
-    ([name, value]) => `${name}: ${String(value)}\r\n`,
-  );
-  const head = `HTTP/1.1 ${reply.status.http} ${STATUS_CODES[reply.status.http] ?? ''}\r\n${headers.join('')}\r\n`;
-  return Buffer.concat([Buffer.from(head), content?.bytes ?? Buffer.alloc(0)]);
 }

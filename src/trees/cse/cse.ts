@@ -102,8 +102,8 @@ export class Cse {
   }
 
   /** Sends a request as it is. */
-  forward(request: LinkRequest): Promise<ResponsePrimitive> {
-    const send = (): Promise<ResponsePrimitive> => this.link.send(request);
+  forward(request: LinkRequest, way: Send = this.link.send): Promise<ResponsePrimitive> {
+    const send = (): Promise<ResponsePrimitive> => way(request);
     return request.op === OP.retrieve || request.op === OP.discover ? send() : this.write(send);
   }
 

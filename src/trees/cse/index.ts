@@ -29,12 +29,15 @@ import { Cse, type CseOptions } from './cse.js';
 import { HttpLink, isSafeMethod, type HttpLinkOptions } from './http-link.js';
 import { ENVELOPE, type Link } from './link.js';
 import { passHttp, passPrimitive } from './passed.js';
+import { SocketLinks } from './socket-links.js';
 import { Survey } from './survey.js';
 import { refuseLateWrite } from './wait.js';
 
 export interface MountOptions extends HttpLinkOptions, CseOptions {
   /** Without it, the CSE is the default, and goes by the last segment of its URL. */
   readonly name?: string;
+  /** The URL of its WebSocket endpoint. */
+  readonly webSocket?: string;
 }
 
 /** A CSE in the mount table. Nothing is sent until it is needed, so the CSE may be down. */
@@ -48,6 +51,7 @@ export class MountedCse implements CseMount {
   /** Hears of the requests that are passed through. It is set once the trees have a coordinator. */
   journal: PassedRequests | undefined;
   private readonly link: Link;
+  private readonly sockets: SocketLinks | undefined;
   private readonly surveys = new OperationSlot<Survey>();
 
   constructor(
@@ -58,6 +62,7 @@ export class MountedCse implements CseMount {
     this.isDefault = options.name === undefined;
     this.name = options.name ?? escapeSegment(this.url.identity.rn);
     this.link = new HttpLink(this.url, options);
+    this.sockets = options.webSocket === undefined ? undefined : new SocketLinks(options.webSocket, options);
     this.cse = new Cse(this.name, this.url, this.link, options);
     this.tree = new CseTree(this.cse, options);
   }
@@ -119,12 +124,21 @@ export class MountedCse implements CseMount {
     return hasMarker(path);
   }
 
-  async forward(path: string, request: RequestPrimitive, { envelope }: MountContext): Promise<ResponsePrimitive> {
+  connect(context: MountContext): void {
+    if (context.originator !== undefined && !context.isDefaultOriginator)
+      this.sockets?.sendFor(context, context.originator);
+  }
+
+  async forward(path: string, request: RequestPrimitive, context: MountContext): Promise<ResponsePrimitive> {
+    const { envelope } = context;
     if (request.op !== OP.retrieve && request.op !== OP.discover)
       refuseLateWrite(request.rt?.rtv, envelope?.schedule, this.options);
     const destination = { mount: this.name, path: () => Promise.resolve(path) };
     return passPrimitive(this.journal, destination, request, () =>
-      this.cse.forward({ ...request, to: this.toOf(path, request.to), [ENVELOPE]: envelope }),
+      this.cse.forward(
+        { ...request, to: this.toOf(path, request.to), [ENVELOPE]: envelope },
+        this.sockets?.sendFor(context, request.fr),
+      ),
     );
   }
 
@@ -140,8 +154,8 @@ export class MountedCse implements CseMount {
     });
   }
 
-  close(): Promise<void> {
-    return this.link.close();
+  async close(): Promise<void> {
+    await Promise.all([this.link.close(), this.sockets?.close()]);
   }
 
   private toOf(path: string, asked: string): string {
