@@ -4,6 +4,8 @@ import type { PskSettings } from '../config/config.js';
 import { FORMATS } from '../formats/format.js';
 import { parseTime } from '../translators/onem2m/timestamp.js';
 import type { ConvertFlags } from './convert.js';
+import { addDeviceCommands } from './devices/commands.js';
+import { withDevice } from './devices/device-flag.js';
 import type { DoctorFlags } from './doctor/doctor.js';
 import type { PackFlags } from './packs/fetch-patch.js';
 import type { ServeFlags } from './serve.js';
@@ -26,7 +28,11 @@ export function createProgram(): Command {
     .addOption(configOption())
     .addOption(new Option('--demo', 'serve a small building, and print commands to try on it').conflicts('config'))
     .addOption(cseOption())
-    .option('--ocf <name=url>', 'mount an OCF device, as in hall=coap://192.0.2.1; may be repeated', device)
+    .option(
+      '--ocf <name=url>',
+      'mount an OCF device, as in hall=coap://192.0.2.1, with its credentials after a comma; may be repeated',
+      withDevice,
+    )
     .option('--originator <id>', 'the oneM2M originator for translated requests that name none')
     .option(
       '--load <file>',
@@ -139,6 +145,7 @@ export function createProgram(): Command {
     .addOption(configOption())
     .action(async (flags: DoctorFlags) => (await import('./doctor/doctor.js')).doctor(flags));
 
+  addDeviceCommands(program, configOption, port);
   return program;
 }
 
@@ -196,13 +203,6 @@ function count(text: string): number {
 
 function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
-}
-
-function device(text: string, earlier: Record<string, string> = {}): Record<string, string> {
-  const [, name, url] = /^([^=]+)=(.+)$/.exec(text) ?? [];
-  if (!name || !url) throw new InvalidArgumentError('A device is NAME=URL, such as hall=coap://192.0.2.1.');
-  if (Object.hasOwn(earlier, name)) throw new InvalidArgumentError(`The name ${name} is given twice.`);
-  return { ...earlier, [name]: url };
 }
 
 function psk(text: string): PskSettings {
