@@ -123,7 +123,8 @@ async function run({ seconds, perSecond, observers, mostMB, mostKBPerMinute, see
   };
   const sample = async () => {
     while (figures.residentMB.length < SAMPLES) {
-      await sleep((seconds * 1000) / SAMPLES);
+      // By the clock, as a sample from after the load would pull the slope down.
+      await sleep(end - ((SAMPLES - figures.residentMB.length) * seconds * 1000) / (SAMPLES + 1) - Date.now());
       figures.residentMB.push(await bridge.residentMB());
       figures.heapKB.push(await bridge.heapKB());
     }

@@ -76,8 +76,10 @@ export class PassedRequests {
     send: () => Promise<T>,
   ): Promise<T> {
     const { journal } = this;
-    // An undo that is stuck is not waited for, as another value is the very way to end it.
-    const isObstacle = (entry: JournalEntry): boolean => !isWatch(entry) && entry.header.failure === undefined;
+    // An undo that is stuck is not waited for, as another value is the very way to end it. But only the local lock
+    // keeps its retries apart from the update, so another replica's must end first.
+    const isObstacle = (entry: JournalEntry): boolean =>
+      !isWatch(entry) && (entry.header.failure === undefined || !journal.isOwn(entry));
     // Who sent it is not known here, so a refusal names no Record of another's patch.
     const context: Context = { principal: '' };
     return this.turns.take(

@@ -29,9 +29,9 @@ const write = fc.record({
   way: fc.constantFrom('patch', 'patch', 'by ID', 'with a reading', 'primitive', 'HTTP'),
   assignments: fc.uniqueArray(assignment, { minLength: 1, maxLength: 3, selector: (a) => a.container + a.attribute }),
   /** Which of the bridge's next writes to the CSE are cut. They may be a patch's, an undo's or a watch's. */
-  cuts: fc.array(fc.boolean(), { maxLength: 3 }),
+  cuts: fc.constantFrom([], [], [], [true], [true], [false, true], [false, true, true], [true, true]),
   /** Before which of its next requests the oldest or the newest cut one arrives. */
-  arrivals: fc.array(fc.constantFrom(undefined, undefined, undefined, 'shift', 'pop'), { maxLength: 8 }),
+  arrivals: fc.array(fc.constantFrom(...Array(14), 'shift', 'pop'), { maxLength: 8 }),
 });
 
 async function startReplica(url, store, originator, onError) {
@@ -135,9 +135,14 @@ function expired(before) {
 
 test('whenever cut requests arrive, the CSE ends with what was acknowledged', async () => {
   // Histories mostly wait for the next sweep, so several run side by side.
-  const some = fc.asyncProperty(fc.array(write, { minLength: 2, maxLength: 7, size: 'max' }), play);
+  const some = fc.asyncProperty(fc.array(write, { minLength: 4, maxLength: 8, size: 'max' }), play);
   const check = () =>
-    fc.assert(some, { numRuns: Math.ceil(RUNS / AT_ONCE), endOnFailure: true, includeErrorInReport: true });
+    fc.assert(some, {
+      numRuns: Math.ceil(RUNS / AT_ONCE),
+      unbiased: true,
+      endOnFailure: true,
+      includeErrorInReport: true,
+    });
   const outcomes = await Promise.allSettled(Array.from({ length: AT_ONCE }, check));
   expect(outcomes.flatMap(({ reason }) => reason?.message ?? []).slice(0, 2)).toEqual([]);
 }, 600_000);
