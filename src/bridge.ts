@@ -1,12 +1,13 @@
+import { openAccess } from './assembly/access.js';
 import { Coap } from './assembly/coap.js';
 import { watchCses } from './assembly/cses.js';
 import { withExposure } from './assembly/exposure.js';
 import { Lifetime } from './assembly/lifetime.js';
 import { Listeners, type Urls } from './assembly/listeners.js';
+import { Reloads } from './assembly/reloads.js';
 import { openTrees } from './assembly/trees.js';
 import type { StockListener } from './coap/server/stock-types.js';
 import { checkConfig, type Config } from './config/config.js';
-import { readSecurity } from './config/security.js';
 import type { AccessHook } from './engine/access.js';
 import { Engine } from './engine/engine.js';
 import { newOperation } from './engine/operation.js';
@@ -50,6 +51,12 @@ export interface Bridge {
   readonly engine: Engine;
   /** Starts to listen on the configured host, and resolves to the base URLs. */
   listen(): Promise<Urls>;
+  /**
+   * Takes the principals, rules, secrets and certificates of `settings`, by default those that it was created with, and
+   * reads their files again. It resolves to the other settings that differ, which need a restart. If it rejects,
+   * nothing has changed.
+   */
+  reload(settings?: Config | Promise<Config>): Promise<string[]>;
   /** Finishes the requests in flight, and closes everything. */
   close(): Promise<void>;
 }
@@ -79,9 +86,15 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
   const config = await withExposure(checkConfig(settings));
   const { dialect, limits, originator } = config;
   const moduleClasses = new ModuleClasses(config.moduleClasses);
-  const { principals, rules, ...keys } = await readSecurity(config);
-  const { onAnswer, onError, onWarning, metrics } = lifetime.own(await Monitor.open(config.log, listener));
-  const { table, store, coordinator, cses } = await openTrees(config, { tree, cseBase, onError, onWarning }, lifetime);
+  const reloads = new Reloads(settings);
+  const access = await openAccess(config);
+  const { principals, rules } = access;
+  const { onAnswer, onError, onNotice, onWarning, metrics } = lifetime.own(await Monitor.open(config.log, listener));
+  const { table, store, coordinator, cses } = await openTrees(
+    config,
+    { tree, cseBase, reloads, onError, onWarning },
+    lifetime,
+  );
   if (config.retention) {
     const { Retention } = await import('./trees/local/retention.js');
     lifetime.own(new Retention(store, config.retention, (path) => table.mountOf(path).kind === 'local', onError));
@@ -102,8 +115,11 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
     coapUrl: () => listeners.urls?.coap,
   });
   const handler = createHttpHandler(router, { limits, onError, notifications, cors: config.cors });
-  const coap = lifetime.own(new Coap(config, { router, store, keys, onAnswer, onWarning, onError }));
-  const listeners = lifetime.own(new Listeners(config, { router, handler, notifications, coap, onAnswer, onError }));
+  const coap = lifetime.own(new Coap(config, { router, store, keys: access, onAnswer, onWarning, onError }));
+  const listeners = lifetime.own(
+    new Listeners(config, { router, handler, notifications, coap, reloads, onAnswer, onError }),
+  );
+  access.follow(reloads, { router, coap });
 
   return {
     middleware: handler,
@@ -121,6 +137,7 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
         );
       return urls;
     },
+    reload: (next = settings) => reloads.run(next, { onNotice, onWarning }),
     close: () => lifetime.close(),
   };
 }

@@ -8,6 +8,7 @@ import type { NotificationReceiver } from '../transports/http/notifications.js';
 import { HttpServer } from '../transports/http/server.js';
 import type { Listener } from '../transports/listener.js';
 import type { Coap } from './coap.js';
+import type { Reloads } from './reloads.js';
 
 export interface Urls {
   readonly http: string;
@@ -20,6 +21,8 @@ export interface ListenerParts {
   readonly handler: HttpHandler;
   readonly notifications?: NotificationReceiver;
   readonly coap: Coap;
+  /** For a transport with secrets or certificates of its own. */
+  readonly reloads: Reloads;
   readonly onAnswer: (answered: Answered) => void;
   readonly onError: (error: unknown) => void;
 }
@@ -29,13 +32,20 @@ type Start = (config: Config & { readonly host: string }, parts: ListenerParts) 
 
 /** Each transport's code is loaded only if it is configured. */
 const TRANSPORTS: Record<keyof Urls, Start> = {
-  http: async (config, parts) =>
-    HttpServer.listen(parts.handler, {
+  http: async (config, parts) => {
+    const port = config.httpPort ?? DEFAULT_HTTP_PORT;
+    const server = await HttpServer.listen(parts.handler, {
       ...config,
       ...parts,
-      port: config.httpPort ?? DEFAULT_HTTP_PORT,
+      port,
       tls: await readServerTls(config),
-    }),
+    });
+    parts.reloads.add(async (next) => {
+      const tls = await readServerTls(next);
+      return () => tls && server.renew(tls);
+    });
+    return server;
+  },
   coap: (_, { coap }) => coap.listen(),
   coaps: (_, { coap }) => coap.listenForDtls(),
 };

@@ -17,10 +17,12 @@ import type { Store } from '../stores/store.js';
 import { csesOf, mountCse } from './cses.js';
 import { mountDevice } from './devices.js';
 import type { Lifetime } from './lifetime.js';
+import type { Reloads } from './reloads.js';
 
 export interface TreeOptions {
   readonly tree?: ResourceTree;
   readonly cseBase?: CseIdentity;
+  readonly reloads?: Reloads;
   readonly onError: (error: unknown) => void;
   readonly onWarning?: (message: string) => void;
 }
@@ -36,17 +38,17 @@ export interface Trees {
 /** Loads only the code that the configuration calls for, and asks no peer anything. */
 export async function openTrees(
   config: Config,
-  { tree, cseBase, onError, onWarning }: TreeOptions,
+  { tree, cseBase, reloads, onError, onWarning }: TreeOptions,
   lifetime: Lifetime,
 ): Promise<Trees> {
   if (tree && config.load?.length)
     throw new BridgeError('malformed', '"load" fills the local store, which "tree" replaces');
   const store = lifetime.own(await openStore(config));
   const cses = [];
-  for (const settings of csesOf(config)) cses.push(lifetime.own(await mountCse(settings, config)));
+  for (const settings of csesOf(config)) cses.push(lifetime.own(await mountCse(settings, config, reloads)));
   const devices = [];
   for (const [name, settings] of Object.entries(config.ocf ?? {}))
-    devices.push(lifetime.own(await mountDevice(name, settings, config)));
+    devices.push(lifetime.own(await mountDevice(name, settings, config, reloads)));
   const remotes = [...cses, ...devices];
   for (const [name, twins] of groupBy(remotes, (mount) => mount.name)) {
     if (twins.length > 1) throw new BridgeError('conflict', `the name ${quote(name)} is taken by the CSE`);

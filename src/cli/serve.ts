@@ -18,20 +18,24 @@ export interface ServeFlags extends Omit<Config, 'coapPort' | 'coapsPort' | 'cse
 /** Where memory is plentiful, V8 lets the heap grow to four times what is live before it collects. This makes it twice. */
 const HEAP_GROWTH = '--heap-growing-percent=100';
 
-/** Runs until it is interrupted. */
+/** Runs until it is interrupted, and reads its settings again at each SIGHUP. */
 export async function serve({ config: file, demo, coapPort, coapsPort, ...flags }: ServeFlags): Promise<void> {
-  const config = await settingsWithCses(demo ? DEMO_CONFIG : file, {
-    ...flags,
-    coapPort: coapPort === 'off' ? null : coapPort,
-    coapsPort: coapsPort === 'off' ? null : coapsPort,
-  });
+  const read = async (): Promise<Config> => {
+    const config = await settingsWithCses(demo ? DEMO_CONFIG : file, {
+      ...flags,
+      coapPort: coapPort === 'off' ? null : coapPort,
+      coapsPort: coapsPort === 'off' ? null : coapsPort,
+    });
+    return { ...config, log: config.log ?? 'info', data: config.data ?? DEFAULT_DATA };
+  };
+  const config = await read();
   setFlagsFromString(HEAP_GROWTH);
-  const bridge = await waitForStore(() =>
-    createBridge({ ...config, log: config.log ?? 'info', data: config.data ?? DEFAULT_DATA }),
-  );
+  const bridge = await waitForStore(() => createBridge(config));
   try {
     const stopped = once(interruption(), 'abort');
     const urls = await bridge.listen();
+    // The bridge logs a failure, and goes on as it was.
+    process.on('SIGHUP', () => void bridge.reload(read()).catch(() => undefined));
     const cses = csesOf(config).map(({ name, url }) => (name === undefined ? url : `${url} as ${name}`));
     printLine(
       `Listening on ${Object.values(urls).join(' and ')}${cses.length > 0 ? `, in front of ${cses.join(' and ')}` : ''}`,

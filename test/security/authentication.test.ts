@@ -260,7 +260,7 @@ describe('the configuration', () => {
       '"principals.a.token" must be {"file": PATH} or {"env": NAME}',
     ],
     [{ a: { token: { env: 'NOT_SET_ANYWHERE' }, rules: {} } }, 'the environment variable NOT_SET_ANYWHERE is not set'],
-    [{ a: { rules: {} } }, '"principals.a" needs a "token", a "certificate" or "oscore"'],
+    [{ a: { rules: {} } }, '"principals.a" needs a "token", a "certificate", a "psk" or "oscore"'],
     [{ a: { certificate: 'a', rules: {} } }, 'needs "tls.ca"'],
     [{ anonymous: { rules: { 'd/*': 'read' } } }, '"principals.anonymous.rules.d/*" must be the start of a SenML name'],
     [{ anonymous: { rules: { d: 'read', 'd/la': 'none' } } }, 'the rule for "d/la" cannot take a right away'],

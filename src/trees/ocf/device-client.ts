@@ -12,7 +12,8 @@ import { messageFor } from './wire.js';
 /** Where a device is, and for a secured one, how the bridge proves itself. */
 export interface DeviceAccess {
   readonly origin: Origin;
-  readonly dtls?: DtlsClientSettings;
+  /** Gives the settings for the next handshake. */
+  readonly dtls?: () => DtlsClientSettings;
 }
 
 export interface DeviceEvents {

@@ -1,6 +1,7 @@
 import { settlesWithin } from '../../base/concurrency.js';
 import { BridgeError, quote } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
+import type { DtlsClientSettings } from '../../coap/index.js';
 import { escapeSegment, nameFault } from '../../senml/name.js';
 import type { PassedRequests } from '../../transactions/passed-requests.js';
 import type { RemoteTree } from '../../transactions/remote-tree.js';
@@ -10,7 +11,7 @@ import type { OcfAnswer, OcfUpdate } from '../../translators/ocf/request.js';
 import type { DeviceMount } from '../mount.js';
 import { dtlsFor, type DeviceCredentials } from './credentials.js';
 import { DeviceTree } from './device-tree.js';
-import { originOf, parseDeviceUrl } from './device-url.js';
+import { originOf, parseDeviceUrl, type Origin } from './device-url.js';
 import { Device } from './device.js';
 import { pathOnDevice } from './directory.js';
 import { forwardUpdate } from './forward.js';
@@ -29,6 +30,8 @@ export class MountedDevice implements DeviceMount {
   /** Set once the journal is open, which needs the trees first. */
   journal: PassedRequests | undefined;
   private readonly device: Device;
+  private readonly origin: Origin;
+  private renewed: DtlsClientSettings | undefined;
 
   constructor(
     readonly name: string,
@@ -36,8 +39,9 @@ export class MountedDevice implements DeviceMount {
     { credentials, limits }: DeviceOptions = {},
   ) {
     checkDeviceName(name);
-    const origin = parseDeviceUrl(name, url);
-    this.device = new Device(name, { origin, dtls: dtlsFor(name, origin, credentials) }, { limits });
+    const origin = (this.origin = parseDeviceUrl(name, url));
+    const dtls = dtlsFor(name, origin, credentials);
+    this.device = new Device(name, { origin, dtls: dtls && (() => this.renewed ?? dtls) }, { limits });
     this.tree = new DeviceTree(this.device);
   }
 
@@ -66,6 +70,12 @@ export class MountedDevice implements DeviceMount {
 
   forward(path: string, update: OcfUpdate): Promise<OcfAnswer> {
     return forwardUpdate(this.device, path, update, this.journal);
+  }
+
+  /** Checks new credentials. The result makes them those of the next handshake. */
+  prepare(credentials: DeviceCredentials): () => void {
+    const dtls = dtlsFor(this.name, this.origin, credentials);
+    return () => void (this.renewed = dtls ?? this.renewed);
   }
 
   close(): Promise<void> {

@@ -18,7 +18,7 @@ export class SecureRoute implements Route {
 
   constructor(
     private readonly parts: RouteParts,
-    private readonly dtls: DtlsClientSettings,
+    private readonly dtls: () => DtlsClientSettings,
   ) {
     this.coap = new CoapClient({ ...parts.options, dtls });
     this.plain = new CoapClient(parts.options);
