@@ -92,7 +92,7 @@ exports.run = async (bench) => {
     () => add('plain', 1),
   );
 
-  await post(minutes('short', LENGTH / 10, now));
+  for (let index = 0; index < LENGTH / 10; index++) await add('short', index);
   const relay = await countingRelay(bench, process.env.CSE_URL);
   const counted = await bench.serve('--cse', relay.url);
   const bytesOf = async (rn) => {
@@ -101,7 +101,7 @@ exports.run = async (bench) => {
     return relay.bytes - before;
   };
   for (const when of ['at the first read', 'later']) {
-    const [short, long] = [await bytesOf('short'), await bytesOf('sent')];
+    const [short, long] = [await bytesOf('short'), await bytesOf('plain')];
     bench.report(
       `bytes for the last 10 of ten times the history, ${when}`,
       `${long} against ${short}`,

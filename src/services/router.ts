@@ -151,11 +151,11 @@ export class Router {
   }
 
   private async serveAdmitted(request: Request, context: Context): Promise<Reply | Passage> {
-    if (!isSafe(request)) return this.answer(request, context);
-    const reply = await (request.observe
+    const reply = await (request.observe && isSafe(request)
       ? this.observe(request, context, request.observe)
       : this.answer(request, context));
-    return isReply(reply) ? this.conditional(reply, request) : reply;
+    // A POST that is answered with an entity tag was a Fetch.
+    return isReply(reply) && (isSafe(request) || reply.etag) ? this.conditional(reply, request) : reply;
   }
 
   /** Health and preflights are for anyone, and an application that hosts the bridge guards its own routes. */

@@ -82,6 +82,11 @@ export class SenmlService implements Owner {
         return { status: SUCCESS.changed };
       case 'DELETE':
         if (condition) throw new BridgeError('malformed', 'a SenML DELETE takes neither If-Match nor If-None-Match');
+        if ((await request.body.peek(1)).length > 0)
+          throw new BridgeError(
+            'malformed',
+            'a SenML DELETE takes no content: a PATCH with "v": null removes single Records',
+          );
         await engine.remove(target, parametersOf(request.target, method).range, context);
         return { status: SUCCESS.deleted };
       default:

@@ -87,7 +87,7 @@ describe.each([...PROFILES, mobius4])('a CSE like $name', (profile) => {
             clock = Math.min(clock + pause, NOW);
             if (kind === 'update') cse.resources.update(own, {});
             else if (kind === 'delete')
-              own.instances.length > 0 && cse.resources.delete(own.instances[t % own.instances.length]);
+              own.instances.splice(t % own.instances.length, 1).forEach((each) => cse.resources.delete(each));
             else if (kind === 'plain') add(own, clock, { con: `${++v}` });
             else if (kind === 'dated' && profile === acme) add(own, clock, { con: ++v, dgt: formatTimestamp(t) });
             else add(own, clock, labelled(profile, kind === 'live' ? clock - 0.5 : t, ++v));
@@ -152,6 +152,18 @@ test('an observer of a range gets an update without the whole history', async ()
   expect(await cost(update)).toBeLessThan(150);
 });
 
+test('a timeSeries, whose instances have no state tags, gives its late and early ones too', async () => {
+  const { base, bridge, container, add, cost } = await start(acme);
+  const own = container('s', 'm2m:ts', 29);
+  const date = (ct, t) => add(own, ct, { con: t - NOW, dgt: formatTimestamp(t) }, 'm2m:tsi', 30);
+  const since = async (t) => (await bridge.get(`/${base}/s/con?from=${NOW + t}`)).records.map(({ v }) => v);
+  for (let t = NOW - 3000; t <= NOW - 1000; t += 10) date(t, t === NOW - 1100 ? NOW - 1005 : t - 1);
+  expect(await cost(async () => expect(await since(-1005)).toEqual([-1005, -1001]))).toBeLessThan(30);
+  date(NOW - 900, NOW - 50);
+  date(NOW - 800, NOW - 1002);
+  expect([await since(-60), await since(-1003)]).toEqual([[-50], [-1002, -1001, -50]]);
+});
+
 test('an instance dated 1970 is timed by its creation, or else left out of the history', async () => {
   const { base, bridge, container, add } = await start(acme);
   const own = container('c');
@@ -173,6 +185,7 @@ test("a flexContainer's instances are the history of its custom attributes", asy
   ];
   expect((await bridge.get(`/${base}/lamp?lvl=1`)).records.filter(({ t }) => t)).toEqual(history);
   expect((await bridge.fetch('/?last=1', [{ n }])).records).toEqual([{ n, vb: true }, history[1]]);
+  expect((await bridge.patch('/', [{ n, t: T0, v: null }])).status).toBe(405);
   expect((await bridge.fetch('/', [{ n }])).records).toEqual([{ n, vb: true }]);
 });
 

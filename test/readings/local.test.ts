@@ -18,7 +18,8 @@ describe('a POST of readings', () => {
       { bn: 'dev1/', n: 'open', t: 1, vb: true },
     ];
     const type = { 'Content-Type': `application/senml+${format}` };
-    for (const _again of [1, 2]) expect((await post(bridge, '/dev1', encodePack(pack, format), type)).status).toBe(204);
+    for (let round = 0; round < 2; round++)
+      expect((await post(bridge, '/dev1', encodePack(pack, format), type)).status).toBe(204);
     expect((await bridge.get('/dev1?lvl=1')).records).toEqual([
       { n: 'dev1/meter/temp', t: T0, u: 'Cel', v: 21.5 },
       { n: 'dev1/meter/temp', t: T0, u: 'K', v: 294.65 },
@@ -58,6 +59,8 @@ describe('a POST of readings', () => {
     const bridge = await startBridge({ dialect: 'lwm2m' });
     expect((await post(bridge, '/', [{ bn: '/3/0/', n: '9', t: T0, v: 80 }])).status).toBe(204);
     expect((await post(bridge, '/', [{ n: '/3' }])).json).toEqual([{ n: '/3/0/9', t: T0, v: 80 }]);
+    const { etag } = (await post(bridge, '/', [{ n: '/3' }])).headers;
+    expect((await post(bridge, '/', [{ n: '/3' }], { 'If-None-Match': etag })).status).toBe(304);
     expect((await bridge.get('/3/0/9')).json).toEqual([{ n: '/3/0/9', t: T0, v: 80 }]);
   });
 
@@ -127,6 +130,12 @@ describe('no parameter is ignored', () => {
     const { json } = await bridge.send(`/d?${query}`, { method, body, headers });
     expect(json.detail).toContain(`"${name}"`);
     expect(values(await bridge.get('/d?_=123&cachebuster=%'))).toEqual([1]);
+  });
+
+  test('nor is the content of a DELETE', async () => {
+    const bridge = await startBridge({ load: [tempFile([{ n: 'd/a', v: 1 }])] });
+    expect((await bridge.send('/d', { method: 'DELETE', body: [{ n: 'd/b' }] })).status).toBe(400);
+    expect(values(await bridge.get('/d'))).toEqual([1]);
   });
 
   test('lvl works together with atrl', async () => {

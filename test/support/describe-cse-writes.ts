@@ -137,8 +137,8 @@ export function describeCseWrites(peerOf, { keepsTime }) {
         { v: 2, u: 'Cel' },
       ]);
       expect(await values(n, T0 + 1.000001)).toEqual([2]);
-      expect(await patch({ n: `${name}/la/con`, vs: '3' })).toMatchObject(CHANGED);
-      expect(await values(n)).toEqual([1, 2, '3']);
+      expect(await patch({ n: `${name}/la/con`, vs: 'three' })).toMatchObject(CHANGED);
+      expect(await values(n)).toEqual([1, 2, 'three']);
     },
   );
 }

@@ -78,7 +78,7 @@ export function instanceFor(record: ResolvedRecord & { t: number }): ValueMap {
 export function readingIn(n: string, { con = '', lbl }: ValueMap): ResolvedRecord | undefined {
   const labels = new Map<string, string>();
   for (const label of listOf(lbl ?? [])) {
-    const [, name, text = ''] = (typeof label === 'string' && /^senml:(\w+)(?:=(.*))?$/.exec(label)) || [];
+    const [, name, text = ''] = /^senml:(\w+)(?:=(.*))?$/.exec(asText(label)) ?? [];
     if (name !== undefined) labels.set(label === PREFIX + name ? `is ${name}` : name, text);
   }
   const [type, t] = [TYPES.find((each) => labels.has(`is ${each}`)), Number(labels.get('t'))];

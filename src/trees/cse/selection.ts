@@ -22,6 +22,7 @@ export function readAll(
   const ofHistories = groupBy(queries.filter(mayAskForHistory), ({ n }) => resourceOf(n));
   let named: Map<string, Set<string>> | undefined;
   return resources.map(async ({ path, depth }) => {
+    if (depth === 0) histories.prepare(path, ofHistories.get(path) ?? []);
     let resource;
     try {
       resource = await reader.read(path, depth);

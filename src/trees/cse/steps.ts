@@ -59,6 +59,8 @@ function planUpdate(changes: readonly Change[], subject: Subject): Update | unde
   for (const change of changes) {
     const name = subjectOf(change).n;
     const attribute = unescapeSegment(attributeOf(name));
+    if (change.before?.t !== undefined)
+      throw new BridgeError('not-allowed', "a flexContainer's history cannot be changed", { name });
     // What was read may be sent back, whatever the table makes of it.
     const isAsRead = sameValue(change.before, change.after);
     const value = change.after ? jsonValueOf(isAsRead ? change.after : rules.checkValue(change.after)) : null;

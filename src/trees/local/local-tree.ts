@@ -55,7 +55,7 @@ export class LocalTree implements ResourceTree {
   }
 
   async children(path: string, limit: number, context: Context): Promise<string[]> {
-    return (isPrivate(path) ? undefined : await this.store.children?.(path, limit, context)) ?? [];
+    return isPrivate(path) ? [] : this.store.children(path, limit, context);
   }
 
   resolve(path: string, context: Context): Promise<string> {

@@ -7,7 +7,7 @@ import { withRepairs } from '../../../src/trees/cse/repairs/index.js';
 
 // Exchanges with real CSEs, as primitives, without originators, times and sizes. In each, the first shows the fault.
 // `capped-children.ts` needs hundreds of children, so paging.test.ts has stand-ins for it. `stale-latest.ts` has
-// tinyIoT's stand-in, in write.test.ts.
+// tinyIoT's stand-in, in write.test.ts. `deleted-children.ts` has one in readings/cse.test.ts.
 const RECORDED = JSON.parse(readFileSync(join(__dirname, '../../fixtures/cse-exchanges.json'), 'utf8'));
 
 /** A link that gives each recorded response once, and fails on any other request. */
@@ -40,6 +40,10 @@ test.each([
     'prefixedParameters',
     { pc: { 'm2m:agr': { 'm2m:rsp': [INSTANCE, { rsc: 4004, pc: { 'm2m:dbg': 'Resource not found' } }] } } },
   ],
+  ['plainerReadings that are refused', { rsc: 2001, pc: { 'm2m:cin': { con: '21.5' } } }],
+  ['plainerReadings that are emptied', { rsc: 2001, pc: { 'm2m:cin': { con: '{"a":1}' } } }],
+  ['swappedStateTags', { pc: { 'm2m:cnt': { 'm2m:cin': [{ st: 2 }] } } }],
+  ['unmatchedLabels', { rsc: 5001 }],
   ['unknownShortcut', CONTAINER],
   ['unpublishedIds', CONTAINER],
   ['virtualBelowId', INSTANCE],

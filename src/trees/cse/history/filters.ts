@@ -118,8 +118,9 @@ export class Filters {
       ty: [tyOf(this.latest)],
       cra: after > 0 ? formatTimestamp(after) : undefined,
       crb: before < Infinity ? formatTimestamp(Math.max(before, 0)) : undefined,
-      stb: start > 0 ? start - 1 : undefined,
-      sts: start > 0 || end < Infinity ? Math.min(end + 1, HIGHEST_STATE_TAG) : undefined,
+      // ACME refuses 0, and to leave it out adds at most one instance.
+      stb: start > 1 ? start - 1 : undefined,
+      sts: start > 1 || end < Infinity ? Math.min(end + 1, HIGHEST_STATE_TAG) : undefined,
       lbl,
     };
   }

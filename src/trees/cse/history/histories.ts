@@ -23,6 +23,7 @@ import { MOST_ZONES, Timeline } from './timeline.js';
 const SHORT_HISTORY = 32;
 /** So many times of a Fetch Pack are each searched for. More are one range. */
 const MOST_MOMENTS = 3;
+const MOST_PATHS = 10_000;
 
 interface Knowledge {
   readonly timeline: Timeline;
@@ -34,6 +35,8 @@ interface Knowledge {
 
 /** What is known of the containers of one CSE, for each originator apart. To forget any of it costs only time. */
 export class KnownHistories {
+  /** The paths of containers that were searched lately. */
+  readonly searched = new LRUCache<string, true>({ max: MOST_PATHS });
   private readonly known = new LRUCache<string, Knowledge>({
     maxSize: 8 * MOST_ZONES,
     sizeCalculation: ({ timeline }) => 4 + timeline.size,
@@ -85,6 +88,12 @@ export class Histories {
     private readonly originator: string | undefined,
   ) {}
 
+  /** Saves a search one round trip, by reading a long history's latest instance along with its container. */
+  prepare(path: string, queries: readonly NameQuery[]): void {
+    if (this.known.searched.has(path) && queries.some(({ t, range }) => (t ?? range) !== undefined))
+      this.reader.read(joinName(path, LATEST)).catch(() => undefined);
+  }
+
   /** The timed Records of a resource that queries ask for, and maybe others. */
   async records(path: string, resource: Resource, queries: readonly NameQuery[]): Promise<ResolvedRecord[]> {
     return historyOf(recordsOf(path, { ...resource, children: await this.instances(path, resource, queries) }));
@@ -110,6 +119,7 @@ export class Histories {
     const source = isSearched ? this.reader.instancePages(path) : undefined;
     const latest = source && (await this.reader.read(joinName(path, LATEST)).catch(unlessDenied));
     if (!latest) return whole();
+    this.known.searched.set(path, true);
 
     return this.known.using(this.originator, resource.attributes, async (knowledge) => {
       const { timeline } = knowledge;
