@@ -1,11 +1,19 @@
 import { BridgeError, isKind, quote } from '../base/error.js';
+import { waitingFor } from '../base/upstream.js';
 import { OperationSlot } from '../engine/operation.js';
 import type { Context, Query } from '../engine/tree.js';
 import { bareName, nameFault, rootOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
-import { afterCseId, pathOf, segmentsOf, type Address } from '../translators/onem2m/address.js';
+import {
+  afterCseId,
+  formatAddress,
+  pathOf,
+  segmentsOf,
+  SHORTCUT,
+  type Address,
+} from '../translators/onem2m/address.js';
 import { JoinedTree } from './joined-tree.js';
-import type { CseMount, Mount, MountContext, Mounts, Place } from './mount.js';
+import { lookupOf, type CseMount, type Mount, type MountContext, type Mounts, type Place } from './mount.js';
 import { selectWithinRules } from './restricted-watch.js';
 
 /**
@@ -34,6 +42,8 @@ export class MountTable extends JoinedTree implements Mounts {
     const cse = source?.kind === 'cse' ? source : undefined;
     const held = cse || this.remotes.size === 0 ? undefined : await this.heldAt(address, context);
     const mount = cse ?? held?.mount ?? (await this.cseFor(address, context));
+    if (!cse && (await this.hasStraySlash(address, mount, context)))
+      return this.locate({ ...address, prefix: 0 }, context);
     if (mount?.kind === 'cse')
       return { mount, path: await this.asking(mount, context, () => mount.pathOf(address, context)) };
     return held ?? { mount: this.local, path: await this.resolveLocally(await this.spell(address, context), context) };
@@ -66,6 +76,8 @@ export class MountTable extends JoinedTree implements Mounts {
     }
     try {
       const cse = await this.cseFor(address, context);
+      if (!cse && address.prefix > 0 && this.local.kind === 'local' && this.cses.length > 0)
+        throw new BridgeError('not-found', `no mounted CSE is known by the ID in ${quote(formatAddress(address))}`);
       if (!cse) return path;
       const isInDoubt = cse.isDefault && address.prefix === 0;
       const own = isInDoubt ? await this.asking(cse, context, () => cse.recognize(segments, context)) : address;
@@ -110,6 +122,7 @@ export class MountTable extends JoinedTree implements Mounts {
   /** Rules 3 and 4. */
   private async cseFor(address: Address, context: Context): Promise<CseMount | undefined> {
     const { defaultCse } = this;
+    if (!defaultCse && this.local.kind === 'local') await this.identifyUnlessKnown(address, context);
     const named = this.cses.filter((cse) => cse !== defaultCse && startsWithIdentity(address, cse));
     if (named.length === 0) return defaultCse;
     await defaultCse?.identify(context);
@@ -117,6 +130,27 @@ export class MountTable extends JoinedTree implements Mounts {
     if (named.length === 1) return named[0];
     const names = named.map(({ name }) => quote(`/${name}`)).join(' or ');
     throw new BridgeError('not-found', `several CSEs go by ${quote(address.segments[0] ?? '')}: start with ${names}`);
+  }
+
+  /** A CSE that was away has not told its names yet. The request may not be for it, so the caller's headers stay here. */
+  private async identifyUnlessKnown(address: Address, context: MountContext): Promise<void> {
+    if (this.cses.some((cse) => startsWithIdentity(address, cse))) return;
+    const own: MountContext = { ...context, envelope: undefined };
+    await waitingFor(
+      this.cses.map(({ name }) => name),
+      context,
+      () => Promise.allSettled(this.cses.map((cse) => cse.identify(own))),
+    );
+  }
+
+  /** Many clients write `/room/x` for `room/x`. That is what it means if `room` is a mount or a local root, and no CSE's ID. */
+  private async hasStraySlash(address: Address, owner: Mount | undefined, context: Context): Promise<boolean> {
+    if (address.prefix !== 1 || owner?.kind !== 'cse' || startsWithIdentity(address, owner)) return false;
+    const held = await this.heldAt({ ...address, prefix: 0 }, context);
+    if (!owner.isDefault) return held !== undefined && owner.identity.csi !== undefined;
+    if (!held || held.mount === owner) return false;
+    const root = pathOf(address.segments.slice(0, 1));
+    return (await this.asking(owner, context, () => owner.collisionWith(root, lookupOf(context)))) !== 'address';
   }
 
   /**
@@ -148,6 +182,8 @@ export class MountTable extends JoinedTree implements Mounts {
   }
 }
 
+/** In `-/id-mn` and `/id-x/id-mn`, the CSE-ID is only the name of another CSE's resource. */
 function startsWithIdentity({ prefix, segments }: Address, { identity }: CseMount): boolean {
-  return (prefix === 0 && segments[0] === identity.rn) || afterCseId(segments, identity) !== undefined;
+  if (prefix > 0) return afterCseId(segments.slice(0, prefix), identity)?.length === 0;
+  return segments[0] === identity.rn || (segments[0] !== SHORTCUT && afterCseId(segments, identity) !== undefined);
 }

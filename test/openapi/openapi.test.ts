@@ -137,6 +137,14 @@ async function guards() {
   await gets(403, ...guarded.map((request) => change(request, nobody.headers)));
   await gets(200, health);
 
+  const preflight = (Origin) => ({
+    method: 'OPTIONS',
+    target: TEMP,
+    headers: { Origin, 'Access-Control-Request-Method': 'PATCH' },
+  });
+  await gets(403, preflight('https://page.example'));
+  await (await open({ cors: ['https://page.example'] })).gets(204, preflight('https://page.example'));
+
   // With the clock stopped, the one request that is allowed each second is never allowed again.
   const limited = await open({ limits: { requestsPerSecond: 1 } });
   const clock = jest.spyOn(performance, 'now').mockReturnValue(performance.now());

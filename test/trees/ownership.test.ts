@@ -3,7 +3,7 @@ import { closeAfterTest, tempDirectory, tempFile } from '../support/cleanup.js';
 import { buildSite, LABELS } from '../support/cse-site.js';
 import { eventually, openEvents } from '../support/live.js';
 import { application } from '../support/onem2m.js';
-import { acme, om2m, refusal, startCse } from '../support/stand-in-cse/index.js';
+import { acme, DROP, om2m, refusal, startCse, tinyIoT } from '../support/stand-in-cse/index.js';
 
 const ADMIN = { 'X-M2M-Origin': 'CAdmin' };
 const MN = { ...acme, cseBase: { ...acme.cseBase, rn: 'cse-mn', ri: 'id-mn', csi: '/id-mn' } };
@@ -221,5 +221,67 @@ describe('two CSEs with one name', () => {
     expect([status, json.detail]).toEqual([404, expect.stringContaining('start with "/a" or "/b"')]);
     expect((await setMni(bridge, 'cse-mn/plant/s')).status).toBe(204);
     await eventually(async () => expect((await healthOf(bridge)).status).toBe('ok'));
+  });
+});
+
+describe('named CSEs without a default', () => {
+  test('make no local root of the address of a CSE that is not mounted', async () => {
+    const bridge = await startBridge({ cses: { a: (await startPlant()).url } });
+    const readings = {
+      method: 'POST',
+      body: [{ n: 't', v: 1 }],
+      headers: { 'Content-Type': 'application/senml+json' },
+    };
+    const replies = [
+      await setMni(bridge, 'far/b/s', ADMIN, '/~/far/b'),
+      await bridge.send('/_/sp.net/far/b', readings),
+    ];
+    expect([replies.map(({ status }) => status), await rootsOf(bridge)]).toEqual([[404, 404], ['a']]);
+  });
+
+  test('are found by their IDs when they are back, and hear no credentials of a request that may be for another', async () => {
+    const [a, b] = [await startPlant(), await startPlant(MN)];
+    const bridge = await startBridge({ cses: { a: a.url, b: b.url } });
+    const patch = () => setMni(bridge, 'id-mn/cse-mn/plant/s', { ...ADMIN, Cookie: 'of=b' }, '/~/id-mn');
+    let isAway = true;
+    b.hook((request, proceed) => (isAway ? DROP : proceed()));
+    expect((await patch()).status).toBe(404);
+    isAway = false;
+    expect([(await patch()).status, b.s.mni]).toEqual([204, 7]);
+    expect(a.requests.filter(({ headers }) => headers.cookie)).toEqual([]);
+  });
+});
+
+test.each(['/-/tinyiot', '/~/id-x/tinyiot'])('%s is not for the named CSE that has the ID /tinyiot', async (target) => {
+  const [first, named] = [await startPlant(), await startPlant(tinyIoT)];
+  const bridge = await startBridge({ cse: first.url, cses: { t: named.url } });
+  await bridge.get('/t', ADMIN);
+  await application(bridge.urls.http, 'CAdmin').delete(target);
+  expect([first, named].map(({ requests }) => requests.some(({ method }) => method === 'DELETE'))).toEqual([
+    true,
+    false,
+  ]);
+});
+
+describe('a To with a slash before it', () => {
+  async function mniAt(bridge, to) {
+    const body = { op: 2, to, fr: 'CAdmin', rqi: 'r', pc: { 'm2m:atrl': ['mni'] } };
+    const headers = { 'Content-Type': 'application/json' };
+    const { rsc, pc } = (await bridge.send('/.bridge/primitive', { method: 'POST', body, headers })).json;
+    return Object.values(pc)[0].mni ?? rsc;
+  }
+
+  test('leads to a local root or a mount, unless the default CSE knows it as a CSE-ID', async () => {
+    const [first, north] = [await startPlant(), await startPlant(MN)];
+    const load = [tempFile('[{"n":"room/mni","v":1},{"n":"far/mni","v":1}]')];
+    first.hook(({ to }, proceed) => (to.startsWith('/far') ? refusal(4103, 'no') : proceed()));
+    const bridge = await startBridge({ cse: first.url, cses: { north: north.url }, load });
+    expect(await Promise.all(['/room', '/north/plant/s', '/far'].map((to) => mniAt(bridge, to)))).toEqual([1, 5, 4103]);
+  });
+
+  test('leads to a mount where there is no default CSE', async () => {
+    const bridge = await startBridge({ cses: { north: (await startPlant()).url }, originator: 'CAdmin' });
+    await bridge.get('/north');
+    expect(await mniAt(bridge, '/north/plant/s')).toBe(5);
   });
 });
