@@ -108,7 +108,7 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
   };
   const collections = new FlatCollections(table, [new LinkTargets(table, ocf), ocf.groups], { limits });
   const resources = new Resources(table, { dialect, limits, collections }, new Policy(table, { rules, hook, limits }));
-  const health = healthCheck(store, coordinator);
+  const health = healthCheck(store, coordinator, () => listeners.health());
   const router: Router = createRouter(resources, {
     ...{ principals, originator, limits, onAnswer, onError, ocf },
     status: { health, metrics: async () => metrics.report(router.observers, await health()) },
@@ -116,8 +116,11 @@ async function assemble(options: BridgeOptions, lifetime: Lifetime): Promise<Bri
   });
   const handler = createHttpHandler(router, { limits, onError, notifications, cors: config.cors });
   const coap = lifetime.own(new Coap(config, { router, store, keys: access, onAnswer, onWarning, onError }));
-  const listeners = lifetime.own(
-    new Listeners(config, { router, handler, notifications, coap, reloads, onAnswer, onError }),
+  const listeners: Listeners = lifetime.own(
+    new Listeners(config, {
+      ...{ router, handler, notifications, coap, reloads, store, cses },
+      ...{ onAnswer, onNotice, onWarning, onError },
+    }),
   );
   access.follow(reloads, { router, coap });
 

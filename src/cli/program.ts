@@ -50,6 +50,7 @@ export function createProgram(): Command {
         'silent',
       ]),
     )
+    .option('--mqtt <url>', 'take oneM2M requests and SenML packs from a broker, as in mqtt://127.0.0.1:1883')
     .option('--http-port <port>', 'the HTTP port, or 0 for any (default: 8790)', port)
     .option('--coap-port <port>', 'the CoAP port, 0 for any, or off (default: 5683)', portOrOff)
     .option('--coaps-port <port>', 'the same for DTLS (default: 5684 if a principal has a psk, else off)', portOrOff)

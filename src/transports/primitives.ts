@@ -29,7 +29,7 @@ export interface Received extends Serialization {
 }
 
 /** What a transport knows of a request beside its primitive. */
-export type Sender = Pick<Request, 'credentials' | 'headers' | 'isAbandoned'> & Required<Pick<Request, 'message'>>;
+export type Sender = Pick<Request, 'credentials' | 'headers'> & Required<Pick<Request, 'message'>>;
 
 export interface ResponderOptions extends LimitOptions {
   readonly router: Router;

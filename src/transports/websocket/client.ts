@@ -7,7 +7,7 @@ import { FAILURE } from '../../base/status.js';
 import type { ValueMap } from '../../base/value.js';
 import type { Format } from '../../formats/format.js';
 import { requestIdOf } from '../../services/service.js';
-import type { RequestPrimitive } from '../../translators/onem2m/primitive.js';
+import { OP, type RequestPrimitive } from '../../translators/onem2m/primitive.js';
 import type { Connection } from '../../trees/mount.js';
 import { credentialsOf } from '../http/credentials.js';
 import { InFlight } from '../in-flight.js';
@@ -123,6 +123,8 @@ export class Client implements Connection {
       this.unanswered.delete(parameters.rqi);
       return respond(parameters);
     }
+    // A write that has arrived is carried out, whether or not its client is still there.
+    if (this.closed.aborted && Number(parameters.op) === OP.retrieve) return;
     if (!received.fault) this.isWrapped = received.isWrapped;
     await responder.answer(
       received,
