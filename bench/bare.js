@@ -6,22 +6,36 @@ const { repeatedGet } = require('./wire.js');
 /** Node writes these itself. */
 const AUTOMATIC = /^(date|connection|keep-alive)$/i;
 
-/** Starts bare `node:http` with one reply to every request, and resolves to its origin. */
-async function startBare(bench, headers, body) {
+/** Starts one of the servers in `bare-server.js`. */
+async function startServer(bench, settings) {
   const child = fork(join(__dirname, 'bare-server.js'));
   bench.defer(() => child.kill());
-  child.send({ headers, body });
-  return `http://127.0.0.1:${(await once(child, 'message'))[0]}`;
+  child.send(settings);
+  return { origin: `http://127.0.0.1:${(await once(child, 'message'))[0]}`, pid: child.pid };
 }
 
-/** The twin of an operation of `repeatedGet`: the same request, to bare `node:http` that sends the same bytes. */
-async function bareTwin(bench, { target, headers, first: { head, body } }) {
+/** Starts bare `node:http` with one reply to every request, and resolves to its origin. */
+async function startBare(bench, headers, body, kind = 'constant') {
+  return (await startServer(bench, { kind, headers, body })).origin;
+}
+
+/** Starts a bare `node:http` and undici proxy in front of the server of a URL. */
+function startBareProxy(bench, url) {
+  return startServer(bench, { kind: 'proxy', origin: new URL(url).origin });
+}
+
+/** The origin of bare `node:http` that sends the same bytes as some reply. */
+function startTwin(bench, { head, body }, kind) {
   const fields = head
     .split('\r\n')
     .slice(1)
     .map((line) => line.split(': '));
-  const origin = await startBare(bench, Object.fromEntries(fields.filter(([name]) => !AUTOMATIC.test(name))), body);
-  return repeatedGet(bench, origin, target, headers, JSON.parse(body));
+  return startBare(bench, Object.fromEntries(fields.filter(([name]) => !AUTOMATIC.test(name))), body, kind);
 }
 
-module.exports = { bareTwin, startBare };
+/** The twin of an operation of `repeatedGet`: the same requests, to bare `node:http` that sends the same bytes. */
+async function bareTwin(bench, { target, headers, first }, kind = 'constant') {
+  return repeatedGet(bench, await startTwin(bench, first, kind), target, headers, JSON.parse(first.body));
+}
+
+module.exports = { bareTwin, startBare, startBareProxy };

@@ -17,14 +17,25 @@ const CONTAINER = {
 };
 const HEADERS = { 'X-M2M-Origin': 'Cbench', 'X-M2M-RI': 'r1', 'X-M2M-RVI': '3', Accept: 'application/json' };
 
-/** An operation that retrieves two attributes of a container from a bridge. */
+/** So many that no name is still remembered when its turn comes again. */
+const NAMES = Array.from({ length: 5000 }, (_, index) => `c${index}`);
+const PATHS = NAMES.map((name) => `/cse-in/dev1/${name}`);
+
+/** An operation that retrieves two attributes of a container from a bridge, or of each of some containers in turn. */
 function partialRetrieve(bench, { origin }, path = '/cse-in/dev1/temp', headers = HEADERS) {
-  return repeatedGet(bench, origin, `${path}?atrl=lbl+mni`, headers, PARTIAL);
+  const targets = [path].flat().map((each) => `${each}?atrl=lbl+mni`);
+  return repeatedGet(bench, origin, targets, headers, PARTIAL);
 }
 
-/** A bridge that has the container in its store. */
-function serveStored(bench) {
-  const tree = { 'm2m:cb': { rn: 'cse-in', 'm2m:ae': [{ rn: 'dev1', 'm2m:cnt': [CONTAINER] }] } };
+/** An operation that retrieves the whole container of `startConstantCse`, at each of `PATHS` in turn. */
+function fullRetrieve(bench, { origin }) {
+  return repeatedGet(bench, origin, PATHS, HEADERS, { 'm2m:cnt': CONTAINER });
+}
+
+/** A bridge that has the container in its store, under each of some names. */
+function serveStored(bench, names = ['temp']) {
+  const containers = names.map((rn) => ({ ...CONTAINER, rn, ri: `id-${rn}` }));
+  const tree = { 'm2m:cb': { rn: 'cse-in', 'm2m:ae': [{ rn: 'dev1', 'm2m:cnt': containers }] } };
   return bench.serve('--load', bench.jsonFile(tree));
 }
 
@@ -50,4 +61,14 @@ async function realContainer(bench, { cse, ae, headers, create }, rn = 'temp') {
   return { full, partial: (bridge) => partialRetrieve(bench, bridge, path, own) };
 }
 
-module.exports = { partialRetrieve, realContainer, serveCached, serveStored, startConstantCse };
+module.exports = {
+  fullRetrieve,
+  NAMES,
+  PARTIAL,
+  partialRetrieve,
+  PATHS,
+  realContainer,
+  serveCached,
+  serveStored,
+  startConstantCse,
+};

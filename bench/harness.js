@@ -74,20 +74,17 @@ class Bench {
   }
 
   /** Runs two operations in turns, so that both meet the same noise, and prints the median ratio of their rates. */
-  async compare(title, { subject, baseline, atLeast, orRate = Infinity, clients = 1 }) {
-    for (const operation of [subject, baseline]) await rateOf(operation, clients, WARM_UP_MS);
+  async compare(title, { subject, baseline, atLeast, orRate = Infinity, clients = 1, warmUpMs = WARM_UP_MS }) {
+    for (const operation of [subject, baseline]) await rateOf(operation, clients, warmUpMs);
     const turns = [];
     for (let turn = 0; turn < TURNS; turn++)
       turns.push([await rateOf(subject, clients), await rateOf(baseline, clients)]);
     const ratio = median(turns.map(([own, other]) => own / other));
     const [own, other] = [0, 1].map((side) => Number(median(turns.map((turn) => turn[side])).toPrecision(3)));
+    const result = `${own}/s against ${other}/s, ratio ${ratio.toFixed(2)}`;
+    if (atLeast === undefined) return console.log(`  ${title}: ${result}`);
     const target = atLeast.toPrecision(2) + (orRate < Infinity ? ` or ${orRate}/s` : '');
-    this.report(
-      title,
-      `${own}/s against ${other}/s, ratio ${ratio.toFixed(2)}`,
-      target,
-      ratio >= atLeast || own >= orRate,
-    );
+    this.report(title, result, target, ratio >= atLeast || own >= orRate);
   }
 
   report(title, result, target, isMet) {

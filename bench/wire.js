@@ -49,13 +49,19 @@ function requestText(method, target, headers, body = '') {
   return `${method} ${target} HTTP/1.1\r\n${lines.join('')}\r\n${body}`;
 }
 
-/** An operation that sends one GET again and again. Each reply must be the JSON `expected`. */
+/**
+ * An operation that sends one GET again and again or, given a list of targets, one for each in turn. Each reply must be
+ * the JSON `expected`.
+ */
 async function repeatedGet(bench, origin, target, headers, expected) {
-  const [send, text] = [wireClient(bench, origin), requestText('GET', target, headers)];
-  const first = await send(text);
+  const send = wireClient(bench, origin);
+  const texts = [target].flat().map((each) => requestText('GET', each, headers));
+  const first = await send(texts[0]);
   assert.equal(first.status, 200, first.body);
   assert.deepEqual(JSON.parse(first.body), expected);
-  return Object.assign(async () => assert.ok((await send(text)).body === first.body), { target, headers, first });
+  let count = 0;
+  const operation = async () => assert.ok((await send(texts[count++ % texts.length])).body === first.body);
+  return Object.assign(operation, { target, headers, first });
 }
 
 module.exports = { repeatedGet, requestText, wireClient };
