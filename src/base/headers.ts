@@ -41,7 +41,22 @@ export function pickHeaders(headers: HeaderFields, names: RegExp): HeaderFields 
   return Object.fromEntries(Object.entries(headers).filter(([name]) => names.test(name)));
 }
 
-/** The fields in a list of names and values in turn. */
-export function pairsOf(raw: readonly string[]): (readonly [name: string, value: string])[] {
-  return raw.flatMap((name, index) => (index % 2 === 0 ? [[name, raw[index + 1] ?? ''] as const] : []));
+// A raw list has names and values in turn, so that their case, order and repetition stay.
+
+/** The value of a field in a raw list, by its name in lower case. Repeated ones are joined with commas. */
+export function fieldIn(raw: readonly string[], name: string): string | undefined {
+  const values = raw.filter(
+    (_, at) => at % 2 === 1 && raw[at - 1]?.length === name.length && raw[at - 1]?.toLowerCase() === name,
+  );
+  return values.length > 0 ? values.join(', ') : undefined;
+}
+
+/** The fields of a raw list whose names, in lower case, pass a test. */
+export function keepFields(raw: readonly string[], test: (name: string) => boolean): string[] {
+  const kept: string[] = [];
+  for (let at = 0; at < raw.length; at += 2) {
+    const name = raw[at] ?? '';
+    if (test(name.toLowerCase())) kept.push(name, raw[at + 1] ?? '');
+  }
+  return kept;
 }

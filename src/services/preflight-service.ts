@@ -1,5 +1,5 @@
 import { BridgeError } from '../base/error.js';
-import { pairsOf } from '../base/headers.js';
+import { keepFields } from '../base/headers.js';
 import { SUCCESS } from '../base/status.js';
 import type { Resources } from './resources.js';
 import { TO_HOST_APP, type Context, type Passage, type Reply, type Request, type Service } from './service.js';
@@ -24,10 +24,7 @@ export class PreflightService implements Service {
     const cse = await this.resources.cseAt(request, context);
     if (!cse) throw new BridgeError('denied', 'the setting "cors" does not list the origin of this page');
     const { relay } = this.resources.passageTo(cse, request, context);
-    const headersOf = (raw: readonly string[]): string[] =>
-      pairsOf(raw)
-        .filter(([name]) => OF_A_PREFLIGHT.test(name))
-        .flat();
+    const headersOf = (raw: readonly string[]): string[] => keepFields(raw, (name) => OF_A_PREFLIGHT.test(name));
     return { relay: (relayed) => relay({ ...relayed, headers: headersOf(relayed.headers), body: undefined }) };
   }
 }

@@ -82,14 +82,19 @@ export interface RelayedRequest {
   /** Names and values in turn. */
   readonly headers: readonly string[];
   readonly body?: Readable | Buffer;
-  /** Aborted when the caller has left. */
-  readonly signal: AbortSignal;
+  /** Has `listener` called if the caller leaves before it has all of its reply. */
+  readonly onAbandoned: (listener: () => void) => void;
 }
 
 export interface RelayedResponse {
   readonly status: number;
   readonly headers: readonly string[];
-  readonly body: Readable;
+  /** The bytes themselves, if all have arrived. */
+  readonly body: Readable | Buffer;
+}
+
+export function chunksOf(body: Readable | Buffer): AsyncIterable<Buffer> | Buffer[] {
+  return Buffer.isBuffer(body) ? [body] : body;
 }
 
 /** Where an address leads. */

@@ -1,5 +1,4 @@
-import { Readable } from 'node:stream';
-import { pairsOf, pickHeaders } from '../../base/headers.js';
+import { fieldIn, keepFields, pickHeaders } from '../../base/headers.js';
 import { limitOf } from '../../base/limits.js';
 import { asBuffer, sameValue, type ValueMap } from '../../base/value.js';
 import { formatOf, parseMediaType } from '../../formats/media-type.js';
@@ -9,7 +8,13 @@ import { toHeaders } from '../../translators/onem2m/http-binding.js';
 import { partialRetrieveOf } from '../../translators/onem2m/partial-retrieve.js';
 import { OP, type RequestPrimitive } from '../../translators/onem2m/primitive.js';
 import { RSC } from '../../translators/onem2m/status.js';
-import type { CseMount, MountContext, RelayedRequest, RelayedResponse } from '../../trees/mount.js';
+import {
+  chunksOf,
+  type CseMount,
+  type MountContext,
+  type RelayedRequest,
+  type RelayedResponse,
+} from '../../trees/mount.js';
 import type { Resources } from '../resources.js';
 import type { Passage, Request } from '../service.js';
 import { isUnambiguous, judgedQuery, spellsOut } from './unambiguous.js';
@@ -76,7 +81,7 @@ class JudgedRelay {
       return { rsc: RSC.ok, pc: held?.content };
     });
     if (!held) return reply;
-    if (shown.pc && sameValue(shown.pc, held.content)) return { ...reply, body: Readable.from([held.bytes]) };
+    if (shown.pc && sameValue(shown.pc, held.content)) return { ...reply, body: held.bytes };
     return withBody(reply, shown.pc && encodeContent(shown.pc, formatOf(contentTypeOf(reply).type)));
   }
 
@@ -101,7 +106,7 @@ class JudgedRelay {
     const chunks: Buffer[] = [];
     let room = limitOf({ limits }, 'upstreamBodyBytes');
     try {
-      for await (const chunk of reply.body as AsyncIterable<Buffer>) {
+      for await (const chunk of chunksOf(reply.body)) {
         if ((room -= chunk.length) < 0) return NO_BODY;
         chunks.push(chunk);
       }
@@ -125,11 +130,11 @@ function isRefusal({ status }: RelayedResponse): boolean {
 }
 
 function contentTypeOf({ headers }: RelayedResponse): ReturnType<typeof parseMediaType> {
-  return parseMediaType(pairsOf(headers).find(([name]) => name.toLowerCase() === 'content-type')?.[1] ?? '');
+  return parseMediaType(fieldIn(headers, 'content-type') ?? '');
 }
 
 function withBody({ status, headers }: RelayedResponse, bytes = NO_BODY.bytes): RelayedResponse {
-  const kept = pairsOf(headers).filter(([name]) => !OF_THE_BODY.test(name));
+  const kept = keepFields(headers, (name) => !OF_THE_BODY.test(name));
   const length = status === 204 ? [] : ['Content-Length', String(bytes.length)];
-  return { status, headers: [...kept.flat(), ...length], body: Readable.from([bytes]) };
+  return { status, headers: [...kept, ...length], body: bytes };
 }

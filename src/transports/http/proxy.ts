@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream/promises';
-import { endToEndTest, hopHeaders, namesOriginator, pairsOf } from '../../base/headers.js';
+import { endOfTurn } from '../../base/concurrency.js';
+import { endToEndTest, fieldIn, hopHeaders, keepFields, namesOriginator } from '../../base/headers.js';
 import { originForm } from '../../formats/request-target.js';
 import type { Context, Passage, Request } from '../../services/service.js';
 import { bodyToPass } from './body.js';
@@ -20,11 +21,7 @@ const UNDONE_BY_READING = ['content-length', 'content-encoding'];
 /** Streams a request to the CSE and its reply back, both unchanged. Rejects only while nothing has been sent. */
 export async function proxy(response: ServerResponse, proxying: Proxying): Promise<void> {
   const { req: incoming } = response;
-  const { request, cors = {} } = proxying;
-  const gone = new AbortController();
-  response.once('close', () => {
-    if (!response.writableFinished) gone.abort();
-  });
+  const { request, cors } = proxying;
   const passed = bodyToPass(incoming);
   // A GET may have to be sent twice, and its body has been searched for an attribute list already.
   const body = passed && request.method === 'GET' ? Buffer.from(await request.body.read()) : passed;
@@ -33,15 +30,20 @@ export async function proxy(response: ServerResponse, proxying: Proxying): Promi
     target: originForm(incoming.url ?? '/'),
     headers: headersFor(incoming, proxying, Buffer.isBuffer(body) ? UNDONE_BY_READING : []),
     body,
-    signal: gone.signal,
+    onAbandoned: (listener) => response.once('close', () => response.writableFinished || listener()),
   });
   proxying.onStatus(reply.status);
-  const headers = endToEnd(reply.headers);
-  const hasCors = headers.some(([name]) => name.toLowerCase() === 'access-control-allow-origin');
-  const added = hasCors || !proxying.cors ? [] : Object.entries({ ...cors, Vary: 'Origin' });
-  response.writeHead(reply.status, [...headers, ...added].flat());
-  // A failure midway destroys both streams, which is all that the client can still be told.
-  await pipeline(reply.body, response).catch(() => undefined);
+  const headers = keepFields(reply.headers, endToEndTest(fieldIn(reply.headers, 'connection')));
+  if (cors && fieldIn(headers, 'access-control-allow-origin') === undefined)
+    headers.push(...Object.entries(cors).flat(), 'Vary', 'Origin');
+  response.writeHead(reply.status, headers);
+  if (Buffer.isBuffer(reply.body)) {
+    await endOfTurn();
+    response.end(reply.body);
+  } else {
+    // A failure midway destroys both streams, which is all that the client can still be told.
+    await pipeline(reply.body, response).catch(() => undefined);
+  }
 }
 
 /** A principal's request goes with its own originator, and without the token that it showed to the bridge. */
@@ -54,14 +56,9 @@ function headersFor(incoming: IncomingMessage, { context, request }: Proxying, s
     stale.includes(name) ||
     (isPrincipal && namesOriginator(name)) ||
     (isTokenOurs && name === 'authorization');
-  const headers = endToEnd(incoming.rawHeaders).filter(([name]) => !isReplaced(name.toLowerCase()));
-  if (isPrincipal && context.originator !== undefined) headers.push(['X-M2M-Origin', context.originator]);
-  return [...headers.flat(), 'Via', hop.via, 'X-Forwarded-For', hop['x-forwarded-for']];
-}
-
-/** Takes names and values in turn, so that their case, order and repetition stay. */
-function endToEnd(raw: readonly string[]): (readonly [string, string])[] {
-  const pairs = pairsOf(raw);
-  const isEndToEnd = endToEndTest(pairs.filter(([name]) => /^connection$/i.test(name)).map(([, value]) => value));
-  return pairs.filter(([name]) => isEndToEnd(name.toLowerCase()));
+  const isEndToEnd = endToEndTest(incoming.headers.connection);
+  const headers = keepFields(incoming.rawHeaders, (name) => isEndToEnd(name) && !isReplaced(name));
+  if (isPrincipal && context.originator !== undefined) headers.push('X-M2M-Origin', context.originator);
+  headers.push('Via', hop.via, 'X-Forwarded-For', hop['x-forwarded-for']);
+  return headers;
 }

@@ -3,7 +3,7 @@ import { Readable } from 'node:stream';
 import { errors, type Dispatcher } from 'undici';
 import { merge } from '../../base/collections.js';
 import { BridgeError, messageOf, quote } from '../../base/error.js';
-import type { HeaderFields } from '../../base/headers.js';
+import { fieldIn, type HeaderFields } from '../../base/headers.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import { Quota } from '../../base/quota.js';
 import { GatewayRefusal, UnreadableReply, upstreamFailure } from '../../base/upstream.js';
@@ -14,8 +14,9 @@ import { returnedHeaders, type Envelope } from '../../translators/onem2m/envelop
 import { fromHeaders, toHttpRequest, type HttpRequest } from '../../translators/onem2m/http-binding.js';
 import { isPollingChannel, type Schedule } from '../../translators/onem2m/schedule.js';
 import { isSuccess, rscOfHttp } from '../../translators/onem2m/status.js';
-import type { RelayedRequest, RelayedResponse } from '../mount.js';
+import { chunksOf, type RelayedRequest, type RelayedResponse } from '../mount.js';
 import type { CseUrl } from './cse-url.js';
+import { Exchange, type HttpReply } from './exchange.js';
 import { ENVELOPE, SHARED_HEADERS, type Link, type Send } from './link.js';
 import { Pools, type CseCredentials } from './pools.js';
 import { waitFor, type Wait } from './wait.js';
@@ -84,23 +85,28 @@ export class HttpLink implements Link {
   };
 
   async relay(request: RelayedRequest, envelope?: Envelope): Promise<RelayedResponse> {
-    const { method, target, headers, body, signal } = request;
+    const { method, target, headers, body } = request;
     const authorization = this.options.credentials?.().authorization;
-    const hasOwn = headers.some((text, index) => index % 2 === 0 && text.toLowerCase() === 'authorization');
+    const lacksOwn = authorization !== undefined && fieldIn(headers, 'authorization') === undefined;
     const wait = this.waitFor(request, envelope?.schedule);
+    const exchange = new Exchange();
+    // The CSE goes on with a write whose client has left, and only the reply tells when that is over.
+    if (isSafeMethod(method)) request.onAbandoned(() => exchange.abort(new Error('the caller has left')));
     try {
-      const response = await this.request(target, {
+      const reply = await this.request(exchange, target, {
         method,
-        headers: authorization === undefined || hasOwn ? [...headers] : [...headers, 'Authorization', authorization],
+        path: this.url.pathPrefix + target,
+        headers: lacksOwn ? [...headers, 'Authorization', authorization] : [...headers],
         body,
         // A long poll lasts for as long as its caller and the CSE like.
         headersTimeout: isLongPoll(request) ? 0 : wait.ms,
         bodyTimeout: limitOf(this.options, 'upstreamTimeoutMs'),
-        responseHeaders: 'raw',
-        // The CSE goes on with a write whose client has left, and only the reply tells when that is over.
-        signal: isSafeMethod(method) ? signal : undefined,
       });
-      return { status: response.statusCode, headers: response.headers as unknown as string[], body: response.body };
+      return {
+        status: reply.status,
+        headers: reply.rawHeaders.map((text) => text.toString('latin1')),
+        body: reply.body,
+      };
     } catch (cause) {
       throw cause instanceof errors.HeadersTimeoutError
         ? wait.failure()
@@ -115,12 +121,12 @@ export class HttpLink implements Link {
   private async exchange(request: HttpRequest, schedule: Schedule | undefined): Promise<HttpResponse> {
     const { method, target, headers, body } = request;
     const wait = this.waitFor(request, schedule);
-    const deadline = new AbortController();
-    const timer = setTimeout(() => deadline.abort(wait.failure()), wait.ms);
+    const exchange = new Exchange();
+    const timer = setTimeout(() => exchange.abort(wait.failure()), wait.ms);
     try {
-      const options = { method, headers, body, headersTimeout: 0, signal: deadline.signal };
-      const response = await this.request(target, options);
-      return { status: response.statusCode, headers: response.headers, body: await this.collect(response.body) };
+      const options = { method, path: this.url.pathPrefix + target, headers, body, headersTimeout: 0 };
+      const reply = await this.request(exchange, target, options);
+      return { status: reply.status, headers: reply.headers, body: await this.collect(reply.body) };
     } catch (cause) {
       throw upstreamFailure(this.label, cause, this.options);
     } finally {
@@ -129,19 +135,15 @@ export class HttpLink implements Link {
   }
 
   /** A server may close an idle connection just as a request is sent. One that has no effect is then sent again. */
-  private async request(
-    target: string,
-    options: Omit<Dispatcher.RequestOptions, 'path'>,
-  ): Promise<Dispatcher.ResponseData> {
+  private async request(exchange: Exchange, target: string, options: Dispatcher.DispatchOptions): Promise<HttpReply> {
     const { method, body } = options;
-    const request = { ...options, path: this.url.pathPrefix + target };
     try {
-      return await this.pools.current.kept.request(request);
+      return await exchange.send(this.pools.current.kept, options);
     } catch (error) {
       const hasEffect = !isSafeMethod(method) || isPollingChannel(target) || NON_BLOCKING.test(target);
       const { code = '' } = Object(error) as { code?: string };
       if (hasEffect || body instanceof Readable || !CLOSED.has(code)) throw error;
-      return this.pools.current.fresh.request(request);
+      return exchange.send(this.pools.current.fresh, options);
     }
   }
 
@@ -160,13 +162,14 @@ export class HttpLink implements Link {
     throw new BridgeError('upstream', `${this.label} redirects to ${location}, with HTTP status ${status}`);
   }
 
-  private async collect(body: AsyncIterable<Buffer>): Promise<Buffer> {
+  private async collect(body: HttpReply['body']): Promise<Buffer> {
     const limit = limitOf(this.options, 'upstreamBodyBytes');
+    if (Buffer.isBuffer(body) && body.length <= Math.min(limit, SMALL_REPLY_BYTES)) return body;
     const chunks = [];
     let size = 0;
     const releases = [];
     try {
-      for await (const chunk of body) {
+      for await (const chunk of chunksOf(body)) {
         if ((size += chunk.length) > limit) throw overLimit(`the reply of ${this.label}`, 'upstreamBodyBytes', limit);
         if (size > SMALL_REPLY_BYTES) releases.push(this.arriving.take(chunk.length));
         chunks.push(chunk);

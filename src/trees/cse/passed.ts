@@ -1,4 +1,5 @@
 import { buffer } from 'node:stream/consumers';
+import { fieldIn } from '../../base/headers.js';
 import { isMap, type ValueMap } from '../../base/value.js';
 import type { Passed, PassedRequests } from '../../transactions/passed-requests.js';
 import { decodeContent } from '../../translators/onem2m/content.js';
@@ -48,7 +49,7 @@ export function passHttp(
       }
     },
     isSuccess: ({ status }) => status < 300,
-    discard: (reply) => reply.body.on('error', () => undefined).destroy(),
+    discard: (reply) => Buffer.isBuffer(reply.body) || reply.body.destroy(),
   });
 }
 
@@ -58,6 +59,5 @@ function attributesIn(content: unknown): ValueMap | undefined {
 }
 
 function declaredLengthOf({ headers }: RelayedRequest): number {
-  const at = headers.findIndex((text, index) => index % 2 === 0 && text.toLowerCase() === 'content-length');
-  return at < 0 ? Infinity : Number(headers[at + 1]);
+  return Number(fieldIn(headers, 'content-length') ?? Infinity);
 }
