@@ -56,6 +56,7 @@ export function watchCses(
   { store, onError }: { store: Store; onError: (error: unknown) => void },
   lifetime: Lifetime,
 ): Notifications {
+  for (const { cse } of cses) cse.standBeside(cses.map((mount) => mount.cse));
   const watched = cses.map(({ url, cse }) => ({
     url,
     subscriptions: lifetime.own(cse.startWatching(store, onError)).subscriptions,

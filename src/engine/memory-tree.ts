@@ -60,7 +60,7 @@ export class MemoryTree implements ResourceTree {
 
   has(path: string, context: Context = {}): Promise<boolean> {
     this.feed.trackExistence(path, context);
-    return Promise.resolve(path === '' || this.resources.has(path));
+    return Promise.resolve(this.holds(path));
   }
 
   children(path: string, limit: number): Promise<string[]> {
@@ -74,6 +74,11 @@ export class MemoryTree implements ResourceTree {
       if ((!expiry || record.t !== undefined) && records.push(record) === limit) break;
     }
     return Promise.resolve(records);
+  }
+
+  /** @internal What `has` resolves to. */
+  protected holds(path: string): boolean {
+    return path === '' || this.resources.has(path);
   }
 
   private childrenOf(path: string): string[] {

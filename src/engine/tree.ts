@@ -2,6 +2,7 @@ import { concat, getOrAdd } from '../base/collections.js';
 import { resourceOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import type { TimeRange } from './range.js';
+import type { Validity } from './validity.js';
 import type { Watch } from './watch.js';
 
 /** Who is asking. The engine makes a new object for each operation, so a tree may key what it remembers on it. */
@@ -15,6 +16,8 @@ export interface Context {
   readonly isAbandoned?: () => boolean;
   /** Present in a read that is being watched. */
   readonly watch?: Watch;
+  /** @internal Present in a read whose result may be used again. */
+  readonly validity?: Validity;
   /** @internal The watch depends on what `has` says. Most calls only choose a tree, which no change is worth waking for. */
   readonly watchesExistence?: boolean;
   /** @internal Present when readings are added. It tells whether the caller may create a resource that they need. */

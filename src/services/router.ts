@@ -14,6 +14,7 @@ import { follow, type Listener } from '../engine/watch.js';
 import { refuseIfDeferred, refuseIfExpired } from '../translators/onem2m/schedule.js';
 import type { MountContext } from '../trees/mount.js';
 import { Gatekeeper, withoutOwnToken, type GatekeeperOptions } from './gatekeeper.js';
+import { KeptReplies } from './kept-replies.js';
 import type { Resources } from './resources.js';
 import {
   ANY_TAG,
@@ -66,6 +67,7 @@ export class Router {
   private readonly observations = new Map<AbortController, () => void>();
   private readonly observedNames: Quota;
   private readonly workload: Workload;
+  private readonly kept: KeptReplies;
   private inFlight = 0;
   private isClosing = false;
 
@@ -75,6 +77,7 @@ export class Router {
     private readonly options: RouterOptions,
   ) {
     this.gatekeeper = new Gatekeeper(options, resources.policy);
+    this.kept = new KeptReplies(resources);
     this.workload = new Workload(options);
     this.observedNames = new Quota('what is observed', 'observedNames', options);
   }
@@ -138,6 +141,7 @@ export class Router {
 
   /** After the principals or their rules have changed. An observer that is no longer let in gets the refusal. */
   judgeObserversAnew(): void {
+    this.kept.clear();
     for (const judge of this.observations.values()) judge();
   }
 
@@ -153,9 +157,14 @@ export class Router {
   private async serveAdmitted(request: Request, context: Context): Promise<Reply | Passage> {
     const reply = await (request.observe && isSafe(request)
       ? this.observe(request, context, request.observe)
-      : this.answer(request, context));
+      : this.read(request, context));
     // A POST that is answered with an entity tag was a Fetch.
     return isReply(reply) && (isSafe(request) || reply.etag) ? this.conditional(reply, request) : reply;
+  }
+
+  private read(request: Request, context: Context): Promise<Reply | Passage> {
+    if (!this.claimantOf(request)?.isRepeatable?.(request)) return this.answer(request, context);
+    return this.kept.answer(request, context, (own) => this.answer(request, own));
   }
 
   /** Health and preflights are for anyone, and an application that hosts the bridge guards its own routes. */

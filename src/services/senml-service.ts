@@ -51,6 +51,10 @@ export class SenmlService implements Owner {
     return (method === 'FETCH' || method === 'PATCH') && !parameters;
   }
 
+  isRepeatable(): boolean {
+    return true;
+  }
+
   /** Whatever the bridge holds is SenML, if it is nothing else. */
   async owns(request: Request, context: Context): Promise<boolean> {
     return (await this.resources.passageFor(request, context)) === undefined;
@@ -122,7 +126,10 @@ export class SenmlService implements Owner {
   private async fetch(target: string, pack: SenmlRecord[], request: Request, context: Context): Promise<Reply> {
     const type = (this.formatOf(request) === 'cbor' ? CBOR_FIRST : JSON_FIRST).choose(request.accept);
     const { range } = parametersOf(request.target, 'FETCH');
-    return respond(type, await this.resources.engine.fetch(target, pack, context, range));
+    const records = await this.resources.engine.fetch(target, pack, context, range);
+    // A time may be relative to now.
+    if (context.validity && pack.some(({ t, bt }) => t !== undefined || bt !== undefined)) context.validity.end();
+    return respond(type, records);
   }
 
   /** LwM2M posts its Fetch Packs as ordinary packs, which only their lack of values tells from readings. */

@@ -160,6 +160,8 @@ export interface Service {
   readonly passesTimesOn?: boolean;
   /** Whether the request's own marks, such as a media type, are this protocol's. */
   claims(request: Request): boolean;
+  /** Whether the reply to a read depends on nothing but the request and what the engine reads, so that it may be kept. */
+  isRepeatable?(request: Request): boolean;
   serve(request: Request, context: Context): Promise<Reply | Passage>;
   /** The protocol's own form of a refusal, if it has one. */
   refuse?(error: BridgeError, request: Request): Reply;

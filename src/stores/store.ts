@@ -3,10 +3,14 @@ import { BridgeError, messageOf } from '../base/error.js';
 import type { LimitOptions } from '../base/limits.js';
 import { MemoryTree } from '../engine/memory-tree.js';
 import type { Expiry } from '../engine/range.js';
-import type { Context, Query, ResourceTree } from '../engine/tree.js';
+import type { Change, Context, Plan, Query, ResourceTree } from '../engine/tree.js';
 import type { ResolvedRecord } from '../senml/record.js';
+import { ValidityFeed } from './validity-feed.js';
 
-/** Where the bridge keeps local resources and its own data. It stores what it is given and knows no protocol. */
+/**
+ * Where the bridge keeps local resources and its own data. It stores what it is given and knows no protocol. Each read
+ * must track the `validity` in its context, as a `ValidityFeed` does, or end it.
+ */
 export interface Store extends ResourceTree {
   children(path: string, limit: number, context: Context): Promise<string[]>;
   /** Up to `limit` of the Records that a query finds, whichever they are, so that any number can be removed in turns. */
@@ -41,6 +45,32 @@ export const TRIAL_BYTES = 2 ** 18;
 
 export class MemoryStore extends MemoryTree implements Store {
   readonly tenant = randomUUID();
+  private readonly validities = new ValidityFeed();
+
+  override select(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
+    this.validities.track(queries, context);
+    return super.select(queries, context);
+  }
+
+  override update(queries: readonly Query[], plan: Plan): Promise<void> {
+    return super.update(queries, (current): readonly Change[] => {
+      const changes = plan(current);
+      // They are applied before anything else runs.
+      this.validities.announce(changes);
+      this.validities.settle(changes);
+      return changes;
+    });
+  }
+
+  override has(path: string, context: Context = {}): Promise<boolean> {
+    this.validities.trackExistence(path, this.holds(path), context);
+    return super.has(path, context);
+  }
+
+  override children(path: string, limit: number, context: Context = {}): Promise<string[]> {
+    context.validity?.end();
+    return super.children(path, limit);
+  }
 
   isPresent(tenant: string): Promise<boolean> {
     return Promise.resolve(tenant === this.tenant);

@@ -3,6 +3,7 @@ import { asBuffer, type ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { detectFormat } from '../../formats/format.js';
 import { escapeSegment, rootOf } from '../../senml/name.js';
+import { aggregatedResponses } from '../../translators/onem2m/aggregate.js';
 import { decodeContent } from '../../translators/onem2m/content.js';
 import { namesAttributes } from '../../translators/onem2m/http-binding.js';
 import { decodeOptionsFor, primitiveOfMessage } from '../../translators/onem2m/message.js';
@@ -34,6 +35,10 @@ export class BindingService implements Owner {
     return parameters !== undefined || namesAttributes(target) || isOneM2m(accept) || isOneM2m(contentType?.type);
   }
 
+  isRepeatable({ method, target }: Request): boolean {
+    return method === 'GET' && namesAttributes(target);
+  }
+
   async owns(request: Request, context: Context): Promise<boolean> {
     const owner = await this.resources.ownerOf(request, context);
     if (owner?.kind === 'cse' || (owner?.kind === 'host' && request.hasHostApp)) return true;
@@ -62,6 +67,8 @@ export class BindingService implements Owner {
     const type = offerFor(contentType?.type).choose(request.accept);
     const isUntyped = options !== undefined && (options.format ?? detectFormat(body)) === 'xml';
     const response = await this.operations.perform(primitive, context, { isUntyped, isOwn: isBareGet });
+    // The responses of a group's members each repeat the request's ID.
+    if (aggregatedResponses(response.pc)) context.validity?.end();
     return replyOf(statusOfRsc(response.rsc), response, type, response.pc);
   }
 

@@ -57,6 +57,7 @@ export class StructuredPaths {
 
   /** Goes up to the nearest ancestor that is remembered, and places each resource on the way back down. */
   private async place(path: string, cse: CseMount, context: MountContext): Promise<Placement | undefined> {
+    context.validity?.end();
     const keyOf = (at: string): string => JSON.stringify([context.originator, context.envelope?.key, at]);
     let nearest: Placement | undefined;
     const unplaced = await lineageOf(path, {

@@ -21,6 +21,7 @@ import {
   type StoreOptions,
 } from '../store.js';
 import { decodeStored, encodeStored } from '../stored-record.js';
+import { ValidityFeed } from '../validity-feed.js';
 import { inSequence } from './in-sequence.js';
 import { Presence } from './presence.js';
 import { ReadCaches } from './read-cache.js';
@@ -47,6 +48,7 @@ interface MetaDatabase {
 export class LmdbStore implements DurableStore {
   readonly tenant = randomUUID();
   private readonly feed = new ChangeFeed();
+  private readonly validities = new ValidityFeed();
   private readonly records: Database<Buffer, Buffer>;
   private readonly meta: MetaDatabase;
   private readonly caches = new ReadCaches<Row>();
@@ -95,6 +97,7 @@ export class LmdbStore implements DurableStore {
 
   async select(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
     this.feed.track(queries, context);
+    this.validities.track(queries, context);
     const bounds = boundsOf(this.options);
     const small = this.read((rows) => ifSmall(rows.find(queries, bounds)));
     // A large read starts again in its turn, so that no snapshot is held while it waits.
@@ -104,18 +107,25 @@ export class LmdbStore implements DurableStore {
   async update(queries: readonly Query[], plan: Plan): Promise<void> {
     this.mustBeOpen();
     let changes: readonly Change[] = [];
-    await this.writer.write(this.apply(queries, plan, (made) => (changes = made)));
+    try {
+      await this.writer.write(this.apply(queries, plan, (made) => this.validities.announce((changes = made))));
+    } finally {
+      this.validities.settle(changes);
+    }
     this.feed.publish(changes);
   }
 
   // eslint-disable-next-line @typescript-eslint/require-await -- a read that throws must reject
   async has(path: string, context: Context = {}): Promise<boolean> {
     this.feed.trackExistence(path, context);
-    return this.read((rows) => rows.has(path));
+    const exists = this.read((rows) => rows.has(path));
+    this.validities.trackExistence(path, exists, context);
+    return exists;
   }
 
   // eslint-disable-next-line @typescript-eslint/require-await -- a read that throws must reject
-  async children(path: string, limit: number): Promise<string[]> {
+  async children(path: string, limit: number, context: Context = {}): Promise<string[]> {
+    context.validity?.end();
     return this.read((rows) => rows.children(path, limit));
   }
 

@@ -76,6 +76,8 @@ export class PostgresStore implements DurableStore {
   }
 
   async select(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
+    // Another replica acknowledges its update before this one has heard of it.
+    context.validity?.end();
     this.feed.track(queries, context);
     const rows = await this.selects.ask(queries, context);
     return inSlices(mapped(rows, ({ record }) => decodeStored(record)));
@@ -86,11 +88,13 @@ export class PostgresStore implements DurableStore {
   }
 
   async has(path: string, context: Context): Promise<boolean> {
+    context.validity?.end();
     this.feed.trackExistence(path, context);
     return path === '' || this.existence.ask(path, context);
   }
 
   children(path: string, limit: number, context: Context): Promise<string[]> {
+    context.validity?.end();
     return this.read(context, (sql) => findChildren(sql, path, limit));
   }
 

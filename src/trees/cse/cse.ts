@@ -2,12 +2,15 @@ import { BridgeError, isKind } from '../../base/error.js';
 import { limitOf, type LimitOptions } from '../../base/limits.js';
 import { Quota } from '../../base/quota.js';
 import { isOutOfReach } from '../../base/upstream.js';
+import type { ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import type { Store } from '../../stores/store.js';
 import type { CseIdentity } from '../../translators/onem2m/address.js';
 import { OP, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import type { MountContext } from '../mount.js';
-import { SharedReads, type CacheOptions } from './cache/shared-reads.js';
+import type { Write } from './cache/effects.js';
+import { ResponseCache, type CacheSettings } from './cache/response-cache.js';
+import { SharedReads } from './cache/shared-reads.js';
 import { CseBase } from './cse-base.js';
 import type { CseUrl } from './cse-url.js';
 import { ENVELOPE, SHARED_HEADERS, type Link, type LinkRequest, type LinkResponse, type Send } from './link.js';
@@ -19,7 +22,8 @@ import { hasEffect, type Read } from './read.js';
 import { withRepairs } from './repairs/index.js';
 import { structuredAddress } from './structured-address.js';
 
-export interface CseOptions extends LimitOptions, CacheOptions, TimingOptions {
+export interface CseOptions extends LimitOptions, TimingOptions {
+  readonly cache?: boolean | CacheSettings;
   /** The bridge's default originator. */
   readonly originator?: string;
   /** This CSE's own default originator, which comes before that. */
@@ -48,16 +52,22 @@ export class Cse {
     this.heldChildren = new Quota('what is being read from the CSE', 'upstreamChildren', options);
     this.base = new CseBase(url, link.send);
     this.repaired = withRepairs(link.send, this);
-    this.shared = new SharedReads((read) => this.retrieveVisible(read), options);
+    const cache = options.cache ? new ResponseCache(this, options.cache === true ? {} : options.cache) : undefined;
+    this.shared = new SharedReads((read) => this.retrieveVisible(read), options, cache);
   }
 
   get identity(): CseIdentity {
     return this.base.identity;
   }
 
+  /** A change to this CSE then also empties what it can affect of the others' reads. */
+  standBeside(all: readonly Cse[]): void {
+    this.shared.others = all.filter((cse) => cse !== this).map(({ shared }) => shared);
+  }
+
   /** Makes reads observable, with the subscriptions noted in `store`. The caller closes the result before the store. */
   startWatching(store: Store, onError: (error: unknown) => void): LiveReads {
-    const onChange = (): void => this.shared.invalidate();
+    const onChange = (write?: Write): void => this.shared.invalidate(write);
     const options = { ...this.options, cse: this.name, store, onChange, onError };
     const requests = new SubscriptionRequests(this.link, this.repaired);
     return (this.live = new LiveReads((read) => this.retrieveVisible(read), requests, options));
@@ -82,7 +92,8 @@ export class Cse {
     const mayAsk = this.originatorOf(context) !== undefined;
     const hasDefault = (this.options.ownOriginator ?? this.options.originator) !== undefined;
     try {
-      if (!this.base.isVerified && mayAsk) await this.base.learn((to) => this.plainRead(to, context));
+      if (!this.base.isVerified && mayAsk)
+        await this.base.learn((to) => this.asCaller(context, { op: OP.retrieve, to }));
       if (!this.base.isVerified && hasDefault)
         await this.base.learn((to) => this.plainRead(to, this.inquirer({ envelope })));
     } catch (error) {
@@ -104,16 +115,30 @@ export class Cse {
   /** Sends a request as it is. */
   forward(request: LinkRequest, way: Send = this.link.send): Promise<ResponsePrimitive> {
     const send = (): Promise<ResponsePrimitive> => way(request);
-    return request.op === OP.retrieve || request.op === OP.discover ? send() : this.write(send);
+    return request.op === OP.retrieve || request.op === OP.discover
+      ? send()
+      : this.write(request, send, ({ pc }) => pc);
   }
 
-  /** Runs an exchange that may change anything in the CSE, at any time until it is answered or has failed. */
-  async write<T>(exchange: () => Promise<T>): Promise<T> {
-    this.shared.invalidate();
+  /**
+   * Runs the exchange for a write, which may take effect at any time until it is answered or has failed. If the write is
+   * not known, it may change anything.
+   */
+  async write<T>(
+    write: Write | undefined,
+    exchange: () => Promise<T>,
+    contentOf: (reply: T) => ValueMap | undefined,
+  ): Promise<T> {
+    let shown;
+    // Only these members are taken, as a caller's primitive may have any other.
+    const own = write && { op: write.op, to: write.to, ty: write.ty, pc: write.pc, rt: write.rt, fc: write.fc };
+    this.shared.invalidate(own);
     try {
-      return await exchange();
+      const reply = await exchange();
+      shown = own && contentOf(reply);
+      return reply;
     } finally {
-      this.shared.invalidate();
+      this.shared.invalidate(own && { ...own, shown });
       this.live?.written();
     }
   }
@@ -121,10 +146,12 @@ export class Cse {
   /** A RETRIEVE that the bridge makes on a caller's behalf. Others may get the same content, so it must not be changed. */
   async retrieve(request: RequestPrimitive, context: MountContext): Promise<ResponsePrimitive> {
     if (context.isAbandoned?.()) throw new BridgeError('unavailable', 'the caller has left');
-    const read = this.from(context, request);
-    if (hasEffect(read)) return this.repaired(read);
-    const { watch, envelope } = context;
-    const response: LinkResponse = await (watch && this.live ? this.live.read(read, watch) : this.shared.read(read));
+    if (hasEffect(request)) return this.retrieveFresh(request, context);
+    const read = this.asCaller(context, request);
+    const { watch, envelope, validity } = context;
+    const response: LinkResponse = await (watch && this.live
+      ? this.live.read(read, watch)
+      : this.shared.read(read, validity));
     envelope?.receive(response[SHARED_HEADERS]);
     return response;
   }
@@ -137,7 +164,11 @@ export class Cse {
   /** A CREATE, UPDATE or DELETE that the bridge makes on a caller's behalf. */
   async change(request: RequestPrimitive, context: Context): Promise<ResponsePrimitive> {
     const own = this.from(context, request);
-    return this.write(() => this.repaired(own));
+    return this.write(
+      own,
+      () => this.repaired(own),
+      ({ pc }) => pc,
+    );
   }
 
   /** The structured address of a resource ID. It decides access, so no read of it is cached. */
@@ -146,8 +177,13 @@ export class Cse {
     return structuredAddress({ prefix: 0, segments: [id] }, this.identity, retrieve, limitOf(this.options, 'nesting'));
   }
 
-  /** A request as one that the bridge makes on a caller's behalf. */
+  /** A request as one that the bridge makes on a caller's behalf, past the cache. Nothing tells how long its response holds. */
   from(context: MountContext, request: RequestPrimitive): Read {
+    context.validity?.end();
+    return this.asCaller(context, request);
+  }
+
+  private asCaller(context: MountContext, request: RequestPrimitive): Read {
     const fr = this.originatorOf(context);
     if (fr !== undefined) return { ...request, fr, [ENVELOPE]: context.envelope };
     const remedy = 'send X-M2M-Origin, or start the bridge with --originator';

@@ -22,6 +22,7 @@ import {
   type RelayedRequest,
   type RelayedResponse,
 } from '../mount.js';
+import { contentIn, readWrite } from './cache/relayed-write.js';
 import { hasMarker, isOwnAddress, pathOfAddress, pathOfTo, toOfPath } from './cse-address.js';
 import { CseTree } from './cse-tree.js';
 import { afterPathPrefix, parseCseUrl, type CseUrl } from './cse-url.js';
@@ -148,14 +149,25 @@ export class MountedCse implements CseMount {
       refuseLateWrite(/[?&]rt=(\d+)/.exec(target)?.[1], context.envelope?.schedule, this.options);
     const path = (): Promise<string> =>
       this.pathOf(parseAddress(toOfUrlPath(target.replace(/[?#].*/s, ''), 'binding')), context);
-    return passHttp(this.journal, { mount: this.name, path }, request, (passed) => {
-      const exchange = (): Promise<RelayedResponse> => this.link.relay({ ...passed, target }, context.envelope);
-      return isSafeMethod(request.method) ? exchange() : this.cse.write(exchange);
-    });
+    return passHttp(this.journal, { mount: this.name, path }, request, (passed) =>
+      isSafeMethod(request.method)
+        ? this.link.relay({ ...passed, target }, context.envelope)
+        : this.relayWrite({ ...passed, target }, context),
+    );
   }
 
   async close(): Promise<void> {
     await Promise.all([this.link.close(), this.sockets?.close()]);
+  }
+
+  private async relayWrite(given: RelayedRequest, { envelope }: MountContext): Promise<RelayedResponse> {
+    // Only a cache gains by knowing what a write is about.
+    const { request, write } = this.options.cache ? await readWrite(given) : { request: given };
+    return this.cse.write(
+      write,
+      () => this.link.relay(request, envelope),
+      ({ body }) => contentIn(body),
+    );
   }
 
   private toOf(path: string, asked: string): string {

@@ -27,7 +27,7 @@ export function keyOf({ rqi, ot, [ENVELOPE]: envelope, ...parameters }: Read): s
 }
 
 /** A non-blocking request makes a resource of its own, and a polling channel hands out each message once. */
-export function hasEffect({ rt, to }: Read): boolean {
+export function hasEffect({ rt, to }: LinkRequest): boolean {
   return rt !== undefined || isPollingChannel(to);
 }
 

@@ -1,18 +1,11 @@
 import { setImmediate } from 'node:timers/promises';
-import { LRUCache } from 'lru-cache';
 import { limitOf, overLimit, type LimitOptions } from '../../../base/limits.js';
-import { stringifyJson } from '../../../formats/json.js';
+import type { Validity } from '../../../engine/validity.js';
 import type { ResponsePrimitive } from '../../../translators/onem2m/primitive.js';
-import { RSC } from '../../../translators/onem2m/status.js';
 import { SMALL_REPLY_BYTES } from '../http-link.js';
 import { answerTo, keyOf, type Read, type Reader } from '../read.js';
-
-export interface CacheOptions extends LimitOptions {
-  readonly cache?: boolean | { readonly maxAgeMs?: number; readonly maxBytes?: number };
-}
-
-const DEFAULT_MAX_AGE_MS = 5000;
-const DEFAULT_MAX_BYTES = 32 * 2 ** 20;
+import type { Write } from './effects.js';
+import { sizeOf, type ResponseCache } from './response-cache.js';
 
 interface UnderWay {
   readonly response: Promise<ResponsePrimitive>;
@@ -23,41 +16,41 @@ interface UnderWay {
 
 /** Answers identical reads with one upstream request: while it is under way, and with a cache, for a while after. */
 export class SharedReads {
+  /** Those of the bridge's other CSEs, whose groups may have members here, or which are this CSE under another name. */
+  others: readonly SharedReads[] = [];
   private readonly underWay = new Map<string, UnderWay>();
-  private readonly cache: LRUCache<string, ResponsePrimitive> | undefined;
 
   constructor(
     private readonly reader: Reader,
-    private readonly options: CacheOptions,
-  ) {
-    const { cache = false } = options;
-    if (cache === false) return;
-    const { maxAgeMs = DEFAULT_MAX_AGE_MS, maxBytes = DEFAULT_MAX_BYTES } = cache === true ? {} : cache;
-    this.cache = new LRUCache({
-      ttl: maxAgeMs,
-      ttlResolution: 0,
-      maxSize: maxBytes,
-      sizeCalculation: (response, key) => Buffer.byteLength(key) + sizeOf(response),
-    });
-  }
+    private readonly options: LimitOptions,
+    private readonly cache?: ResponseCache,
+  ) {}
 
-  async read(read: Read): Promise<ResponsePrimitive> {
+  /** A result that is made from a cached response stays valid for as long as the cache has that. */
+  async read(read: Read, validity?: Validity): Promise<ResponsePrimitive> {
     // An earlier response would come before the Operation Execution Time (TS-0004, clause 7.3.3.6).
-    if (read.oet !== undefined) return this.reader(read);
-    const key = keyOf(read);
-    const cached = this.cache?.get(key);
-    if (cached) return answerTo(read.rqi, cached);
+    const key = read.oet === undefined ? keyOf(read) : undefined;
+    const cached = key === undefined ? undefined : this.cache?.get(key);
+    if (key !== undefined && cached) {
+      validity?.require(() => this.cache?.get(key) === cached);
+      return answerTo(read.rqi, cached);
+    }
+    validity?.end();
+    if (key === undefined) return this.reader(read);
     const shared = this.underWay.get(key);
     return shared ? answerTo(read.rqi, await this.share(shared)) : this.fetch(key, read);
   }
 
   /**
-   * Forgets everything, reads that are under way too. A resource has many addresses, and a change to it can alter its
-   * parent, a group's responses or anyone's privileges, so no narrower rule is safe.
+   * Forgets what a write can change, or without one, everything. No later read shares one that is under way, as only a
+   * response tells which resource it is about.
    */
-  invalidate(): void {
-    this.underWay.clear();
-    if (this.cache?.size) this.cache.clear();
+  invalidate(write?: Write): void {
+    for (const { underWay } of [this, ...this.others]) underWay.clear();
+    this.cache?.invalidate(
+      write,
+      this.others.flatMap(({ cache }) => cache ?? []),
+    );
   }
 
   /** Each reader makes Records of its own from the response, so a large one counts as if it had arrived for each. */
@@ -74,21 +67,13 @@ export class SharedReads {
   }
 
   private async fetch(key: string, read: Read): Promise<ResponsePrimitive> {
-    // The CSE may have read the resource at any time since the request left, so its age counts from then.
-    const start = this.cache?.perf.now();
-    const pending = { response: this.reader(read), readers: 1 };
-    const isCurrent = (): boolean => this.underWay.get(key) === pending;
+    const response = this.cache ? this.cache.fill(key, read, () => this.reader(read)) : this.reader(read);
+    const pending = { response, readers: 1 };
     this.underWay.set(key, pending);
     try {
-      const response = await pending.response;
-      if (response.rsc === RSC.ok && isCurrent()) this.cache?.set(key, response, { start });
-      return response;
+      return await response;
     } finally {
-      if (isCurrent()) this.underWay.delete(key);
+      if (this.underWay.get(key) === pending) this.underWay.delete(key);
     }
   }
-}
-
-function sizeOf(response: ResponsePrimitive): number {
-  return Buffer.byteLength(stringifyJson(response));
 }

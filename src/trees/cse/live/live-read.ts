@@ -5,6 +5,7 @@ import type { Listener } from '../../../engine/watch.js';
 import type { ResponsePrimitive } from '../../../translators/onem2m/primitive.js';
 import { answerTo, isOutage, type Read, type Reader } from '../read.js';
 import { coverageOf } from './coverage.js';
+import { writeBetween, type OnChange } from './found-changes.js';
 import type { CseSubscription, Subscriber } from './subscription.js';
 import type { Subscriptions } from './subscriptions.js';
 import { waitAtMost, type Timing } from './timing.js';
@@ -17,7 +18,7 @@ export interface LiveReadHost {
   /** Bounds the reads that no observer is waiting for. */
   readonly tasks: TaskGroup;
   /** Hears of each change that a read finds, before any observer does. */
-  readonly onChange: () => void;
+  readonly onChange: OnChange;
 }
 
 type Outcome = { readonly response: ResponsePrimitive } | { readonly error: unknown };
@@ -117,7 +118,7 @@ export class LiveRead implements Subscriber {
 
     const isSame = before !== undefined && isSameOutcome(before, outcome);
     if (before && !isSame && !isAway(outcome)) {
-      this.host.onChange();
+      this.host.onChange(writeBetween(this.request.to, contentOf(before), contentOf(outcome)));
       for (const listener of this.listeners) listener.changed();
     }
     const { pollMs, checkMs } = this.host.timing;
@@ -158,6 +159,10 @@ export class LiveRead implements Subscriber {
 /** A reply that came but cannot be used, such as one that is too large, is no outage: it ends the observation. */
 function isAway(outcome: Outcome): boolean {
   return 'response' in outcome ? isOutage(outcome.response) : isOutOfReach(outcome.error);
+}
+
+function contentOf(outcome: Outcome): ResponsePrimitive['pc'] {
+  return 'response' in outcome ? outcome.response.pc : undefined;
 }
 
 function isSameOutcome(a: Outcome, b: Outcome): boolean {

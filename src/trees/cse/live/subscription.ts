@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { TaskGroup } from '../../../base/concurrency.js';
 import type { Envelope } from '../../../translators/onem2m/envelope.js';
+import { Events } from './found-changes.js';
 import { newSubscriptionName } from './own-subscriptions.js';
 import type { SubscriptionNotes } from './subscription-notes.js';
 import type { SubscriptionPlace, SubscriptionRequests } from './subscription-requests.js';
@@ -29,6 +30,7 @@ export class CseSubscription {
   /** Whoever knows it can make the bridge read again, and nothing more. */
   readonly token = randomBytes(16).toString('hex');
   readonly place: SubscriptionPlace;
+  readonly events: Events;
   readonly subscribers = new Set<Subscriber>();
   /** Settles after the first try to create it. */
   readonly ready: Promise<void>;
@@ -51,6 +53,7 @@ export class CseSubscription {
     private readonly host: SubscriptionHost,
   ) {
     this.place = { originator, parent, name: newSubscriptionName() };
+    this.events = new Events(parent);
     this.check();
     this.ready = this.work;
   }

@@ -6,6 +6,7 @@ import { isMap, type Value, type ValueMap } from '../../../base/value.js';
 import type { Store } from '../../../stores/store.js';
 import { ENVELOPE } from '../link.js';
 import type { Read } from '../read.js';
+import type { OnChange } from './found-changes.js';
 import { isOwnSubscription } from './own-subscriptions.js';
 import { SubscriptionNotes } from './subscription-notes.js';
 import type { SubscriptionRequests } from './subscription-requests.js';
@@ -17,7 +18,7 @@ export interface SubscriptionOptions extends LimitOptions, TimingOptions {
   readonly cse: string;
   readonly store: Store;
   /** Hears of each change that comes to light, before any observer does. */
-  readonly onChange: () => void;
+  readonly onChange: OnChange;
   readonly onError: (error: unknown) => void;
 }
 
@@ -86,9 +87,10 @@ export class Subscriptions {
     if (!subscription) return;
     subscription.isHeard = true;
     const { vrq, sud, nev } = mapOf(content?.['m2m:sgn']);
+    const { net, rep } = mapOf(nev);
     // Mobius 2 has a root element of its own for a deleted child, so the name has to tell.
-    if (vrq === true || Object.values(mapOf(mapOf(nev).rep)).some(isOwnSubscription)) return;
-    this.options.onChange();
+    if (vrq === true || Object.values(mapOf(rep)).some(isOwnSubscription)) return;
+    this.options.onChange(sud === true ? undefined : subscription.events.writeOf(net, mapOf(rep)));
     for (const subscriber of subscription.subscribers) subscriber.notified();
     if (sud === true) subscription.check();
   }
