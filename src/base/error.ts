@@ -32,11 +32,13 @@ export class BridgeError extends Error {
 
   /** @internal The same failure, of the same class, in other words or at another place. */
   restated(reason: string, place: Place = this.place): this {
-    const error = new BridgeError(this.kind, reason, { ...place, cause: this.cause });
-    return Object.assign(Object.setPrototypeOf(error, Object.getPrototypeOf(this) as object) as this, this, {
-      reason,
-      place,
-    });
+    // A subclass's constructor takes other arguments, so its own fields are copied.
+    const error: unknown = Reflect.construct(
+      BridgeError,
+      [this.kind, reason, { ...place, cause: this.cause }],
+      this.constructor,
+    );
+    return Object.assign(error as this, this, { reason, place });
   }
 }
 
