@@ -34,7 +34,9 @@ export class Reloads {
     let value = await read(this.started);
     this.add(async (next) => {
       const fresh = await read(next);
-      return () => void (isDeepStrictEqual(fresh, value) || (value = fresh));
+      return () => {
+        if (!isDeepStrictEqual(fresh, value)) value = fresh;
+      };
     });
     return () => value;
   }
