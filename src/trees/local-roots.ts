@@ -93,11 +93,16 @@ export class LocalRoots {
     return rootOf(this.listed ? bareName(name) : resourceOf(name));
   }
 
-  /** The application that embeds the bridge decides for itself what its tree takes. */
+  /** The application that embeds the bridge decides what its tree takes, but for a mistyped name of a mount. */
   private async freshAmong(roots: readonly string[], context: Context): Promise<string[]> {
-    if (!this.listed && this.local.kind === 'host') return [];
-    const verdicts = await allInSlices(roots, (root) => this.holds(root, context));
-    return roots.filter((_, index) => !verdicts[index]);
+    const isUpToHost = !this.listed && this.local.kind === 'host';
+    const doubtful = isUpToHost ? roots.filter((root) => this.likelyNameFor(root)) : roots;
+    const verdicts = await allInSlices(doubtful, (root) => this.holds(root, context));
+    return doubtful.filter((_, index) => !verdicts[index]);
+  }
+
+  private likelyNameFor(root: string): string | undefined {
+    return this.remotes.flatMap(namesOf).find((name) => name !== root && isNearMiss(root, name));
   }
 
   private async objectionTo(root: string, context: Context): Promise<string | undefined> {
@@ -105,7 +110,7 @@ export class LocalRoots {
     const remedy = 'For a local root of that name, list it in "localRoots"';
     const suggest = (path: string): string => `${absent}: did you mean ${quote(`/${path}`)}? ${remedy}`;
     const nearMiss = (): string | undefined => {
-      const likely = this.remotes.flatMap(namesOf).find((name) => name !== root && isNearMiss(root, name));
+      const likely = this.likelyNameFor(root);
       return likely && suggest(likely);
     };
     if (this.listed) return nearMiss() ?? `${absent}. ${remedy}`;

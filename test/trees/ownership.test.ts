@@ -1,3 +1,4 @@
+import { MemoryTree } from '../../src/engine/memory-tree.js';
 import { startBridge } from '../support/bridge.js';
 import { closeAfterTest, tempDirectory, tempFile } from '../support/cleanup.js';
 import { buildSite, LABELS } from '../support/cse-site.js';
@@ -136,6 +137,13 @@ describe('a new local root', () => {
     const bridge = await startBridge({ cse: (await startPlant()).url });
     const { status, json } = await setMni(bridge, path);
     expect([status, json.detail, await rootsOf(bridge)]).toEqual([404, expect.stringContaining(hint), ['cse-in']]);
+  });
+
+  test("is up to a host's tree, unless it is a near miss that the tree does not have", async () => {
+    const tree = new MemoryTree([{ n: 'cse-im/s/mni', v: 1 }]);
+    const bridge = await startBridge({ cse: (await startPlant()).url, tree });
+    const replies = await Promise.all(['cse-ni/s', 'cse-im/s', 'room/s'].map((path) => setMni(bridge, path)));
+    expect(replies.map(({ status }) => status)).toEqual([404, 204, 204]);
   });
 
   test('is made for a name that the CSE does not know, and then needs no CSE', async () => {
