@@ -135,6 +135,29 @@ test("a gateway's redirect of a translated request is a failure that names its t
   expect((await by('a forwarded RETRIEVE')).status).toBe(302);
 });
 
+test.each([
+  [200, '<html>Sign in</html>'],
+  [200, '{"ok":true}'],
+  [204, ''],
+])("a gateway's own %i with the body %j is not the success of a request", async (status, body) => {
+  const { cse, site, bridge, temp, by } = await start();
+  await by('a partial retrieve');
+  cse.hook(() => ({ status, body }));
+  const update = { op: 3, to: temp.slice(1), fr: site.originator, pc: { 'm2m:cnt': { mni: 7 } } };
+  const headers = { 'Content-Type': 'application/json' };
+  const replies = [
+    bridge.send('/.bridge/primitive', { method: 'POST', headers, body: update }),
+    by('a partial retrieve'),
+  ];
+  expect((await Promise.all(replies)).map((reply) => reply.status)).toEqual([502, 502]);
+});
+
+test('oneM2M content is a success, also if a gateway has dropped the X-M2M headers', async () => {
+  const { cse, by } = await start();
+  cse.hook(async (_request, proceed) => ({ status: 200, body: JSON.stringify((await proceed()).pc) }));
+  expect((await by('a partial retrieve')).rsc).toBe(2000);
+});
+
 describe('a connection that the CSE closes', () => {
   async function dropping(times, route) {
     const { cse, by } = await start();

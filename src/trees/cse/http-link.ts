@@ -19,7 +19,7 @@ import type { CseUrl } from './cse-url.js';
 import { Exchange, type HttpReply } from './exchange.js';
 import { ENVELOPE, SHARED_HEADERS, type Link, type Send } from './link.js';
 import { Pools, type CseCredentials } from './pools.js';
-import { waitFor, type Wait } from './wait.js';
+import { isBlocking, responseTypeIn, waitFor, type Wait } from './wait.js';
 
 export interface HttpLinkOptions extends LimitOptions {
   /** The Release Version Indicator for a request that has none. */
@@ -48,8 +48,8 @@ export function isSafeMethod(method: string): boolean {
 const PLAIN_REFUSALS = new Set([400, 403, 404, 405, 406, 409, 415, 500, 501]);
 /** How the HTTP client reports that the other side has closed a connection. */
 const CLOSED = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']);
-/** The Response Types that are answered before the operation is performed. */
-const NON_BLOCKING = /[?&]rt=[125](&|$)/;
+/** How oneM2M content starts in JSON: with a root element that has a namespace. */
+const CONTENT_START = /^\W*\{\s*"[\w-]+:[\w-]+"/;
 
 /** A CSE over HTTP. Primitives go in JSON, which every CSE speaks. */
 export class HttpLink implements Link {
@@ -140,7 +140,7 @@ export class HttpLink implements Link {
     try {
       return await exchange.send(this.pools.current.kept, options);
     } catch (error) {
-      const hasEffect = !isSafeMethod(method) || isPollingChannel(target) || NON_BLOCKING.test(target);
+      const hasEffect = !isSafeMethod(method) || isPollingChannel(target) || !isBlocking(responseTypeIn(target));
       const { code = '' } = Object(error) as { code?: string };
       if (hasEffect || body instanceof Readable || !CLOSED.has(code)) throw error;
       return exchange.send(this.pools.current.fresh, options);
@@ -149,13 +149,18 @@ export class HttpLink implements Link {
 
   private waitFor(request: Pick<HttpRequest, 'method' | 'target'>, schedule: Schedule | undefined): Wait {
     const { limits } = this.options;
-    const isBlocking = !NON_BLOCKING.test(request.target);
-    return waitFor({ peer: this.label, limits, schedule, isLongPoll: isLongPoll(request), isBlocking });
+    const responseType = responseTypeIn(request.target);
+    return waitFor({ peer: this.label, limits, schedule, isLongPoll: isLongPoll(request), responseType });
   }
 
   /** The Response Status Code for a reply that has none. Throws unless the CSE itself can have meant it. */
-  private rscOfPlain({ status, headers }: HttpResponse, returned: HeaderFields): number {
-    if (status < 300 || PLAIN_REFUSALS.has(status) || fromHeaders(headers)) return rscOfHttp(status);
+  private rscOfPlain({ status, headers, body }: HttpResponse, returned: HeaderFields): number {
+    if (PLAIN_REFUSALS.has(status) || fromHeaders(headers)) return rscOfHttp(status);
+    if (status < 300) {
+      // A gateway's login page has status 200 too, and the request has then gone nowhere.
+      if (CONTENT_START.test(body.toString('latin1', 0, 256))) return rscOfHttp(status);
+      throw new UnreadableReply(`the reply from ${this.label} has HTTP status ${status}, but nothing of oneM2M in it`);
+    }
     if (status >= 400) throw new GatewayRefusal(this.label, status, returned);
     // A client that followed it would send the CSE a request that only the bridge understands.
     const location = quote(headers.location?.toString() ?? '');

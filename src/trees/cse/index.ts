@@ -32,7 +32,7 @@ import { ENVELOPE, type Link } from './link.js';
 import { passHttp, passPrimitive } from './passed.js';
 import { SocketLinks } from './socket-links.js';
 import { Survey } from './survey.js';
-import { refuseLateWrite } from './wait.js';
+import { refuseLateWrite, responseTypeIn } from './wait.js';
 
 export interface MountOptions extends HttpLinkOptions, CseOptions {
   /** Without it, the CSE is the default, and goes by the last segment of its URL. */
@@ -146,7 +146,7 @@ export class MountedCse implements CseMount {
   async relay(request: RelayedRequest, context: MountContext): Promise<RelayedResponse> {
     const target = await this.ownTarget(request, context);
     if (!isSafeMethod(request.method))
-      refuseLateWrite(/[?&]rt=(\d+)/.exec(target)?.[1], context.envelope?.schedule, this.options);
+      refuseLateWrite(responseTypeIn(target), context.envelope?.schedule, this.options);
     const path = (): Promise<string> =>
       this.pathOf(parseAddress(toOfUrlPath(target.replace(/[?#].*/s, ''), 'binding')), context);
     return passHttp(this.journal, { mount: this.name, path }, request, (passed) =>

@@ -6,7 +6,7 @@ import { Unanswered } from '../../base/upstream.js';
 import { entriesOf, isMap, type ValueMap } from '../../base/value.js';
 import { decodeContent, encodeContent } from '../../translators/onem2m/content.js';
 import type { Envelope } from '../../translators/onem2m/envelope.js';
-import { BLOCKING_REQUEST, OP, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
+import { OP, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { isPollingChannel } from '../../translators/onem2m/schedule.js';
 import type { Connection } from '../mount.js';
 import { DEFAULT_RELEASE, type HttpLinkOptions } from './http-link.js';
@@ -65,7 +65,7 @@ export class SocketLink {
       limits: this.options.limits,
       schedule: request[ENVELOPE]?.schedule,
       isLongPoll: request.op === OP.retrieve && isPollingChannel(request.to),
-      isBlocking: (rt?.rtv ?? BLOCKING_REQUEST) === BLOCKING_REQUEST,
+      responseType: rt?.rtv,
     });
     return new Promise((resolve, reject) => {
       const settle = (outcome: ResponsePrimitive | BridgeError): void => {

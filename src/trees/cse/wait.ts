@@ -19,16 +19,25 @@ export interface Asking extends LimitOptions {
   readonly peer: string;
   readonly schedule?: Schedule;
   readonly isLongPoll: boolean;
-  /** A non-blocking request is answered at once, whenever it is performed. */
-  readonly isBlocking: boolean;
+  readonly responseType?: string | number;
+}
+
+/** Whether a Response Type has the reply wait for the operation, as the default does. */
+export function isBlocking(responseType: unknown): boolean {
+  return !NON_BLOCKING.includes(Number(responseType));
+}
+
+export function responseTypeIn(target: string): string | undefined {
+  return /[?&]rt=(\d+)/.exec(target)?.[1];
 }
 
 /** The wait that a request's times call for. It refuses a request that has expired. */
 export function waitFor(asking: Asking): Wait {
-  const { peer, schedule, isLongPoll, isBlocking } = asking;
+  const { peer, schedule, isLongPoll, responseType } = asking;
   refuseIfExpired(schedule);
   const usual = limitOf(asking, 'upstreamTimeoutMs');
-  if (!isLongPoll && !(schedule && isBlocking)) return { ms: usual, failure: () => upstreamTimeout(peer, asking) };
+  if (!isLongPoll && !(schedule && isBlocking(responseType)))
+    return { ms: usual, failure: () => upstreamTimeout(peer, asking) };
 
   const most = longestWait(asking);
   const longest = { ms: most, failure: () => overLimit(`the wait for ${peer}`, 'upstreamWaitMs', most) };
@@ -48,7 +57,7 @@ export function waitFor(asking: Asking): Wait {
 /** Refuses a write that the CSE would perform only after its caller has been told that it failed. */
 export function refuseLateWrite(responseType: unknown, schedule: Schedule | undefined, options: LimitOptions): void {
   const most = longestWait(options);
-  if ((schedule?.startsAt ?? 0) - Date.now() > most && !NON_BLOCKING.includes(Number(responseType)))
+  if ((schedule?.startsAt ?? 0) - Date.now() > most && isBlocking(responseType))
     throw overLimit('the wait for the Operation Execution Time', 'upstreamWaitMs', most);
 }
 
