@@ -3,9 +3,9 @@ import { copyOf, sameValue } from '../base/value.js';
 import { filtered, inSlices, mapped, type Work } from '../base/work.js';
 import { checkRecordCount } from '../senml/fields.js';
 import { isWithin, joinName, nameFault } from '../senml/name.js';
-import type { PackKind, Pack, ResolvedRecord } from '../senml/record.js';
+import type { PackKind, Pack, PackOptions, ResolvedRecord } from '../senml/record.js';
 import { resolving, type ResolveOptions } from '../senml/resolve.js';
-import { judge } from './access.js';
+import { judge, type AccessHook } from './access.js';
 import { Aliases } from './aliases.js';
 import { byAttribute, byName, bySubtree, subtreeOf } from './fetch.js';
 import { distinctQueries } from './match.js';
@@ -13,12 +13,16 @@ import { newOperation } from './operation.js';
 import { resolveRange, withinRange, type TimeRange } from './range.js';
 import { Target, type Collections } from './target.js';
 import type { Context, NameQuery, PathQuery, ResourceTree } from './tree.js';
-import { stepsOf, Updater, type Precondition, type UpdateOptions } from './updater.js';
+import { stepsOf, Updater, type Precondition, type ValueCheck } from './updater.js';
 import { follow } from './watch.js';
 
 export type { Precondition };
 
-export interface EngineOptions extends UpdateOptions {
+export interface EngineOptions extends Omit<PackOptions, 'now'> {
+  /** Without it, everything is allowed. */
+  readonly access?: AccessHook;
+  /** @internal */
+  readonly checkValues?: ValueCheck;
   /** @internal Without it, no resource is a collection. */
   readonly collections?: Collections;
 }

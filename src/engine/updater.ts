@@ -22,12 +22,8 @@ export interface Precondition {
   holds(fetchPack: readonly SenmlRecord[]): Promise<boolean>;
 }
 
-export interface UpdateOptions extends Omit<PackOptions, 'now'> {
-  /** Without it, everything is allowed. */
-  readonly access?: AccessHook;
-  /** @internal Rejects Records whose names may be written, for what their values would do. */
-  readonly checkValues?: (records: readonly ResolvedRecord[], context: Context) => Promise<void>;
-}
+/** Rejects Records whose names may be written, for what their values would do. */
+export type ValueCheck = (records: readonly ResolvedRecord[], context: Context) => Promise<void>;
 
 /** The Records of a pack under the caller's names, and under the tree's. */
 type Steps = Readonly<Record<'asked' | 'own', readonly PatchStep[]>>;
@@ -36,7 +32,7 @@ type Steps = Readonly<Record<'asked' | 'own', readonly PatchStep[]>>;
 export class Updater {
   constructor(
     private readonly tree: ResourceTree,
-    private readonly options: UpdateOptions,
+    private readonly options: PackOptions & { readonly access?: AccessHook; readonly checkValues?: ValueCheck },
     private readonly scope: Target,
     private readonly context: Context,
   ) {}
