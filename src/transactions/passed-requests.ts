@@ -91,7 +91,8 @@ export class PassedRequests {
           throw error;
         });
         try {
-          if (request.isSuccess(reply)) for (const each of doubts.resources) await this.acknowledge(each, path, values);
+          const reachable = doubts.resources.filter(({ mount }) => mount === request.mount);
+          if (request.isSuccess(reply)) for (const each of reachable) await this.acknowledge(each, path, values);
           await journal.close(id, doubts.amendment());
           return reply;
         } catch (error) {
@@ -103,14 +104,22 @@ export class PassedRequests {
     );
   }
 
-  /** Where the update may or may not have reached the resource, as through a group, what the resource shows is right. */
+  /**
+   * Takes an update's values for right in a resource that it has reached. One entry may have doubts about several
+   * resources, and what the others show may be a late request's.
+   */
   private async acknowledge(resource: ResourceDoubts, path: string, values: Values | undefined): Promise<void> {
     const { paths } = extentOfSteps(resource.all.map(({ noted }) => noted));
-    if (values && paths.some((own) => own.path === path && own.depth < Infinity)) return resource.acknowledge(values);
+    const targets = this.extentAt(resource.mount, path).paths;
+    const isCertain = [...paths, ...targets].every(({ depth }) => depth < Infinity);
+    if (isCertain && !paths.some((own) => targets.some((target) => target.path === own.path))) return;
+    if (isCertain && values) return resource.acknowledge(values);
+    // Through a group it may or may not have reached the resource, and has if the resource shows its values.
     const shown = await resource.read((entry) => this.rollbacks.contextOf(entry));
-    resource.acknowledge(
-      Object.fromEntries(Object.entries(shown).filter(([key]) => !values || Object.hasOwn(values, key))),
-    );
+    const [{ overwrites }] = resource.all;
+    const isWritten = (key: string): boolean =>
+      !values || (Object.hasOwn(values, key) && overwrites.agree(shown, values, key));
+    resource.acknowledge(Object.fromEntries(Object.entries(shown).filter(([key]) => isWritten(key))));
   }
 
   private extentAt(mount: string, path: string): Extent {

@@ -87,6 +87,33 @@ function lateRequests(createData) {
     await arrive();
     await settlesAt({ mni: 30 });
   });
+
+  test('is not taken for the work of an UPDATE of another resource of its patch', async () => {
+    const { cse, ae, temp, first, cut, passed, resource } = await startPlant(await createData());
+    const humidity = cse.resources.find(`${ae.slice(1)}/humidity`).resource;
+    const { mni } = humidity.attributes;
+    let writes = 0;
+    // One watch is left, for the undo of `temp` and for the request to `humidity`.
+    cut.isDue = () => [2, 3].includes(++writes);
+    const pack = ['temp', 'humidity'].map((name) => ({ n: `${ae.slice(1)}/${name}/mni`, v: 20 }));
+    expect((await first.patch('/', pack)).status).toBe(502);
+    await eventually(() => expect(resource.attributes.mni).not.toBe(20));
+    // The request to `humidity` arrives while the UPDATE has its turn.
+    cse.hook(async ({ method }, proceed) => {
+      if (method === 'PUT') await cut.requests.splice(0)[0]?.();
+      return proceed();
+    });
+    expect((await passed.update(temp, { 'm2m:cnt': { mni: 30 } })).rsc).toBe(2004);
+    await eventually(() => expect([resource.attributes.mni, humidity.attributes.mni]).toEqual([30, mni]));
+  });
+
+  test("is not taken for the work of an UPDATE of a group's members", async () => {
+    const { cse, ae, cutPatch, arrive, passed, settlesAt } = await startPlant(await createData());
+    await cutPatch({ mni: 20 });
+    cse.hook(({ to }, proceed) => (to.endsWith('/fopt') ? arrive().then(() => ({ rsc: 2004 })) : proceed()));
+    expect((await passed.update(`${ae}/others/fopt`, { 'm2m:cnt': { mni: 30 } })).rsc).toBe(2004);
+    await settlesAt({ mni: 10 });
+  });
 }
 
 describe('a late request', () => lateRequests(() => undefined));
