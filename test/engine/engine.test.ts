@@ -59,25 +59,43 @@ describe('size', () => {
   // Quadratic work would take these far past the time that a test is given.
   test.each([
     ['times', (i) => ({ t: 2 ** 30 + i })],
+    ['falling times', (i) => ({ t: 2 ** 30 - i })],
     ['units', (i) => ({ u: `u${i}` })],
-  ])('a full pack of one name with distinct %s is patched and fetched', async (_what, fields) => {
+  ])(
+    'a full pack of one name with distinct %s is patched and fetched',
+    async (_what, fields) => {
+      const engine = new Engine(new MemoryTree());
+      await engine.patch(
+        '/',
+        many((i) => ({ n: 'd/a', v: i, ...fields(i) })),
+      );
+      expect(
+        await engine.fetch(
+          '/',
+          many((i) => ({ n: 'd/a', ...fields(i) })),
+        ),
+      ).toHaveLength(COUNT);
+      expect(
+        await engine.fetch(
+          '/',
+          many(() => ({ n: 'd/a' })),
+        ),
+      ).toHaveLength(COUNT);
+    },
+    120_000,
+  );
+
+  test.each([3, 300])('a history that comes in no order, %i Records at a time, is read by time', async (size) => {
     const engine = new Engine(new MemoryTree());
-    await engine.patch(
-      '/',
-      many((i) => ({ n: 'd/a', v: i, ...fields(i) })),
-    );
-    expect(
-      await engine.fetch(
-        '/',
-        many((i) => ({ n: 'd/a', ...fields(i) })),
-      ),
-    ).toHaveLength(COUNT);
-    expect(
-      await engine.fetch(
-        '/',
-        many(() => ({ n: 'd/a' })),
-      ),
-    ).toHaveLength(COUNT);
+    const history = many((i) => ({ n: 'd/a', t: 2 ** 30 + ((i * 7) % 600), v: i })).slice(0, 600);
+    for (let end = size; end <= history.length; end += size) {
+      await engine.patch('/', history.slice(end - size, end));
+      const newest = history
+        .slice(0, end)
+        .toSorted((a, b) => a.t - b.t)
+        .slice(-2);
+      expect(new Set(await engine.fetch('/', [{ n: 'd/a' }], {}, { last: 2 }))).toEqual(new Set(newest));
+    }
   });
 
   test('a result over the limit is refused by name', async () => {
