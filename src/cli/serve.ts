@@ -1,7 +1,7 @@
-import { once } from 'node:events';
+import { on, once } from 'node:events';
 import { setFlagsFromString } from 'node:v8';
 import { csesOf } from '../assembly/cses.js';
-import { createBridge } from '../bridge.js';
+import { createBridge, type Bridge } from '../bridge.js';
 import { DEFAULT_DATA, type Config } from '../config/config.js';
 import { DEMO_CONFIG, demoCommands } from './demo.js';
 import { printLine } from './output.js';
@@ -28,14 +28,15 @@ export async function serve({ config: file, demo, coapPort, coapsPort, ...flags 
     });
     return { ...config, log: config.log ?? 'info', data: config.data ?? DEFAULT_DATA };
   };
+  // A SIGHUP during the start, which may wait a minute for the store, is kept until the bridge listens.
+  const hangUps = on(process, 'SIGHUP');
   const config = await read();
   setFlagsFromString(HEAP_GROWTH);
   const bridge = await waitForStore(() => createBridge(config));
   try {
     const stopped = once(interruption(), 'abort');
     const urls = await bridge.listen();
-    // The bridge logs a failure, and goes on as it was.
-    process.on('SIGHUP', () => void bridge.reload(read()).catch(() => undefined));
+    void reloadAtEach(hangUps, bridge, read);
     const cses = csesOf(config).map(({ name, url }) => (name === undefined ? url : `${url} as ${name}`));
     printLine(
       `Listening on ${Object.values(urls).join(' and ')}${cses.length > 0 ? `, in front of ${cses.join(' and ')}` : ''}`,
@@ -45,4 +46,13 @@ export async function serve({ config: file, demo, coapPort, coapsPort, ...flags 
   } finally {
     await bridge.close();
   }
+}
+
+/** The bridge logs a failure, and goes on as it was. */
+async function reloadAtEach(
+  signals: AsyncIterator<unknown>,
+  bridge: Bridge,
+  read: () => Promise<Config>,
+): Promise<void> {
+  while (!(await signals.next()).done) await bridge.reload(read()).catch(() => undefined);
 }

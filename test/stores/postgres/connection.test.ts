@@ -100,6 +100,17 @@ describePostgres('a bridge on PostgreSQL', () => {
     expect(await cli.stop()).toBe(0);
   });
 
+  test('keeps a SIGHUP that comes while it waits, and reloads once it listens', async () => {
+    const relay = await relayTo(await postgresUrl());
+    relay.set('down');
+    const cli = startCli(['serve', '--http-port', '0', '--coap-port', 'off', '--data', relay.url]);
+    await eventually(() => expect(cli.output.stderr).toContain('trying again'));
+    process.kill(cli.pid, 'SIGHUP');
+    relay.set('up');
+    await cli.printed(/Listening/);
+    await eventually(() => expect(cli.output.stderr).toContain('are reloaded'));
+  });
+
   test('does not wait for a database that does not exist', async () => {
     const { status, stderr } = await runCli(['serve', '--data', new URL('/absent', POSTGRES_URL).href]);
     expect([status, stderr]).toEqual([1, expect.stringMatching(/^[^\n]*"absent" does not exist\n$/)]);
