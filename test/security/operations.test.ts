@@ -14,13 +14,15 @@ import { startDevice } from '../support/stand-in-device.js';
 const A = { n: 'd/a', v: 1 };
 const start = (options = {}) => startBridge({ load: [tempFile([A])], ...options });
 
-/** A CSE that holds its answers until `release`. */
+/** A CSE that holds its answers about the site until `release`. What a bridge asks as it starts is answered. */
 async function slowCse() {
   const cse = await startCse();
   const site = await buildSite(cse.url, 'CAdmin');
   const { promise, resolve: release } = deferred();
   const held = [];
-  cse.hook((request, proceed) => (held.push(request), promise.then(() => proceed())));
+  cse.hook((request, proceed) =>
+    request.to.startsWith(site.ae.slice(1)) ? (held.push(request), promise.then(() => proceed())) : proceed(),
+  );
   const holds = (count) => eventually(() => expect(held).toHaveLength(count));
   return { cse, site, release, holds };
 }
