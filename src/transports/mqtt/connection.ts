@@ -1,6 +1,6 @@
 import { Socket } from 'node:net';
 import { connect, ReasonCodes, type IClientOptions, type IPublishPacket, type MqttClient } from 'mqtt';
-import { settlesWithin } from '../../base/concurrency.js';
+import { endOfTurn, settlesWithin } from '../../base/concurrency.js';
 import { BridgeError, messageOf, quote } from '../../base/error.js';
 
 export interface Subscription {
@@ -37,6 +37,7 @@ export class Connection {
   private readonly client: MqttClient;
   private readonly owed: { readonly id: number; isDue: boolean; sent?: () => void }[] = [];
   private readonly unacknowledged = { messages: 0, bytes: 0 };
+  private isGathering = false;
   private drained: Promise<void> | undefined;
 
   /** While the promise of `receive` is pending, nothing more is read. */
@@ -87,6 +88,7 @@ export class Connection {
     const hasRoom =
       unacknowledged.messages < Math.min(receiveMaximum, MOST_UNACKNOWLEDGED.messages) &&
       unacknowledged.bytes < MOST_UNACKNOWLEDGED.bytes;
+    this.gatherWrites();
     if (wanted === 1 && maximumQoS > 0 && hasRoom) {
       unacknowledged.messages++;
       unacknowledged.bytes += payload.length;
@@ -110,6 +112,18 @@ export class Connection {
     client.stream.destroy();
   }
 
+  /** One system call for all that is written in a turn of the event loop. One for each packet costs as much as its request. */
+  private gatherWrites(): void {
+    if (this.isGathering) return;
+    const { stream } = this.client;
+    this.isGathering = true;
+    stream.cork();
+    void endOfTurn().then(() => {
+      this.isGathering = false;
+      stream.uncork();
+    });
+  }
+
   private async drain(): Promise<void> {
     const { stream } = this.client;
     await new Promise<void>((resolve) => {
@@ -129,6 +143,7 @@ export class Connection {
     return (sent) => {
       Object.assign(entry, { isDue: true, sent });
       const { stream } = this.client;
+      this.gatherWrites();
       for (let next; (next = this.owed[0])?.isDue && stream.writable; this.owed.shift()) {
         stream.write(Buffer.from([...PUBACK, next.id >> 8, next.id & 0xff]));
         next.sent?.();

@@ -16,6 +16,8 @@ export async function listenOnBroker(options: MqttOptions): Promise<Listener> {
   return {
     url: options.url.href,
     health: () => sessions.map(({ health }) => health).find(({ status }) => status !== 'ok') ?? { status: 'ok' },
-    close: async (waitMs) => void (await Promise.all(sessions.map((session) => session.close(waitMs)))),
+    async close(waitMs) {
+ await Promise.all(sessions.map((session) => session.close(waitMs)));
+ },
   };
 }
