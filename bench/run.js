@@ -25,6 +25,7 @@ const CASES = {
   'coap-heap': require('./cases/coap-heap.js'),
   'dtls-fetch': require('./cases/dtls-fetch.js'),
   'dtls-memory': require('./cases/dtls-memory.js'),
+  mqtt: require('./cases/mqtt.js'),
   latest: require('./cases/latest.js'),
   observers: require('./cases/observers.js'),
 };

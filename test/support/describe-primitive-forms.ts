@@ -1,7 +1,6 @@
 import { Encoder } from 'cbor-x';
 import { decodeContent } from '../../src/translators/onem2m/index.js';
-import { openBridge } from './bridge.js';
-import { buildSite } from './cse-site.js';
+import { siteForAll } from './describe-forms.js';
 import { FORMS, tryForm } from './partial-retrieve-forms.js';
 import { openSocket, rqp } from './primitives.js';
 
@@ -13,23 +12,12 @@ const OPERATIONS = { GET: 2, PUT: 3, DELETE: 4 };
  * to: `{ url, admin, settings }`. `exchange(bridge, originator, format, bytes)` resolves to the bytes of the response.
  */
 export function describePrimitiveForms(open, exchange) {
-  const opened = [];
-  const own = (closable) => (opened.unshift(closable), closable);
-  let site, bridge;
-
-  beforeAll(async () => {
-    const cse = own(await open());
-    site = own(await buildSite(cse.url, cse.admin));
-    bridge = own(await openBridge({ cse: cse.url, ...cse.settings }));
-  });
-  afterAll(async () => {
-    for (const each of opened) await each.close?.();
-  });
-
+  const parts = siteForAll(open);
   const forms = Object.values(FORMS)
     .flat()
     .filter(({ accept = '' }) => !accept.includes('senml'));
   test.each(forms.map((form) => [form.name, form]))('%s', async (_name, form) => {
+    const { site, bridge } = parts;
     async function request(method, target, body, headers) {
       const { 'X-M2M-Origin': fr = site.originator, Accept: accept } = headers;
       const format = /xml|cbor/.exec(headers['Content-Type'] ?? accept)?.[0] ?? 'json';

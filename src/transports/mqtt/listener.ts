@@ -17,7 +17,7 @@ export async function listenOnBroker(options: MqttOptions): Promise<Listener> {
     url: options.url.href,
     health: () => sessions.map(({ health }) => health).find(({ status }) => status !== 'ok') ?? { status: 'ok' },
     async close(waitMs) {
- await Promise.all(sessions.map((session) => session.close(waitMs)));
- },
+      await Promise.all(sessions.map((session) => session.close(waitMs)));
+    },
   };
 }

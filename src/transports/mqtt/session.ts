@@ -143,8 +143,8 @@ export class Session {
     const { messageId: id = 0, dup: isRepeated } = packet;
     const message = messageIn(packet);
     const settle = (isTaken: boolean): void => {
- if (isTaken) acknowledge(() => unacknowledged.delete(id));
- };
+      if (isTaken) acknowledge(() => unacknowledged.delete(id));
+    };
 
     const earlier = isRepeated ? unacknowledged.get(id) : undefined;
     if (earlier?.message.topic === message.topic && earlier.message.payload.equals(message.payload)) {
