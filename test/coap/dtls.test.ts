@@ -94,6 +94,12 @@ describe('a handshake', () => {
     expect(plaintext.subarray(-5)).toEqual(HELLO.payload);
   });
 
+  test('never uses settings that a simultaneous one has replaced, and so freed', async () => {
+    const servers = await Promise.all([start(), start()]);
+    const client = clientOf(() => ({ psk: ALICE }));
+    await Promise.all(servers.map(({ target }) => expectEcho(client, target)));
+  });
+
   test('leaves a client with no certificate nameless', async () => {
     const { target, requests } = await start();
     await expectEcho(clientOf({ ca }), target);

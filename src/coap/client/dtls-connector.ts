@@ -18,6 +18,7 @@ interface Attempt {
 /** One DTLS session for each server. The first request after its end makes the next. */
 export class DtlsConnector implements Connector {
   readonly #attempts = new Map<string, Attempt>();
+  #addon: Awaited<ReturnType<typeof loadDtls>> | undefined;
   #client: DtlsClient | undefined;
 
   constructor(
@@ -27,11 +28,12 @@ export class DtlsConnector implements Connector {
   ) {}
 
   async channelTo(server: Server, signal: AbortSignal): Promise<SecureChannel> {
-    const client = this.#client?.settings === this.settings() ? this.#client : await this.#load(signal);
+    const { DtlsClient } = (this.#addon ??= await loadDtls());
+    signal.throwIfAborted();
     // A certificate is checked against the name, so two names for one address do not share a session.
     const key = `${server.host} ${formatAddress(server)}`;
     const attempt = getOrAdd(this.#attempts, key, (): Attempt => {
-      const session = client.connect(server, this.receive);
+      const session = this.#currentClient(DtlsClient).connect(server, this.receive);
       session.closed.addEventListener('abort', () => this.#attempts.delete(key));
       return { session, waiting: 0 };
     });
@@ -61,11 +63,11 @@ export class DtlsConnector implements Connector {
     await Promise.all(sessions.map(({ released }) => released));
   }
 
-  async #load(signal: AbortSignal): Promise<DtlsClient> {
-    const { DtlsClient } = await loadDtls();
-    signal.throwIfAborted();
-    if (this.#client?.settings === this.settings()) return this.#client;
-    const client = new DtlsClient(this.settings(), this.timing);
+  /** The result must be used at once: the next call may free its native memory. */
+  #currentClient(Client: typeof DtlsClient): DtlsClient {
+    const settings = this.settings();
+    if (this.#client?.settings === settings) return this.#client;
+    const client = new Client(settings, this.timing);
     // Its open sessions go on.
     this.#client?.close();
     return (this.#client = client);
