@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { getBlock } from '../../src/coap/block.js';
 import { decode, decodeHeader } from '../../src/coap/datagram/packet.js';
 import { getOption, getUint, METHOD, OPTION, uintOption } from '../../src/coap/index.js';
@@ -25,18 +26,14 @@ const SPEEDUP = Number(process.env.LINK_SPEEDUP ?? 40);
 const PSK = { name: 'a', identity: Buffer.from('a'), key: bytes(16) };
 
 describe.each(['UDP', 'DTLS'])('over %s with 15% loss, duplicates and 300 ms of delay', (transport) => {
+  // On a busy machine, what merely expires must not do so early.
+  const isExpiry = (key) => /Lifetime|notificationTurn|observerCheck/.test(key);
   const scaled = Object.entries(DEFAULT_TIMING).map(([key, value]) => [
     key,
-    key.endsWith('Ms') ? value / SPEEDUP : value,
+    key.endsWith('Ms') && !isExpiry(key) ? value / SPEEDUP : value,
   ]);
-  // On a busy machine, what merely expires must not do so early.
-  const { exchangeLifetimeMs, transferLifetimeMs, handshakeLifetimeMs, echoLifetimeMs } = DEFAULT_TIMING;
   const timing = {
     ...Object.fromEntries(scaled),
-    exchangeLifetimeMs,
-    transferLifetimeMs,
-    handshakeLifetimeMs,
-    echoLifetimeMs,
     // One exchange in 600 loses all of five transmissions, and a busy machine shifts which datagram meets which fate.
     maxRetransmit: SPEEDUP === 1 ? DEFAULT_TIMING.maxRetransmit : 8,
   };
@@ -47,7 +44,7 @@ describe.each(['UDP', 'DTLS'])('over %s with 15% loss, duplicates and 300 ms of 
     const isSecure = transport === 'DTLS';
     const bound = isSecure ? await server.listenForDtls(LOOPBACK, 0, { psks: [PSK], maxSessions: 1 }) : { port };
     const { target } = await startRelay(bound.port, badLink({ seed, delayMs: 300 / SPEEDUP }));
-    const limits = { upstreamTimeoutMs: transferLifetimeMs };
+    const limits = { upstreamTimeoutMs: DEFAULT_TIMING.transferLifetimeMs };
     return { target, client: openClient({ timing, limits, dtls: isSecure ? { psk: PSK } : undefined }) };
   }
 
@@ -66,8 +63,16 @@ describe.each(['UDP', 'DTLS'])('over %s with 15% loss, duplicates and 300 ms of 
     'an observer gets each of four states of 6 KB (seed %d)',
     async (seed) => {
       const states = ['a', 'b', 'c', 'd'].map((name) => bytes(6000, name));
-      const served = await serveUpdates(content(states[0]), options);
-      for (const state of states.slice(1)) served.push(content(state));
+      // A client whose blocks a renewal has overtaken reads again (RFC 7959, 2.6), and must then get the current state.
+      let current = 0;
+      async function* updates(signal) {
+        while (current < states.length - 1) yield content(states[++current]);
+        await once(signal, 'abort');
+      }
+      const served = await serve(
+        async ({ observe }) => ({ ...content(states[current]), updates: observe && updates(observe) }),
+        options,
+      );
       const { client, target } = await connect(served, seed);
       const request = { ...target, method: METHOD.FETCH, options: [FORMAT], payload: bytes(1500) };
       const heard = [];
@@ -173,6 +178,16 @@ describe('a notification', () => {
     const { token } = await peer.ask(fetch('a', REGISTER));
     if (fate === 'cancelled') await peer.ask(fetch('a', uintOption(OPTION.observe, 1)), { token });
     expect(await peer.download(await peer.ask(fetch('b', REGISTER)), fetch(''))).toEqual(bytes(3000, 'b'));
+  });
+
+  test('outlasts a late request for a block of an earlier response', async () => {
+    const { peer, push } = await serveUpdates(content('small'));
+    const fetch = (body, ...options) => message(METHOD.FETCH, body, FORMAT, ...options);
+    await peer.ask(fetch('a', REGISTER));
+    push(content(bytes(3000)));
+    const first = await peer.response();
+    expect((await peer.ask(fetch('', block2(2)))).code).toBe('4.08');
+    expect(await peer.download(first, fetch(''))).toEqual(bytes(3000));
   });
 
   test('has its number in a later block only for a client that repeats its registration there', async () => {

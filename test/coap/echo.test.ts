@@ -1,8 +1,9 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { encode } from '../../src/coap/datagram/packet.js';
 import { METHOD, OPTION } from '../../src/coap/index.js';
 import { isChallenge, withEchoOf } from '../../src/coap/message.js';
+import { DEFAULT_TIMING } from '../../src/coap/settings.js';
 import {
+  afterTest,
   block2,
   blockOf,
   bytes,
@@ -91,10 +92,19 @@ describe('an Echo value', () => {
   });
 
   test('expires, and so does the verification', async () => {
-    const { peer } = await serve(large, verifying({ echoLifetimeMs: 300, verifiedLifetimeMs: 20 }));
+    const now = performance.now.bind(performance);
+    let skippedMs = 0;
+    const clock = jest.spyOn(performance, 'now').mockImplementation(() => now() + skippedMs);
+    afterTest(() => clock.mockRestore());
+    const { peer } = await serve(large, verifying());
     const answer = withEchoOf(await peer.ask(get()), get());
     expect((await peer.ask(answer)).code).toBe('2.05');
-    await sleep(320);
+
+    skippedMs = DEFAULT_TIMING.echoLifetimeMs + 1;
+    expect((await peer.ask(answer)).code).toBe('2.05');
+    // The value was too old to renew the verification.
+    skippedMs = DEFAULT_TIMING.verifiedLifetimeMs + 1;
+    await peer.beforePong();
     expect((await peer.ask(answer)).code).toBe('4.01');
   });
 

@@ -54,7 +54,7 @@ export class Downloads {
       };
     }
     if (isWhole && isSafe(request.code)) return undefined;
-    if (!isWhole) this.transfers.drop(key);
+    if (!isWhole) this.#dropMistakable(key, block);
     return {
       block: diagnostic(CODE.incomplete, `the block at byte ${block.offset} does not continue one known response`),
     };
@@ -134,6 +134,14 @@ export class Downloads {
     const key = operationKey(identity, request);
     const download = this.#withDigest(key, digestOf(request));
     if (download?.isOfObservation) this.transfers.replace(key, download, { ...download, isUnwanted: true });
+  }
+
+  /** A request for another block than its second cannot be meant for a notification that is not yet begun. */
+  #dropMistakable(key: string, { offset }: Block): void {
+    for (const download of this.transfers.of(key)) {
+      const { isOfObservation, isBegun, next } = download;
+      if (!isOfObservation || isBegun || next === offset) this.transfers.replace(key, download);
+    }
   }
 
   #withDigest(key: string, digest: string): Download | undefined {
