@@ -4,11 +4,12 @@ import { entriesOf } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { isTypedMap, type TypedValue } from '../../formats/cbor-double.js';
 import { joinName } from '../../senml/name.js';
-import { isImplemented } from '../../translators/ocf/interfaces.js';
+import { IF, isImplemented } from '../../translators/ocf/interfaces.js';
 import { hrefOfPath, nameOfProperty } from '../../translators/ocf/representation.js';
 import type { OcfAnswer, OcfUpdate } from '../../translators/ocf/request.js';
 import type { DeviceMount } from '../../trees/mount.js';
 import type { Resources } from '../resources.js';
+import type { View } from './view.js';
 
 /** It makes a Resource wherever the device chooses. */
 const CREATE = 'oic.if.create';
@@ -20,8 +21,9 @@ export class Forwarding {
     private readonly context: Context,
   ) {}
 
-  async send(mount: DeviceMount, path: string, request: OcfUpdate): Promise<OcfAnswer> {
-    await this.authorize(mount, path, request);
+  async send(mount: DeviceMount, view: View, request: OcfUpdate): Promise<OcfAnswer> {
+    const { path } = view;
+    await this.authorize(mount, view, request);
     const answer = await waitingFor([mount.name], this.context, () =>
       this.resources.mounts.queued(mount, () => mount.forward(path, request)),
     );
@@ -29,13 +31,16 @@ export class Forwarding {
   }
 
   /** Where the Properties do not tell what a request does, it takes the right to all that it might. */
-  private async authorize(mount: DeviceMount, path: string, request: OcfUpdate): Promise<void> {
+  private async authorize(mount: DeviceMount, view: View, request: OcfUpdate): Promise<void> {
+    const { path, shape } = view;
     const properties = Object.keys(request.payload ?? {});
     const mayWrite = async (name: string): Promise<boolean> =>
       this.resources.policy.allows('write', name, this.context);
     for (const name of properties.map((property) => nameOfProperty(path, property)))
       if (!(await mayWrite(name))) throw new BridgeError('denied', 'may not be written', { name });
-    if (properties.length > 0 && request.query.length === 0 && isImplemented(request.interface)) return;
+    // A device may take an unknown Property for another: IoTivity-lite's samples go by the type of a value alone.
+    const areKnown = shape.interfaces.includes(IF.writeOnly) || properties.every((property) => view.has?.(property));
+    if (properties.length > 0 && areKnown && request.query.length === 0 && isImplemented(request.interface)) return;
 
     const reach = request.interface === CREATE ? mount.name : path;
     if (await mayWrite(joinName(reach, ''))) return;

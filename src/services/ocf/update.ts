@@ -103,7 +103,7 @@ export class Update {
     const typed = isTypedMap(payload) ? withNumberTypes(recordsToRep(path, pack), payload) : undefined;
     const request = { interface: name, query: query.items, payload: typed };
     const answer = await this.inTurn(path, () =>
-      new Forwarding(this.resources, this.context).send(mount, path, request),
+      new Forwarding(this.resources, this.context).send(mount, view, request),
     );
     if (!answer.refusal && answer.payload === undefined) this.changed.add(path);
     return { answer };

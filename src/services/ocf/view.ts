@@ -26,6 +26,8 @@ export interface View extends Traits {
   /** The attributes of a oneM2M group, whose members take the place of its Links. */
   readonly group?: ValueMap;
   readonly isOnDevice?: boolean;
+  /** Whether it has a Property, whatever the caller may read. */
+  has?(property: string): boolean;
   /** The Patch Records for an UPDATE. It throws to refuse. */
   patchFor(rep: ValueMap): ResolvedRecord[];
 }
@@ -82,6 +84,7 @@ function plainView({ path, records, readable, numbers, baselineOnly, isOnDevice 
     baselineOnly,
     numbers,
     isOnDevice,
+    has: (property) => Object.hasOwn(stored, property),
     patchFor(rep) {
       const entries = entriesOf(withBytes(rep, stored));
       const [fault] = entries.flatMap(([property, value]) => faultOf(property, value) ?? []);

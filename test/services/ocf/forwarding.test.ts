@@ -96,6 +96,27 @@ describe('the rules', () => {
     expect(updatesOf(device)).toEqual([]);
   });
 
+  test.each(['other', 'VALUE', 'value\0'])(
+    'refuse the unknown Property %j, which a device may take for a forbidden one',
+    async (property) => {
+      const rules = { hall: 'read-write', 'hall/light/1/value': 'read' };
+      const { device, bridge } = await mountWith(rules);
+      expect((await post(bridge, '/hall/light/1', { [property]: true })).status).toBe(403);
+      expect(updatesOf(device)).toEqual([]);
+      await post(bridge, '/hall/light/2', { [property]: true });
+      expect(updatesOf(device)).toHaveLength(1);
+    },
+  );
+
+  test('let one write a single Property that is unreadable, or write-only', async () => {
+    const rules = { 'hall/light/1/value': 'write', 'hall/bell/ring': 'write' };
+    const { device, bridge } = await mountWith(rules);
+    device.resources['/bell'] = lamp({ if: ['oic.if.w', BASELINE], rep: {} });
+    await post(bridge, '/hall/light/1?if=oic.if.a', { value: true });
+    await post(bridge, '/hall/bell?if=oic.if.w', { ring: true });
+    expect(updatesOf(device).map(({ body }) => body)).toEqual([{ value: true }, { ring: true }]);
+  });
+
   test('hold for what the device answers', async () => {
     const { bridge } = await mountWith(ONE_PROPERTY);
     expect((await post(bridge, '/hall/temp', { temperature: 21 })).json).toEqual({ temperature: 21, units: 'C' });
