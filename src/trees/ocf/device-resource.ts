@@ -24,6 +24,8 @@ export class DeviceResource {
   members: ReadonlySet<string> | undefined;
   /** Set when a batch on it has failed, so that one bad member does not slow every read of the others. */
   isBatchFaulty = false;
+  /** Whether its latest read got 4.04. Discovery may still list it, as that is kept for a while. */
+  isMissing = false;
   traits: Traits = {};
   /** An example of the number types that it was last read with, which are those to write. */
   numberTypes: TypedMap = {};
@@ -98,19 +100,20 @@ export class DeviceResource {
 
   /** Whether its Link says all that is wanted. */
   isKnown(wanted: Wanted): boolean {
-    return wanted !== 'all' && this.unknown(wanted).length === 0;
+    return !this.isMissing && wanted !== 'all' && this.unknown(wanted).length === 0;
   }
 
   /** A batch has each member's default interface, which may show less than the baseline. */
   mayComeInBatch(wanted: Wanted): boolean {
     const { baseline, batch } = this.shown;
     const needed = wanted === 'all' ? baseline?.filter((property) => !LABELS.includes(property)) : wanted;
-    if (this.mayHaveLinks && this.link) return false;
+    if (this.isMissing || (this.mayHaveLinks && this.link)) return false;
     if (!needed) return this.interfaces[0] === IF.baseline;
     return !batch || this.unknown(needed).every((property) => batch.includes(property));
   }
 
   fromBaseline(rep: TypedMap): TypedMap {
+    this.isMissing = false;
     this.shown.baseline = Object.keys(rep);
     this.learnNumbers(rep);
     this.labels = Object.fromEntries(entriesOf(rep).filter(([property]) => LABELS.includes(property)));

@@ -35,7 +35,11 @@ export class Device {
       this.observations.renew();
     };
     this.client = new DeviceClient(name, access, { lost, restarted }, options);
-    this.observations = new Observations(this.client, lost, options);
+    this.observations = new Observations(
+      this.client,
+      { outdated: lost, changed: () => this.underWay.clear() },
+      options,
+    );
   }
 
   async directory(): Promise<Directory> {
@@ -58,11 +62,14 @@ export class Device {
     return propertiesIn(await this.client.retrieve(resource.retrieveTarget), resource);
   }
 
-  /** Joins a RETRIEVE that is under way. It is for observers, who all read at once after a change. */
+  /** Joins a RETRIEVE that began after the latest change. It is for observers, who all read at once after one. */
   retrieveShared(target: string): Promise<DeviceReply> {
-    return getOrAdd(this.underWay, target, () =>
-      this.client.retrieve(target).finally(() => this.underWay.delete(target)),
-    );
+    return getOrAdd(this.underWay, target, () => {
+      const reply: Promise<DeviceReply> = this.client.retrieve(target).finally(() => {
+        if (this.underWay.get(target) === reply) this.underWay.delete(target);
+      });
+      return reply;
+    });
   }
 
   /** The bridge reads baselines, so it asks once what a Resource's default interface leaves out, unless a batch has told. */
@@ -107,7 +114,8 @@ export class Device {
 
 /** A Resource that takes no RETRIEVE still has what its Link says. */
 export function propertiesIn(reply: DeviceReply, resource: DeviceResource): TypedMap | undefined {
-  if (reply.code === '4.04') return undefined;
+  resource.isMissing = reply.code === '4.04';
+  if (resource.isMissing) return undefined;
   const isUnreadable = reply.code === '4.05' || (resource.isOnlyForWriting && reply.code.startsWith('4.'));
   return resource.fromBaseline(isUnreadable ? {} : reply.representation());
 }

@@ -57,13 +57,13 @@ export class Directory {
 
   /** The Links to the Resources that it offers, by path: not those that describe, manage or secure the device itself. */
   get offered(): Map<string, Link> {
-    const own = [...this.listed.values()].filter(({ href }) => !OF_THE_DEVICE.test(href));
+    const own = [...this.listed.values()].filter(({ href, isMissing }) => !isMissing && !OF_THE_DEVICE.test(href));
     return new Map(own.flatMap(({ path, link }) => (link ? [[path, link]] : [])));
   }
 
-  /** Whether discovery showed a Resource at or below a path. */
+  /** Whether discovery showed a Resource at or below a path, which no read has missed since. */
   has(path: string): boolean {
-    return this.listed.has(path) || this.branches.has(path);
+    return this.listed.get(path)?.isMissing === false || (this.branches.has(path) && this.children(path).length > 0);
   }
 
   /** The Resource that may be at a path. A device need not list all that it has, so only it can deny one. */
@@ -82,7 +82,8 @@ export class Directory {
   }
 
   children(path: string): string[] {
-    return [...new Set(this.below(path).flatMap((each) => each.path.split('/')[depthOf(path)] ?? []))];
+    const present = this.below(path).filter(({ isMissing }) => !isMissing);
+    return [...new Set(present.flatMap((each) => each.path.split('/')[depthOf(path)] ?? []))];
   }
 
   /** Notes which of the device's Resources a batch on a Collection covers. */

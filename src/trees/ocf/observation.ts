@@ -5,6 +5,7 @@ import type { DeviceResource } from './device-resource.js';
 import type { DeviceReply } from './reply.js';
 
 export interface ObservationEvents {
+  changed(): void;
   /** The device has deleted the Resource. */
   deleted(): void;
   ended(): void;
@@ -51,7 +52,9 @@ export class Observation {
   /** Without a state, the listeners' reads ask the device. */
   report(state: TypedMap | undefined): void {
     this.state = state;
-    if (!this.waiting) for (const listener of this.listeners) listener.changed();
+    if (this.waiting) return;
+    this.events.changed();
+    for (const listener of this.listeners) listener.changed();
   }
 
   fail(error: unknown): void {

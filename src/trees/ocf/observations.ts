@@ -6,6 +6,13 @@ import type { DeviceClient } from './device-client.js';
 import type { DeviceResource } from './device-resource.js';
 import { Observation } from './observation.js';
 
+export interface DeviceChanges {
+  /** The device's discovery may have changed. */
+  outdated(): void;
+  /** A Resource has changed. Its listeners hear of it next. */
+  changed(): void;
+}
+
 /** The bridge's observations of one device: one for each Resource, whatever the number of its own observers. */
 export class Observations {
   private readonly byPath = new Map<string, Observation>();
@@ -13,8 +20,7 @@ export class Observations {
 
   constructor(
     private readonly client: DeviceClient,
-    /** Hears that the device's discovery may have changed. */
-    private readonly onOutdated: () => void,
+    private readonly events: DeviceChanges,
     private readonly options: LimitOptions,
   ) {}
 
@@ -23,6 +29,7 @@ export class Observations {
       const limit = limitOf(this.options, 'upstreamResources');
       if (this.byPath.size >= limit) throw overLimit(`observing ${this.client.label}`, 'upstreamResources', limit);
       return new Observation(resource, this.client, {
+        changed: () => this.events.changed(),
         deleted: () => this.noteDeletion(),
         ended: () => this.byPath.delete(resource.path),
       });
@@ -45,7 +52,7 @@ export class Observations {
   found(path: string): void {
     const observation = this.byPath.get(path);
     if (!observation?.isAbsent) return;
-    this.onOutdated();
+    this.events.outdated();
     observation.register();
   }
 
@@ -66,7 +73,7 @@ export class Observations {
 
   /** The Collection that linked the Resource notifies later, if at all, and until then its state has the old Link. */
   private noteDeletion(): void {
-    this.onOutdated();
+    this.events.outdated();
     for (const observation of this.byPath.values()) if (observation.state?.links) observation.report(undefined);
   }
 
@@ -81,7 +88,7 @@ export class Observations {
       for (const { path, retrieveTarget } of this.absent)
         if ((await this.client.retrieve(retrieveTarget)).isSuccess) this.found(path);
     } catch (error) {
-      this.onOutdated();
+      this.events.outdated();
       for (const observation of this.byPath.values()) observation.fail(error);
     }
     this.nextCheck = undefined;

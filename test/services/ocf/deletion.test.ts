@@ -1,8 +1,10 @@
+import { startBridge } from '../../support/bridge.js';
 import { tempDirectory } from '../../support/cleanup.js';
 import { coapClientOf, openEvents } from '../../support/live.js';
 import { light, startDevice as startWith } from '../../support/ocf.js';
+import { describePostgres, postgresUrl } from '../../support/postgres.js';
 import { collection, lamp, startDevice } from '../../support/stand-in-device.js';
-import { IMPATIENT, named } from '../../trees/ocf/support.js';
+import { IMPATIENT, mount, named } from '../../trees/ocf/support.js';
 
 const VALUES = named('a/value', 'b/value');
 const hrefsIn = ({ body }) => body.map(({ href }) => href);
@@ -77,6 +79,44 @@ describe("a Fetch observer whose selection is empty hears of its target's remova
     expect((await observation.next()).records).toEqual([]);
     await set({ 'deep/down/x': null });
     expect((await observation.next()).code).toBe('4.04');
+  });
+
+  describePostgres('in PostgreSQL', () => {
+    test.each([
+      ['/deep', 'the same'],
+      ['/deep/down', 'another'],
+    ])('at %s, by %s replica', async (target, replica) => {
+      const data = await postgresUrl();
+      const { fetch, set, bridge } = await start({ data });
+      const { engine } = replica === 'another' ? await startBridge({ data }) : bridge;
+      await set({ 'deep/down/x': 1 });
+      const observation = fetch(target, [{ n: 'deep/down/absent' }]);
+      expect((await observation.next()).records).toEqual([]);
+      await engine.patch('/', [{ n: 'deep/down/x', v: null }]);
+      expect((await observation.next()).code).toBe('4.04');
+    });
+  });
+});
+
+describe('a deleted Resource that nobody observes', () => {
+  test.each(['/hall/floor/b', '/hall/floor'])('leaves nothing at %s, until it is back', async (target) => {
+    const { device, engine } = await mount({ '/a': lamp(), '/floor/b': lamp() });
+    const fetch = (name) => engine.fetch(target, named(`floor/b/${name}`));
+    device.remove('/floor/b');
+    for (const read of [() => engine.read(target, 1), () => fetch('value'), () => fetch('rt')])
+      await expect(read()).rejects.toMatchObject({ kind: 'not-found' });
+
+    device.resources['/floor/b'] = lamp();
+    expect(await fetch('value')).toEqual([{ n: 'hall/floor/b/value', vb: false }]);
+    expect(await fetch('absent')).toEqual([]);
+  });
+
+  test('leaves /oic/res once a read has missed it', async () => {
+    const { device, retrieve } = await start();
+    expect(hrefsIn(await retrieve('/oic/res'))).toContain('/hall/b');
+    device.remove('/b', '/set');
+    expect((await retrieve('/hall/b')).code).toBe('4.04');
+    expect(hrefsIn(await retrieve('/oic/res'))).not.toContain('/hall/b');
   });
 });
 

@@ -54,6 +54,33 @@ describe('Observe', () => {
     expect(device.takeRequests()).toEqual([`GET /light/1?if=${BASELINE}`]);
   });
 
+  test('an observer does not join a read that began before the change', async () => {
+    const { device, engine } = await mount();
+    device.notified = (href, rep) => (href === '/light/1' ? { value: rep.value } : rep);
+    const [both, one, dimmer] = [['light/1/value', 'light/2/value'], ['light/1/value'], ['dimmer/dimmingSetting']].map(
+      (names) => watch(engine, named(...names)),
+    );
+    await nextOfAll([both, one, dimmer]);
+    device.set('/light/1', { value: true });
+    await nextOfAll([both, one]);
+
+    let release;
+    device.hook = when('GET', '/light/1', (_, proceed) => {
+      const answer = structuredClone(proceed());
+      return release ? answer : new Promise((resolve) => (release = () => resolve(answer)));
+    });
+    device.set('/light/2', { value: true });
+    void both.next();
+    await eventually(() => expect(release).toBeDefined());
+    const next = one.next();
+    device.set('/light/1', { value: false });
+    // Notifications come in order, so this one shows that the light's has arrived.
+    device.set('/dimmer', { dimmingSetting: 1 });
+    await dimmer.next();
+    release();
+    expect(await next).toEqual([false]);
+  });
+
   test('a Resource that is not observable triggers nothing, and is read once for each change of another', async () => {
     const { device, engine } = await mount();
     const observers = many(engine, named('light/1/value', 'door/openState'));
