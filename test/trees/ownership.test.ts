@@ -202,6 +202,14 @@ describe('two CSEs with one name', () => {
     expect(writers).toEqual(Array(2).fill(failing ? 'CAdmin' : 'Cplant'));
   });
 
+  test("keep a caller's credentials from the named one when a patch makes a local root", async () => {
+    const { first, north, bridge } = await start();
+    north.hook(() => ({ status: 401 }));
+    expect((await setMni(bridge, 'room/s', { ...ADMIN, Cookie: 'a=b' })).status).toBe(204);
+    const cookiesAt = ({ requests }) => [...new Set(requests.map(({ headers }) => headers.cookie))];
+    expect([cookiesAt(first), cookiesAt(north)]).toEqual([['a=b'], [undefined]]);
+  });
+
   test('are observed together', async () => {
     const { north, bridge } = await start();
     const events = await openEvents(bridge.urls.http, '/', { pack: BOTH.map((n) => ({ n })) });

@@ -1,4 +1,4 @@
-import { BridgeError, quote } from '../../base/error.js';
+import { BridgeError, isKind, quote } from '../../base/error.js';
 import { GatewayRefusal, isUnanswered, UnreadableReply } from '../../base/upstream.js';
 import { OperationSlot } from '../../engine/operation.js';
 import type { Context } from '../../engine/tree.js';
@@ -104,6 +104,7 @@ export class MountedCse implements CseMount {
       if (this.isDefault && (await survey.addressOf([name]))) return 'address';
       return (await survey.knows({ prefix: 0, segments: [this.identity.rn, name] })) ? 'child' : undefined;
     } catch (error) {
+      if (!this.isDefault && isKind(error, 'unauthenticated', 'denied')) return undefined;
       // A caller with no originator cannot write to the CSE at all, so its local patches do not depend on the CSE.
       const isAway = error instanceof GatewayRefusal || (isUnanswered(error) && !(error instanceof UnreadableReply));
       if (isAway && this.cse.originatorOf(caller) === undefined) return undefined;
@@ -188,6 +189,10 @@ export class MountedCse implements CseMount {
   }
 
   private surveyFor(context: Context): Survey {
-    return this.surveys.of(context, () => new Survey(this.cse, lookupOf(context), this.options));
+    return this.surveys.of(context, () => {
+      // A name that a survey asks about is not addressed to a named CSE, so that gets none of the caller's credentials.
+      const own: MountContext = { ...lookupOf(context), ...(!this.isDefault && { envelope: undefined }) };
+      return new Survey(this.cse, own, this.options);
+    });
   }
 }
