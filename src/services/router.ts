@@ -1,20 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { merge } from '../base/collections.js';
 import { endOfTurn } from '../base/concurrency.js';
 import { asBridgeError, BridgeError, isKind } from '../base/error.js';
-import { limitOf, overLimit } from '../base/limits.js';
-import { Quota } from '../base/quota.js';
 import { FAILURE, SUCCESS } from '../base/status.js';
 import { GatewayRefusal } from '../base/upstream.js';
-import { sameValue } from '../base/value.js';
 import { newOperation } from '../engine/operation.js';
 import { preconditionFailed } from '../engine/snapshot.js';
 import type { Context } from '../engine/tree.js';
-import { follow, type Listener } from '../engine/watch.js';
 import { refuseIfDeferred, refuseIfExpired } from '../translators/onem2m/schedule.js';
 import type { MountContext } from '../trees/mount.js';
 import { Gatekeeper, withoutOwnToken, type GatekeeperOptions } from './gatekeeper.js';
 import { KeptReplies } from './kept-replies.js';
+import { Observations } from './observations.js';
 import type { Resources } from './resources.js';
 import {
   ANY_TAG,
@@ -63,9 +59,7 @@ const POLL_MS = 10;
 /** Lets a request in, and gives it to the first service that claims it, or else to the first that owns its resource. */
 export class Router {
   private readonly gatekeeper: Gatekeeper;
-  /** Each with the function that has it admitted and answered again. */
-  private readonly observations = new Map<AbortController, () => void>();
-  private readonly observedNames: Quota;
+  private readonly observations: Observations;
   private readonly workload: Workload;
   private readonly kept: KeptReplies;
   private inFlight = 0;
@@ -79,7 +73,10 @@ export class Router {
     this.gatekeeper = new Gatekeeper(options, resources.policy);
     this.kept = new KeptReplies(resources);
     this.workload = new Workload(options);
-    this.observedNames = new Quota('what is observed', 'observedNames', options);
+    this.observations = new Observations(
+      { gatekeeper: this.gatekeeper, answer: this.answer.bind(this), refuse: this.refuse.bind(this) },
+      options,
+    );
   }
 
   get observers(): number {
@@ -139,16 +136,16 @@ export class Router {
     return { ...reply, status, headers: gateway?.headers, reason: error.message, allow: service?.methods };
   }
 
-  /** After the principals or their rules have changed. An observer that is no longer let in gets the refusal. */
+  /** After the principals or their rules have changed. No earlier reply is used again, and each observer is let in anew. */
   judgeObserversAnew(): void {
     this.kept.clear();
-    for (const judge of this.observations.values()) judge();
+    this.observations.judgeAnew();
   }
 
   /** Refuses new requests, ends the observations, and waits for the requests in flight. */
   async close(waitMs: number): Promise<void> {
     this.isClosing = true;
-    for (const observation of this.observations.keys()) observation.abort();
+    this.observations.endAll();
     for (const deadline = Date.now() + waitMs; this.inFlight > 0 && Date.now() < deadline;) await sleep(POLL_MS);
     // A reply that is ready is written then.
     await endOfTurn();
@@ -156,7 +153,7 @@ export class Router {
 
   private async serveAdmitted(request: Request, context: Context): Promise<Reply | Passage> {
     const reply = await (request.observe && isSafe(request)
-      ? this.observe(request, context, request.observe)
+      ? this.observations.observe(request, context, request.observe)
       : this.read(request, context));
     // A POST that is answered with an entity tag was a Fetch.
     return isReply(reply) && (isSafe(request) || reply.etag) ? this.conditional(reply, request) : reply;
@@ -185,7 +182,7 @@ export class Router {
   private answer(request: Request, context: MountContext): Promise<Reply | Passage> {
     return this.workload.run(
       request,
-      (admitted, waitForPeers) => this.dispatch(admitted, merge(context, { waitForPeers })),
+      (admitted, waitForPeers) => this.dispatch(admitted, { ...context, waitForPeers }),
       context.envelope?.schedule,
     );
   }
@@ -199,52 +196,6 @@ export class Router {
       return (await service?.serve(request, context)) ?? TO_HOST_APP;
     } catch (error) {
       return this.refuse(error, request, service);
-    }
-  }
-
-  /** An observation is the same request, answered again whenever something that it read has changed. */
-  private async observe(request: Request, context: Context, signal: AbortSignal): Promise<Reply | Passage> {
-    const limit = limitOf(this.options, 'observers');
-    if (this.observers >= limit) return this.refuse(overLimit('the bridge', 'observers', limit), request);
-    const observation = new AbortController();
-    const end = (): void => {
-      this.observations.delete(observation);
-      observation.abort();
-    };
-    let caller: Context | undefined = context;
-    let reader: Listener | undefined;
-    this.observations.set(observation, () => {
-      caller = undefined;
-      reader?.changed();
-    });
-    if (signal.aborted) end();
-    signal.addEventListener('abort', end, { once: true });
-
-    const replies = follow(
-      async (watch) => {
-        reader = watch;
-        caller ??= this.gatekeeper.readmit(request, context);
-        const answer = await this.answer(request, newOperation({ ...caller, watch }));
-        return isReply(answer) ? answer : undefined;
-      },
-      isSameReply,
-      observation.signal,
-      this.observedNames,
-    );
-    const { value: first } = await replies.next();
-    if (first && goesOn(first)) return { ...first, updates: this.updates(replies, request) };
-    await replies.return();
-    return first ?? TO_HOST_APP;
-  }
-
-  private async *updates(replies: AsyncIterable<Reply | undefined>, request: Request): AsyncIterable<Reply> {
-    try {
-      for await (const reply of replies) {
-        if (reply) yield reply;
-        if (!reply || !goesOn(reply)) return;
-      }
-    } catch (error) {
-      yield this.refuse(error, request);
     }
   }
 
@@ -270,16 +221,4 @@ export class Router {
 
 export function problemReply(problem: BridgeError): Reply {
   return { status: FAILURE[problem.kind], problem };
-}
-
-function goesOn({ status, isObservable = true }: Reply): boolean {
-  return isObservable && status.http === SUCCESS.content.http;
-}
-
-function isSameReply(a: Reply | undefined, b: Reply | undefined): boolean {
-  return (
-    a?.status.coap === b?.status.coap &&
-    a?.isObservable === b?.isObservable &&
-    sameValue(a?.content?.bytes, b?.content?.bytes)
-  );
 }
