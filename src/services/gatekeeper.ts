@@ -45,6 +45,11 @@ export class Gatekeeper {
       envelope: request.observe ? envelope.lasting() : envelope,
       // A write that has arrived is carried out, whether or not its caller waits.
       isAbandoned: isSafe(request) ? request.isAbandoned : undefined,
+      // Later steps set these. A copy that only replaces members costs a fraction of one that adds some.
+      operation: undefined,
+      waitForPeers: undefined,
+      retrieval: undefined,
+      validity: undefined,
     };
     return withOriginator(parameters?.fr, context);
   }

@@ -1,5 +1,4 @@
 import { LRUCache } from 'lru-cache';
-import { merge } from '../base/collections.js';
 import { pickHeaders, type HeaderFields } from '../base/headers.js';
 import { SUCCESS } from '../base/status.js';
 import { asBuffer } from '../base/value.js';
@@ -86,7 +85,7 @@ export class KeptReplies {
   private async answerAndKeep(key: string, context: MountContext, answer: Answer): Promise<Reply | Passage> {
     const validity = this.newValidity();
     this.seen.set(key, PAUSE_REQUESTS);
-    const reply = await answer(merge(context, { validity }));
+    const reply = await answer({ ...context, validity });
     const bytes = ENTRY_BYTES + key.length + validity.size * DEPENDENCY_BYTES;
     const content = isReply(reply) && reply.status.http === SUCCESS.content.http ? reply.content : undefined;
     if (!isReply(reply) || !content || bytes + content.bytes.length > LARGEST_ENTRY_BYTES || !validity.holds) {

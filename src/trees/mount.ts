@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import type { WaitForPeers } from '../base/upstream.js';
 import type { ValueMap } from '../base/value.js';
 import { newOperation, OperationSlot } from '../engine/operation.js';
 import type { Context, PathQuery, ResourceTree } from '../engine/tree.js';
@@ -131,6 +132,7 @@ export interface MountContext extends Context {
   readonly retrieval?: Retrieval;
   readonly deviceRetrieval?: DeviceRetrieval;
   readonly envelope?: Envelope;
+  readonly waitForPeers?: WaitForPeers;
   readonly connection?: Connection;
   /** Present for a caller whom rules restrict. */
   readonly restrictions?: Restrictions;

@@ -39,7 +39,9 @@ export async function narrowed(
   const [first] = resources;
   if (first && !isVisible(first[0], first[1].attributes))
     throw new BridgeError('denied', `nothing that was asked of ${quote(`/${path}`)} may be read`);
-  const visible = resources.filter(([at]) => paths.has(at)).map(([, each]) => ({ ...each, ty: tyOf(each) }));
+  const visible = resources
+    .filter(([at]) => paths.has(at))
+    .map(([, each]) => ({ attributes: each.attributes, ty: tyOf(each) }));
   if (asked && visible.length > 0) checkAttributeNames(asked, visible);
 
   const names = new Set(shown.map(({ n }) => n));

@@ -37,8 +37,10 @@ const PREFIX_MARKERS = [
 
 export function parseAddress(to: string): Address {
   const [path, fragment] = cut(to, '#');
-  const [marker, prefix] = PREFIX_MARKERS.find(([pattern]) => pattern.test(path)) ?? [/^/, 0];
-  const rest = path.replace(marker, '').replace(/\/$/, '');
+  const marker = /^[/_~]/.test(path) ? PREFIX_MARKERS.find(([pattern]) => pattern.test(path)) : undefined;
+  const prefix = marker?.[1] ?? 0;
+  const unmarked = marker ? path.replace(marker[0], '') : path;
+  const rest = unmarked.endsWith('/') ? unmarked.slice(0, -1) : unmarked;
   const segments = rest === '' ? [] : rest.split('/');
   // A server upstream may resolve dot segments, and so reach a resource other than the one that was judged.
   const odd = segments.find((segment) => segment === '' || segment === '.' || segment === '..');

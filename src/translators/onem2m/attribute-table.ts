@@ -20,6 +20,13 @@ export interface AttributeUse extends AttributeType {
 
 const ATTRIBUTES = new Map<string, { long: string; uses: AttributeUse[] }>(Object.entries(attributes));
 const SHORT_NAMES = new Map([...ATTRIBUTES].map(([short, { long }]) => [long.toLowerCase(), short]));
+/** Each attribute's uses by the key of a resource type. Of two for one type, the first counts. */
+const USES = new Map(
+  [...ATTRIBUTES].map(([name, { uses }]) => [
+    name,
+    new Map(uses.toReversed().flatMap((use) => use.on.split(' ').map((key) => [key, use] as const))),
+  ]),
+);
 /** Members of complex types, as `name` or, where the name alone is ambiguous, `parent/name`. */
 const MEMBERS = new Map<string, AttributeType>(Object.entries(members));
 
@@ -36,9 +43,8 @@ export function shortNameHint(name: string): string {
 
 /** How a resource type uses an attribute, if it has it. */
 export function attributeUse(name: string, typeKey: string | undefined): AttributeUse | undefined {
-  const uses = ATTRIBUTES.get(name)?.uses ?? [];
-  const useOn = (key: string): AttributeUse | undefined => uses.find(({ on }) => on.split(' ').includes(key));
-  return (typeKey === undefined ? undefined : useOn(typeKey)) ?? useOn('ALL');
+  const uses = USES.get(name);
+  return (typeKey === undefined ? undefined : uses?.get(typeKey)) ?? uses?.get('ALL');
 }
 
 /** An attribute's usual use, for a resource type that the table does not give it to. */

@@ -1,3 +1,4 @@
+import { merge } from '../../base/collections.js';
 import { endToEndTest, hopHeaders, namesOriginator, pickHeaders, type HeaderFields } from '../../base/headers.js';
 import type { ValueMap } from '../../base/value.js';
 import { scheduleOf, type Schedule } from './schedule.js';
@@ -15,6 +16,11 @@ const TRACING =
 /** What a reply says to the caller's browser or HTTP client, whatever its content. */
 const RETURNED = /^(access-control-.*|www-authenticate|retry-after|set-cookie)$/;
 
+interface Sorted {
+  readonly passed: readonly (readonly [name: string, value: string])[];
+  readonly key: string;
+}
+
 interface Sender {
   /** The IP address. */
   readonly address: string;
@@ -29,7 +35,7 @@ interface Sender {
  * must never be stored.
  */
 export class Envelope {
-  private sorted: { readonly headers: Record<string, string>; readonly key: string } | undefined;
+  private sorted: Sorted | undefined;
 
   private constructor(
     private readonly sender: Sender,
@@ -52,7 +58,8 @@ export class Envelope {
 
   /** The headers to send, with Via and X-Forwarded-For. */
   get headers(): Readonly<Record<string, string>> {
-    return (this.sorted ??= this.sort()).headers;
+    const { headers, address } = this.sender;
+    return merge(Object.fromEntries((this.sorted ??= this.sort()).passed), hopHeaders(headers, address));
   }
 
   /** Equal for callers whose headers give an upstream server no reason to answer them differently. */
@@ -64,6 +71,7 @@ export class Envelope {
   around(primitive: ValueMap): Envelope {
     const { release, schedule } = this.sender;
     const own = { release: releaseOf(primitive) ?? release, schedule: scheduleOf(primitive) ?? schedule };
+    if (own.release === release && own.schedule === schedule) return this;
     return new Envelope({ ...this.sender, ...own }, this.returned);
   }
 
@@ -77,14 +85,14 @@ export class Envelope {
     Object.assign(this.returned, headers);
   }
 
-  private sort(): { headers: Record<string, string>; key: string } {
-    const { headers, address } = this.sender;
+  private sort(): Sorted {
+    const { headers } = this.sender;
     const isEndToEnd = endToEndTest(headers.connection);
-    const passed = Object.entries(headers)
-      .filter(([name, value]) => value !== undefined && isEndToEnd(name) && !isWithheld(name.replaceAll('_', '-')))
-      .map(([name, value]) => [name, String(value)] as const);
+    const passed = Object.keys(headers)
+      .filter((name) => headers[name] !== undefined && !isWithheld(name) && isEndToEnd(name))
+      .map((name) => [name, String(headers[name])] as const);
     const keyed = passed.filter(([name]) => !TRACING.test(name)).sort(([a], [b]) => (a < b ? -1 : 1));
-    return { headers: { ...Object.fromEntries(passed), ...hopHeaders(headers, address) }, key: JSON.stringify(keyed) };
+    return { passed, key: JSON.stringify(keyed) };
   }
 }
 
@@ -93,7 +101,8 @@ export function returnedHeaders(headers: HeaderFields): HeaderFields {
   return pickHeaders(headers, RETURNED);
 }
 
-function isWithheld(name: string): boolean {
+function isWithheld(given: string): boolean {
+  const name = given.replaceAll('_', '-');
   return OF_THE_MESSAGE.test(name) || OF_THE_PRIMITIVE.test(name) || OVERRIDES.test(name) || namesOriginator(name);
 }
 

@@ -1,3 +1,4 @@
+import { merge } from '../../base/collections.js';
 import { BridgeError, isKind } from '../../base/error.js';
 import { limitOf, type LimitOptions } from '../../base/limits.js';
 import { Quota } from '../../base/quota.js';
@@ -185,7 +186,7 @@ export class Cse {
 
   private asCaller(context: MountContext, request: RequestPrimitive): Read {
     const fr = this.originatorOf(context);
-    if (fr !== undefined) return { ...request, fr, [ENVELOPE]: context.envelope };
+    if (fr !== undefined) return merge(request, { fr, [ENVELOPE]: context.envelope });
     const remedy = 'send X-M2M-Origin, or start the bridge with --originator';
     throw new BridgeError('malformed', `the CSE needs an originator: ${remedy}`);
   }
