@@ -72,7 +72,7 @@ export class HttpLink implements Link {
     const { authorization = this.options.credentials?.().authorization, ...passed } = envelope?.headers ?? {};
     const release = envelope?.release ?? this.options.release ?? DEFAULT_RELEASE;
     const { rqi = randomUUID(), rvi = release, tkns = authorization } = request;
-    const own = toHttpRequest({ ...request, rqi, rvi, tkns }, { style: 'binding' });
+    const own = toHttpRequest(merge(request, { rqi, rvi, tkns }), { style: 'binding' });
     const reply = await this.exchange({ ...own, headers: merge(passed, own.headers) }, envelope?.schedule);
 
     // A cookie is for the one caller whose request it answers.
@@ -81,7 +81,7 @@ export class HttpLink implements Link {
     envelope?.receive(returned);
     const parameters = fromHeaders(reply.headers) ?? {};
     const rsc = typeof parameters.rsc === 'number' ? parameters.rsc : this.rscOfPlain(reply, shared);
-    return { ...parameters, rsc, rqi: request.rqi, pc: this.contentOf(reply, rsc), [SHARED_HEADERS]: shared };
+    return merge(parameters, { rsc, rqi: request.rqi, pc: this.contentOf(reply, rsc), [SHARED_HEADERS]: shared });
   };
 
   async relay(request: RelayedRequest, envelope?: Envelope): Promise<RelayedResponse> {
