@@ -91,7 +91,7 @@ async function play(history) {
       ];
       const request = { method: 'PUT', target: `/${resourceOf(container).attributes.ri}`, headers };
       const { status, body } = await mount.relay({ ...request, body: Buffer.from(JSON.stringify(pc)) }, context);
-      expect([status, (await body.toArray()).length > 0]).toEqual([200, true]);
+      expect([status, (Buffer.isBuffer(body) ? body : await body.toArray()).length > 0]).toEqual([200, true]);
     } else {
       const addressOf = (each) => (way === 'by ID' ? resourceOf(each).attributes.ri : pathOf(each));
       const pack = assignments.map((each) => ({ n: `${addressOf(each.container)}/${each.attribute}`, v: each.v }));
