@@ -47,35 +47,8 @@ export interface Exchange {
 
 /** `exchange` as a layer above it presents it. */
 export function wrap(exchange: Exchange, changes: Partial<Exchange>): Exchange {
-  const {
-    message,
-    channel,
-    identity,
-    owner,
-    contextName,
-    size,
-    weight,
-    token,
-    confirmable,
-    multicast,
-    canPass,
-    revoked,
-  } = exchange;
   return {
-    ...{
-      message,
-      channel,
-      identity,
-      owner,
-      contextName,
-      size,
-      weight,
-      token,
-      confirmable,
-      multicast,
-      canPass,
-      revoked,
-    },
+    ...exchange,
     substitute: (response) => exchange.substitute?.(response),
     respond: (response, options) => exchange.respond(response, options),
     defer: () => exchange.defer(),
