@@ -1,4 +1,4 @@
-import type { Children, Outgoing, Translation } from '../services/explorer/replies.js';
+import type { Children, Description, Examples, Outgoing, Translation } from '../services/explorer/replies.js';
 import { credentials } from './credentials.js';
 import { stringifyJson } from './json.js';
 import { parentOf, targetOf } from './paths.js';
@@ -57,9 +57,21 @@ export function refusalOf(text: string, httpStatus = 500): Refusal {
   return new Refusal(httpStatus, `The reply has the status ${httpStatus}.`);
 }
 
-export async function childrenOf(path: string): Promise<Children> {
-  const target = `/.bridge/explorer/children?path=${encodeURIComponent(path)}`;
-  return (await ask({ method: 'GET', target, headers: {} })).json() as Promise<Children>;
+export function childrenOf(path: string): Promise<Children> {
+  return askService(`children?path=${encodeURIComponent(path)}`);
+}
+
+export function descriptionsOf(names: readonly string[]): Promise<Description[]> {
+  return askService('descriptions', names.join('\n'));
+}
+
+export function examplesOf(mount: string): Promise<Examples> {
+  return askService(`examples?mount=${encodeURIComponent(mount)}`);
+}
+
+async function askService<T>(route: string, body?: string): Promise<T> {
+  const method = body === undefined ? 'GET' : 'POST';
+  return (await ask({ method, target: `/.bridge/explorer/${route}`, headers: {}, body })).json() as Promise<T>;
 }
 
 export async function translate(body: string, signal: AbortSignal): Promise<Translation> {

@@ -1,5 +1,6 @@
+import type { Description } from '../services/explorer/replies.js';
 import { messageOf, patch } from './api.js';
-import { announce, button, h } from './dom.js';
+import { announce, arrange, button, h } from './dom.js';
 import { coloured, stringifyJson, type Json } from './json.js';
 import { lastSegmentOf } from './paths.js';
 import { decode, textOf, withValue, type Decoded, type SenmlRecord } from './records.js';
@@ -11,12 +12,15 @@ export class RecordRow {
   private readonly kind = h('td', { class: 'kind' });
   private readonly edit: HTMLButtonElement;
   private readonly name: string;
+  private readonly heading: HTMLElement;
+  private readonly longName = h('span', { class: 'long', 'aria-hidden': 'true' });
+  private readonly action = h('td', { class: 'action' });
 
   constructor(private record: SenmlRecord) {
     this.name = lastSegmentOf(record.n);
     this.edit = button('Edit', { class: 'quiet', 'aria-label': `Edit ${this.name}` }, () => this.openEditor());
-    const action = h('td', { class: 'action' }, this.edit);
-    this.element = h('tr', {}, h('th', { scope: 'row' }, this.name), this.cell, this.kind, action);
+    this.heading = h('th', { scope: 'row' }, this.name, this.longName);
+    this.element = h('tr', {}, this.heading, this.cell, this.kind, this.action);
     this.element.addEventListener('animationend', () => this.element.classList.remove('changed'));
     this.showValue();
   }
@@ -26,6 +30,15 @@ export class RecordRow {
     this.record = record;
     this.element.classList.add('changed');
     if (!this.edit.hidden) this.showValue();
+  }
+
+  /** Edit is offered only once the bridge has said that it can work. */
+  describe({ attributes, isHistoryEditable }: Description): void {
+    const { longName = '', isEditable = false } = attributes.find(({ name }) => name === this.name) ?? {};
+    this.heading.ariaDescription = longName;
+    // A narrow column breaks a long name between its words.
+    this.longName.replaceChildren(...longName.split(/(?=[A-Z][a-z])/).flatMap((word) => [word, h('wbr')]));
+    arrange(this.action, isEditable && (isHistoryEditable || this.record.t === undefined) ? [this.edit] : []);
   }
 
   private showValue(): void {

@@ -1,6 +1,7 @@
-import type { Children } from '../services/explorer/replies.js';
-import { messageOf, Refusal } from './api.js';
+import { Refusal } from './api.js';
+import { ChildLinks } from './child-links.js';
 import { arrange, button, emptyState, failureState, h, loadingState } from './dom.js';
+import { failureOf } from './failure.js';
 import { follow, type Observer } from './live.js';
 import { ancestorsOf, hashOf, lastSegmentOf } from './paths.js';
 import { RangeControl } from './range-control.js';
@@ -8,21 +9,16 @@ import { RecordCards } from './record-cards.js';
 import type { SenmlRecord } from './records.js';
 
 const ROOT_LABEL = 'All resources';
-const MOST_CHIPS = 24;
 /** oneM2M's container and timeSeries. */
 const TYPES_WITH_HISTORY = [3, 29];
-const FAILURE_TITLES = new Map([
-  [401, 'Credentials needed'],
-  [403, 'Access denied'],
-  [404, 'No such resource'],
-]);
 
 /** One resource, live. It holds one connection, and a second for the history of a CSE's container. */
 export class ResourceView {
   readonly heading: HTMLElement;
   readonly elements: HTMLElement[];
+  readonly children = new ChildLinks();
   private readonly status = h('span', { role: 'status' });
-  private readonly children = h('nav', { class: 'chips', 'aria-label': 'Children' });
+  private readonly type = h('span', { class: 'type' });
   private readonly content = h('div', { class: 'stack' }, loadingState());
   private readonly cards: RecordCards;
   private readonly range = new RangeControl(() => this.resume());
@@ -32,27 +28,20 @@ export class ResourceView {
   private streams = new AbortController();
 
   constructor(readonly path: string) {
-    this.cards = new RecordCards(path);
+    this.cards = new RecordCards(path, (type) => this.showType(type));
     this.heading = h('h1', { tabindex: -1 }, labelOf(path));
     const crumbs = ancestorsOf(path).map((each) => h('a', { href: hashOf(each) }, labelOf(each)));
     const header = h(
       'header',
       {},
       h('nav', { class: 'crumbs', 'aria-label': 'Path' }, ...crumbs),
-      h('div', { class: 'title' }, this.heading, this.status),
+      h('div', { class: 'title' }, this.heading, this.type, this.status),
     );
-    this.elements = [header, this.children, this.content];
+    this.elements = [header, this.children.element, this.content];
   }
 
-  showChildren({ children, isCut }: Children, most = MOST_CHIPS): void {
-    const links = children.slice(0, most).map(({ path, label }) => h('a', { href: hashOf(path) }, label));
-    const showAll = (): void => {
-      this.showChildren({ children, isCut }, Infinity);
-      this.children.querySelectorAll('a')[most]?.focus();
-    };
-    this.children.replaceChildren(...links);
-    if (children.length > most) this.children.append(button(`${children.length - most} more…`, {}, showAll));
-    else if (isCut) this.children.append(h('span', { class: 'hint' }, 'There are more: go to one by its path.'));
+  showType(type: string | undefined): void {
+    if (type) this.type.textContent = type;
   }
 
   pause(): void {
@@ -122,15 +111,8 @@ export class ResourceView {
     // Values stay through an outage, but not past a refusal.
     if (this.own && !isFinal) return;
     this.own = undefined;
-    const title =
-      (error instanceof Refusal ? FAILURE_TITLES.get(error.status) : undefined) ?? 'Cannot read this resource';
-    this.content.replaceChildren(
-      failureState(
-        title,
-        messageOf(error),
-        button('Try again', {}, () => this.resume()),
-      ),
-    );
+    const retry = button('Try again', {}, () => this.resume());
+    this.content.replaceChildren(failureOf(error, 'Cannot read this resource', retry));
   }
 
   private showStatus(text: string, tone = ''): void {

@@ -1,13 +1,18 @@
 import type { Translation } from '../services/explorer/replies.js';
-import { BASE, messageOf, translate } from './api.js';
-import { button, byId, card, emptyState, failureState, h, loadingState } from './dom.js';
-import { EXAMPLES } from './examples.js';
+import { BASE, translate } from './api.js';
+import { button, byId, card, emptyState, h, loadingState } from './dom.js';
+import { ExampleList } from './example-list.js';
 import { code, commandCard, packCard, replyCard } from './exchange-cards.js';
+import { failureOf } from './failure.js';
 
 const TYPING_PAUSE_MS = 250;
 
 /** A pasted request beside what it becomes. Only the Send button sends a write. */
 export class TranslateView {
+  readonly examples = new ExampleList(byId('examples', HTMLElement), (text) => {
+    this.input.value = text;
+    this.refresh();
+  });
   private readonly input = byId('pasted', HTMLTextAreaElement);
   private readonly sent = byId('sent', HTMLElement);
   private readonly outcome = byId('outcome', HTMLElement);
@@ -15,13 +20,6 @@ export class TranslateView {
 
   constructor() {
     this.input.addEventListener('input', () => this.refresh(TYPING_PAUSE_MS));
-    for (const [label, text] of Object.entries(EXAMPLES)) {
-      const choose = (): void => {
-        this.input.value = text;
-        this.refresh();
-      };
-      byId('examples', HTMLElement).append(button(label, {}, choose));
-    }
     this.refresh();
   }
 
@@ -45,7 +43,7 @@ export class TranslateView {
       await this.showTranslation(translation, signal);
     };
     const fail = (error: unknown): void => {
-      if (!signal.aborted) this.show([], [failureState('Cannot translate this', messageOf(error))]);
+      if (!signal.aborted) this.show([], [failureOf(error, 'Cannot translate this')]);
     };
     setTimeout(() => void run().catch(fail), delay);
   }

@@ -71,6 +71,9 @@ export interface RemoteTree<S extends Step = Step> extends Omit<ResourceTree, 'u
   /** The same for a patch, before it has its lock. It may guess, as the draft tells the true extent. */
   expectedExtentOf?(queries: readonly Query[], context: Context): Promise<PathQuery[]>;
 
+  /** As `children`, with the oneM2M resource type of each, where the peer tells that in the same reply. */
+  typedChildren?(path: string, limit: number, context: Context): Promise<{ segment: string; ty: number }[]>;
+
   /** Resolves if the peer answers. */
   check(): Promise<void>;
 

@@ -1,5 +1,10 @@
 import { resolvePack } from '../../src/senml/index.js';
+import { once } from 'node:events';
+import express from 'express';
+import { createBridge } from '../../src/index.js';
 import { startBridge } from '../support/bridge.js';
+import { closeAfterTest } from '../support/cleanup.js';
+import { send } from '../support/http.js';
 import { demoWith, translate } from './support.js';
 
 const LAMP = 'building/kitchen/lamp';
@@ -19,6 +24,35 @@ describe('the files', () => {
     const bridge = await startBridge();
     for (const path of ['../bridge.js', '%2e%2e/bridge.js', 'nothing.js', '%'])
       expect((await bridge.send(`/.bridge/${path}`)).json).toMatchObject({ status: 404 });
+  });
+});
+
+describe('a request for /', () => {
+  const HTML = { Accept: 'text/html,application/xhtml+xml,*/*;q=0.8' };
+  const VISIT = { ...HTML, 'Upgrade-Insecure-Requests': '1' };
+
+  test.each([VISIT, { ...HTML, 'Sec-Fetch-Mode': 'navigate' }])('with %j is led to the page', async (headers) => {
+    const reply = await (await startBridge({ access: () => false })).send('/', { headers });
+    expect([reply.status, reply.headers.location]).toEqual([302, '.bridge/']);
+  });
+
+  test.each([
+    ['/', 'GET', HTML],
+    ['/', 'GET', { ...VISIT, 'Sec-Fetch-Mode': 'cors' }],
+    ['/?lvl=1', 'GET', VISIT],
+    ['/', 'DELETE', VISIT],
+  ])('as %s, by %s with %j, is answered as any other', async (target, method, headers) => {
+    const bridge = await startBridge(demoWith());
+    const { status, text } = await bridge.send(target, { method });
+    expect(await bridge.send(target, { method, headers })).toMatchObject({ status, text });
+  });
+
+  test("is left to an embedding application's own page", async () => {
+    const bridge = closeAfterTest(await createBridge({}));
+    const app = express().use(bridge.middleware, (_request, response) => response.send('home'));
+    const server = closeAfterTest(app.listen(0, '127.0.0.1'));
+    await once(server, 'listening');
+    expect((await send(`http://127.0.0.1:${server.address().port}`, '/', { headers: VISIT })).text).toBe('home');
   });
 });
 

@@ -6,12 +6,16 @@ import type { Resources } from '../resources.js';
 import type { Request, Service } from '../service.js';
 import type { Note } from './replies.js';
 
-/** What a preview reads with. The context is the caller's own, whichever originator the pasted text names. */
-export interface Scope {
+/** What the explorer reads with. The context is the caller's own, whichever originator a pasted text names. */
+export interface Reader {
   readonly resources: Resources;
+  readonly context: Context;
+}
+
+/** What a preview needs besides. */
+export interface Scope extends Reader {
   readonly ocf: Service;
   readonly request: Request;
-  readonly context: Context;
 }
 
 /** What a pasted request would be, and would do. */

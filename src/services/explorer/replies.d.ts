@@ -1,10 +1,47 @@
 // What the explorer's service tells its page. Both compile against this file, which is why it holds only types.
 
+export interface Child {
+  readonly path: string;
+  /** The last segment of the path, unescaped. */
+  readonly label: string;
+  /** Such as `container` or `oic.r.humidity`. */
+  readonly type?: string;
+  /** It is an entry of its parent's history, such as a contentInstance. */
+  readonly isInstance?: boolean;
+}
+
 export interface Children {
-  /** `label` is the last segment of the path, unescaped. */
-  readonly children: readonly { readonly path: string; readonly label: string }[];
+  readonly children: readonly Child[];
   /** There are more than were listed. */
   readonly isCut: boolean;
+}
+
+/** What the Records of one resource do not say of themselves. */
+export interface Description {
+  readonly path: string;
+  readonly type?: string;
+  /** Whether a Record with a time can be replaced, if its attribute is editable. */
+  readonly isHistoryEditable: boolean;
+  readonly attributes: readonly AttributeDescription[];
+}
+
+export interface AttributeDescription {
+  readonly name: string;
+  /** Such as `maxNrOfInstances` for `mni`. */
+  readonly longName?: string;
+  /** Neither the protocol nor the bridge's access rules forbid a change. A peer may still refuse it. */
+  readonly isEditable: boolean;
+}
+
+export interface Example {
+  readonly label: string;
+  readonly text: string;
+}
+
+export interface Examples {
+  readonly examples: readonly Example[];
+  /** With the examples of the local tree come the names of the CSEs and devices, which each have their own. */
+  readonly mounts: readonly string[];
 }
 
 /** An HTTP request to the bridge. */

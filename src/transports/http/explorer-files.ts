@@ -27,6 +27,6 @@ export function explorerFiles(): Router {
   });
   // The redirect is relative, as a proxy may have taken a prefix off the path.
   return Router({ strict: true, caseSensitive: true })
-    .get('/.bridge', (_request, response) => response.redirect('.bridge/'))
+    .get(['/', '/.bridge'], (_request, response) => response.redirect('.bridge/'))
     .use('/.bridge', files);
 }

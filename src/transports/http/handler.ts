@@ -11,7 +11,7 @@ import { acceptsEvents, eventDataType, streamEvents } from './event-stream.js';
 import { noticeLateLeaving, noticeLeaving, noticeLeavingEarly } from './half-close.js';
 import type { NotificationOptions } from './notifications.js';
 import { proxy } from './proxy.js';
-import { isForgedByPage, requestOf } from './request.js';
+import { isForgedByPage, isVisitToRoot, requestOf } from './request.js';
 import { respond, respondAtEndOfTurn } from './respond.js';
 
 /** A request listener for `node:http`, and with `next`, Express middleware. */
@@ -49,7 +49,8 @@ class HttpFront {
     if (response.socket === null) await once(response, 'socket');
     const body = new HttpBody(incoming, options, (bytes) => this.buffers.hold(bytes, response));
     const request = requestOf(incoming, body, next !== undefined, options);
-    if (/^\/\.bridge(\/|$)/.test(request.target.path) && !router.hasRoute(request)) {
+    const isOwn = /^\/\.bridge(\/|$)/.test(request.target.path) && !router.hasRoute(request);
+    if (isOwn || isVisitToRoot(incoming, request)) {
       this.ownRoutes ??= import('./own-routes.js').then(({ createOwnRoutes }) => createOwnRoutes(options));
       return (await this.ownRoutes)(incoming, response);
     }

@@ -58,6 +58,16 @@ export function isForgedByPage(
   return credentials?.certificate === undefined ? target.path === PRIMITIVE_PATH && !trust : trust !== 'named';
 }
 
+/**
+ * Whether a person has opened the bridge's own root in a browser. Browsers send `Sec-Fetch-Mode` only to HTTPS and to
+ * loopback, and `Upgrade-Insecure-Requests` with every navigation. `Accept` would not do: Java's default has HTML too.
+ */
+export function isVisitToRoot({ url, method, headers }: IncomingMessage, { hasHostApp }: Request): boolean {
+  if (url !== '/' || method !== 'GET' || hasHostApp || !headers.accept?.includes('text/html')) return false;
+  const mode = headers['sec-fetch-mode'];
+  return mode === undefined ? headers['upgrade-insecure-requests'] === '1' : mode === 'navigate';
+}
+
 function tagsIn(header: string | undefined): string[] | undefined {
   return header?.split(',').map((tag) => tag.trim().replace(/^"(\w+)"$/, '$1'));
 }

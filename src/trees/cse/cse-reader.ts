@@ -109,10 +109,11 @@ export class CseReader {
     }
   }
 
-  /** Up to `limit` of a resource's direct children. */
+  /** Up to `limit` of a resource's direct children. Instances come last, so that they crowd out no others. */
   async children(path: string, limit: number): Promise<readonly Resource[]> {
     const resource = await this.once(`first-${limit}`, path, (to) => this.withChildren(path, to, limit));
-    return resource?.children.slice(0, limit) ?? [];
+    const rank = (child: Resource): number => Number(isInstanceResource(child));
+    return resource?.children.toSorted((a, b) => rank(a) - rank(b)).slice(0, limit) ?? [];
   }
 
   private once(

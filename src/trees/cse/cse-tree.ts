@@ -7,7 +7,7 @@ import { OperationSlot } from '../../engine/operation.js';
 import { alwaysWritten } from '../../engine/patch.js';
 import { mergeReads, resourcesOf, type Context, type PathQuery, type Query } from '../../engine/tree.js';
 import type { ResolvedRecord } from '../../senml/record.js';
-import { attributeRecords, childPath } from '../../translators/onem2m/resource.js';
+import { attributeRecords, childPath, tyOf } from '../../translators/onem2m/resource.js';
 import type { Draft, RemoteTree } from '../../transactions/remote-tree.js';
 import { resourcesIn } from '../../translators/onem2m/response-resources.js';
 import type { MountContext, Retrieval } from '../mount.js';
@@ -95,7 +95,12 @@ export class CseTree implements RemoteTree<CseStep> {
   }
 
   async children(path: string, limit: number, context: Context): Promise<string[]> {
-    return (await this.readerFor(context).children(path, limit)).map((child) => childPath('', child));
+    return (await this.typedChildren(path, limit, context)).map(({ segment }) => segment);
+  }
+
+  async typedChildren(path: string, limit: number, context: Context): Promise<{ segment: string; ty: number }[]> {
+    const children = await this.readerFor(context).children(path, limit);
+    return children.map((child) => ({ segment: childPath('', child), ty: tyOf(child) }));
   }
 
   check(): Promise<void> {

@@ -7,10 +7,9 @@ import { closeAfterTest, tempFile } from '../../support/cleanup.js';
 import { startLive } from '../../support/cse-live.js';
 import { eventually } from '../../support/live.js';
 import { demoWith, valueOf } from '../support.js';
-import { cardOf, edit, openExplorer, PHONE, press, rowOf, shows, signIn } from './page.js';
+import { cardOf, edit, itemOf, openExplorer, PHONE, press, rowOf, shows, signIn } from './page.js';
 
 const T = 1_800_000_000;
-const itemOf = (page, name) => page.getByRole('treeitem', { name, exact: true });
 const saved = (page, name) => shows(page.locator('#announcer'), `${name} saved`);
 
 async function start(hash, records = [], { access = undefined, ...options } = {}) {
@@ -127,7 +126,7 @@ describe('a history', () => {
 
   test("of a CSE's container follows its instances", async () => {
     const { bridge, site } = await startLive({ pollMs: 100 });
-    const page = await openExplorer(bridge.urls.http, '#translate');
+    const page = await openExplorer(bridge.urls.http);
     await signIn(page, site.originator);
     await page.goto(`${bridge.urls.http}/.bridge/#${site.ae}`);
     await itemOf(page, 'temp').click();
@@ -176,7 +175,7 @@ describe('an edit', () => {
   test.each([
     ['mni', 'ten', 'Enter a number'],
     ['lbl', '"a"', 'Enter a JSON list'],
-    ['ri', 'other', 'building/kitchen/temperature/ri'],
+    ['mni', '1.5', 'building/kitchen/temperature/mni'],
   ])('of %s to %s is refused beside the field', async (name, text, cause) => {
     const { page } = await start('#/building/kitchen/temperature', [], { expected: /status of 4/ });
     await edit(page, name, text);
@@ -206,11 +205,17 @@ describe('an edit', () => {
 });
 
 test('the access rules decide what is listed, shown and written', async () => {
+  let mayWrite = true;
   const access = (action, name, { originator }) =>
-    originator === 'Cboss' || (action === 'read' && !/^building\/office\/|\/api$/.test(name));
+    originator === 'Cboss' || ((action === 'read' || mayWrite) && !/^building\/office\/|\/api$/.test(name));
   const { page } = await start('#/building/kitchen', [], { access, expected: /403/ });
+  await page.getByRole('button', { name: 'Edit lbl' }).waitFor();
+  mayWrite = false;
   await edit(page, 'lbl', '[]');
   await shows(page.getByRole('alert'), 'may not be written');
+  await page.reload();
+  await shows(rowOf(page, 'lbl'), 'labels');
+  expect(await page.getByRole('button', { name: 'Edit' }).count()).toBe(0);
   await itemOf(page, 'kitchen').waitFor();
   expect(await page.locator('#browse').textContent()).not.toMatch(/office|Nkitchen/);
 
@@ -234,7 +239,9 @@ test("a principal's token opens the way to what its rules allow, and nothing els
   await itemOf(page, 'lamp').waitFor();
   expect(await page.getByRole('treeitem').allTextContents()).toEqual(['building', 'kitchen', 'temperature', 'lamp']);
   await page.getByRole('link', { name: 'Translate' }).click();
-  await press(page, 'OCF batch update');
+  await page.getByRole('button', { name: 'HTTP update' }).waitFor();
+  expect(await page.getByRole('button', { name: 'OCF' }).count()).toBe(0);
+  await page.getByLabel('Request', { exact: true }).fill('[{"href":"/room/light","rep":{"value":true}}]');
   await shows(cardOf(page, 'Matched records, before the write'), 'may be read');
   await press(page, 'HTTP update');
   await press(page, 'Send');
@@ -317,6 +324,8 @@ describe('under a prefix in Express', () => {
   test('everything works, and each request has the token, which only the session keeps', async () => {
     const { seen, base } = await mount();
     const page = await openExplorer(base, '#translate');
+    await page.getByRole('button', { name: 'HTTP update' }).waitFor();
+    seen.authorizations.clear();
     await signIn(page, '', 'secret');
     await page.reload();
     await page.getByLabel('Request', { exact: true }).fill(`${base}/building/kitchen?atrl=api`);
@@ -337,7 +346,7 @@ describe('under a prefix in Express', () => {
     const page = await openExplorer(base);
     for (const name of ['room', 'light', 'heating', 'humidity', 'building', 'Cont1', 'kitchen', 'lamp']) {
       await itemOf(page, name).click();
-      await shows(page.locator('.title'), `${name}Live`);
+      await shows(page.locator('.title'), new RegExp(`^${name}.*Live$`));
     }
     await eventually(() => expect(seen.streams).toBe(1));
     // A headless browser never hides a tab.

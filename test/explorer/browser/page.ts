@@ -44,6 +44,7 @@ export async function openExplorer(base, hash = '', { expected = undefined, ...o
 export const cardOf = (page, name) => page.getByRole('region', { name, exact: true });
 export const rowOf = (page, name) =>
   page.getByRole('row').filter({ has: page.getByRole('rowheader', { name, exact: true }) });
+export const itemOf = (page, name) => page.getByRole('treeitem', { name, exact: true });
 export const press = (page, name) => page.getByRole('button', { name, exact: true }).click();
 
 /** Waits until a part of the page has a text. */

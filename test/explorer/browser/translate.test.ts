@@ -12,7 +12,7 @@ test.each([
   ['Partial retrieve', '"n":"con"', '"vs":"22.5"', '"con": "22.5"'],
   ['Group fan-out', 'office/temperature/la/', '"vs":"19.5"', '"con": "19.5"'],
   ['JSON primitive', '"n":"api"', '"vs":"Nkitchen"', '"api": "Nkitchen"'],
-  ['XML primitive', '"n":"rr"', '"vs":"cnt-example"', '<ri>cnt-example</ri>'],
+  ['XML primitive', '"n":"lbl"', '"vs":"cnt-example"', '<ri>cnt-example</ri>'],
   ['OCF batch retrieve', 'room/humidity/', '"v":40', '"humidity": 40'],
 ])('the example "%s" stands beside its pack, its records and its reply', async (example, pack, records, reply) => {
   const { page } = await start();
