@@ -32,13 +32,10 @@ export class BridgeError extends Error {
 
   /** @internal The same failure, of the same class, in other words or at another place. */
   restated(reason: string, place: Place = this.place): this {
-    // A subclass's constructor takes other arguments, so its own fields are copied.
-    const error: unknown = Reflect.construct(
-      BridgeError,
-      [this.kind, reason, { ...place, cause: this.cause }],
-      this.constructor,
-    );
-    return Object.assign(error as this, this, { reason, place });
+    const error = new BridgeError(this.kind, reason, { ...place, cause: this.cause });
+    // A subclass's constructor takes other arguments, so the error gets its class and its fields afterwards.
+    Reflect.setPrototypeOf(error, Reflect.getPrototypeOf(this));
+    return Object.assign(error, this, { reason, place });
   }
 }
 
