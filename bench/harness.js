@@ -9,6 +9,8 @@ const MAIN = join(__dirname, '../dist/cli/main.js');
 const TURNS = 7;
 const TURN_MS = 400;
 const WARM_UP_MS = 3000;
+/** A bare baseline has little code to compile. */
+const BARE_WARM_UP_MS = { subject: 2500, baseline: 700 };
 
 /** A case is `{ needs, run }`: the environment variables that it cannot do without, and a function of a `Bench`. */
 async function runCase(name, { needs = [], run }) {
@@ -74,8 +76,9 @@ class Bench {
   }
 
   /** Runs two operations in turns, so that both meet the same noise, and prints the median ratio of their rates. */
-  async compare(title, { subject, baseline, atLeast, orRate = Infinity, clients = 1, warmUpMs = WARM_UP_MS }) {
-    for (const operation of [subject, baseline]) await rateOf(operation, clients, warmUpMs);
+  async compare(title, { subject, baseline, atLeast, orRate = Infinity, clients = 1, isBare = false }) {
+    await rateOf(subject, clients, isBare ? BARE_WARM_UP_MS.subject : WARM_UP_MS);
+    await rateOf(baseline, clients, isBare ? BARE_WARM_UP_MS.baseline : WARM_UP_MS);
     const turns = [];
     for (let turn = 0; turn < TURNS; turn++)
       turns.push([await rateOf(subject, clients), await rateOf(baseline, clients)]);

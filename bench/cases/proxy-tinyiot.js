@@ -31,7 +31,7 @@ exports.run = async (bench) => {
     baseline: fullRetrieve(await startBareProxy(bench, url)),
     atLeast: 0.8,
     clients: 16,
-    warmUpMs: 1500,
+    isBare: true,
   };
   await bench.compare('pass-through against a bare proxy', { ...common, subject: fullRetrieve(bridge) });
   await bench.compare('uncached partial retrieve against a bare proxy', {

@@ -4,7 +4,7 @@ const { fullRetrieve, partialRetrieve, PATHS, startConstantCse } = require('../c
 exports.run = async (bench) => {
   const cse = `${await startConstantCse(bench)}/cse-in`;
   const bridge = await bench.serve('--cse', cse);
-  const common = { baseline: await fullRetrieve(bench, await startBareProxy(bench, cse)), clients: 16, warmUpMs: 1800 };
+  const common = { baseline: await fullRetrieve(bench, await startBareProxy(bench, cse)), clients: 16, isBare: true };
   await bench.compare('pass-through against a bare proxy', {
     ...common,
     subject: await fullRetrieve(bench, bridge),

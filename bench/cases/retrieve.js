@@ -1,6 +1,7 @@
 const { bareTwin } = require('../bare.js');
 const { NAMES, partialRetrieve, PATHS, serveCached, serveStored, startConstantCse } = require('../container.js');
 
+const CLIENTS = 16;
 const SOURCES = {
   'the store': (bench, names) => serveStored(bench, names),
   'a warm cache': async (bench) => serveCached(bench, `${await startConstantCse(bench)}/cse-in`),
@@ -13,13 +14,16 @@ function retrieveCase({ kind, isRepeated, atLeast }) {
     for (const [source, serve] of Object.entries(SOURCES)) {
       const bridge = await serve(bench, isRepeated ? undefined : NAMES);
       const subject = await partialRetrieve(bench, bridge, isRepeated ? undefined : PATHS);
+      // This fills the cache, however slow the machine is.
+      for (let count = 0; !isRepeated && count < PATHS.length; count += CLIENTS)
+        await Promise.all(Array.from({ length: CLIENTS }, subject));
       const what = isRepeated ? 'repeated partial retrieve' : 'partial retrieve of 5,000 resources in turn';
       await bench.compare(`${what} from ${source} against ${BASELINES[kind]}`, {
         subject,
         baseline: await bareTwin(bench, subject, kind),
         atLeast,
-        clients: 16,
-        warmUpMs: 1500,
+        clients: CLIENTS,
+        isBare: true,
       });
     }
   };
