@@ -18,8 +18,10 @@ const LISTENERS = {
   /** A proxy for requests with no body, which checks nothing and logs nothing. */
   proxy({ origin }) {
     const pool = new Pool(origin);
-    return ({ method, url: path, headers: { host, connection, ...headers } }, response) => {
-      const begin = ({ statusCode, headers: { connection, ...passed } }) => response.writeHead(statusCode, passed);
+    return ({ method, url: path, headers }, response) => {
+      delete headers.host;
+      delete headers.connection;
+      const begin = (reply) => response.writeHead(reply.statusCode, reply.headers);
       pool.stream({ method, path, headers }, begin, (error) => error && response.destroy());
     };
   },

@@ -67,8 +67,9 @@ export class Effects {
   }
 
   of(write: Write | undefined): Effect {
-    const target = write && write.rt === undefined && write.fc === undefined ? this.targetOf(write.to) : undefined;
-    if (!write || !target || target.isVirtual !== (write.op === OP.delete)) return undefined;
+    if (!write || write.rt !== undefined || write.fc !== undefined) return undefined;
+    const target = this.targetOf(write.to);
+    if (target?.isVirtual !== (write.op === OP.delete)) return undefined;
     this.noteResultOf(write, target);
     const own = [ANY_RESOURCE, ...tagsOfTarget(target)];
     // Of deletions only those of `la` and `ol` come this far. Any other may take a subtree and its policies along.
