@@ -11,6 +11,11 @@ import type { Rollbacks } from './rollbacks.js';
 import type { Turn } from './turns.js';
 import { describeUnfinished } from './undo.js';
 
+/** The most steps that share one commit of the journal. After a crash, all of them are watched. */
+const LONGEST_RUN = 50;
+/** For how long a run goes on without asking whether another replica has taken its entry over. That one's watch lasts far longer. */
+const UNCHECKED_MS = 1000;
+
 /** Why an attempt has changed nothing, and must be made again. */
 export type Setback =
   /** The patch touches more than its turn was for. */
@@ -77,14 +82,25 @@ export class Attempt {
     const { steps, localPlan, needed } = await this.unlessInterrupted(() => prepare(remotes, patch, drafts));
     if (!turn.extent.contains(needed)) return journal.close(turn.id).then(() => ({ needed }));
 
-    for (const noted of steps) {
-      await journal.note(turn.id, noted);
+    for (const run of runsOf(steps, remotes)) await this.takeRun(run, doubts);
+    await this.commit(localPlan, doubts);
+    return undefined;
+  }
+
+  private async takeRun(run: readonly NotedStep[], doubts: Doubts): Promise<void> {
+    const { turn, remotes, journal } = this;
+    let heldAt = performance.now();
+    // The journal will not tell how far a run got, so the request of any of its steps may be the one under way.
+    await journal.note(turn.id, run.length > 1 ? run.map((noted) => ({ ...noted, isInDoubt: true })) : run);
+    for (const noted of run) {
+      if (noted !== run[0] && performance.now() - heldAt > UNCHECKED_MS) {
+        heldAt = performance.now();
+        await journal.note(turn.id, []);
+      }
       await this.take(noted);
       const overwrite = treeAt(remotes, noted.mount).overwrites.of(noted.step);
       if (overwrite) doubts.acknowledge(noted.mount, overwrite);
     }
-    await this.commit(localPlan, doubts);
-    return undefined;
   }
 
   private async take({ index, mount, step }: NotedStep): Promise<void> {
@@ -123,6 +139,24 @@ export class Attempt {
       exchange().then(resolve, reject);
     });
   }
+}
+
+/**
+ * Groups the steps that are noted together. Only those that add a resource may be noted ahead of their time, as the undo
+ * knows what they made. The undo of an overwrite that was never sent could take back someone else's equal value.
+ */
+function runsOf(steps: readonly NotedStep[], remotes: Remotes): NotedStep[][] {
+  const runs: NotedStep[][] = [];
+  let open: NotedStep[] | undefined;
+  for (const noted of steps) {
+    const { mount, step } = noted;
+    if (step.isIrreversible || treeAt(remotes, mount).overwrites.of(step)) {
+      runs.push([noted]);
+      open = undefined;
+    } else if (open && open.length < LONGEST_RUN) open.push(noted);
+    else runs.push((open = [noted]));
+  }
+  return runs;
 }
 
 /**

@@ -41,7 +41,7 @@ export interface NotedStep extends ValueMap {
   index: number;
   mount: string;
   step: Step;
-  /** Whether its request may yet arrive. It is absent until an undo has been noted. */
+  /** Whether its request may yet arrive. If this is absent, that holds only for the entry's last step. */
   isInDoubt?: boolean;
   /** It stands for the requests, one or several, that were sent to undo another step. */
   isRestoration?: boolean;
@@ -116,11 +116,11 @@ export class Journal {
     return isAdopted;
   }
 
-  /** Resolves once a step is on disk, which it must be before it is taken. */
-  note(id: string, noted: NotedStep): Promise<void> {
+  /** Resolves once steps are on disk, which they must be before they are taken. It rejects if the entry has changed hands. */
+  note(id: string, steps: readonly NotedStep[]): Promise<void> {
     const plan: Plan = (current) => {
       this.ownRecord(id, current);
-      return [{ after: valueToRecord(`${STEPS}/${id}`, noted) }];
+      return steps.map((noted) => ({ after: valueToRecord(`${STEPS}/${id}`, noted) }));
     };
     return this.update([{ n: `${ENTRIES}/${id}` }], plan);
   }
