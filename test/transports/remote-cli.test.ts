@@ -52,6 +52,19 @@ describe.each(['http', 'coap'])('fetch and patch with an %s URL', (scheme) => {
     expect(cli.output.stdout).toBe('[{"n":"d/a","v":1}]\n[{"n":"d/a","v":2}]\n');
   });
 
+  test.each([
+    ['csv', '\uFEFFname,time_utc,value,unit,sum\r\nd/a,,1,,\r\nd/a,,2,,\r\n'],
+    ['table', 'NAME  VALUE\nd/a   1\n\nNAME  VALUE\nd/a   2\n'],
+  ])('--watch --to %s prints the rows of each state', async (format, expected) => {
+    const { bridge, url } = await start();
+    const cli = startCli(['fetch', url, tempFile([{ n: 'd/a' }]), '--watch', '--to', format]);
+    await cli.printed(/1/);
+    await bridge.patch('/', [{ ...A, v: 2 }]);
+    await cli.printed(/2/);
+    expect(await cli.stop('SIGINT')).toBe(0);
+    expect(cli.output.stdout).toBe(expected);
+  });
+
   test('--watch fails when the server ends the observation', async () => {
     const { bridge, url } = await start();
     const cli = startCli(['fetch', url, tempFile([{ n: 'd/a' }]), '--watch']);
