@@ -1,4 +1,5 @@
-import { BridgeError } from '../base/error.js';
+import { getOrAdd } from '../base/collections.js';
+import { BridgeError, quote } from '../base/error.js';
 import { sameValue } from '../base/value.js';
 import { each, mapped, type Work } from '../base/work.js';
 import { bareName, isWithin, joinName } from '../senml/name.js';
@@ -34,6 +35,22 @@ export function readingsOf(steps: readonly PatchStep[], target: string, now: num
         field: 't',
       });
     return { record: { ...record, n, t }, position };
+  });
+}
+
+/** Refuses two names whose readings a tree would keep in one history, as a CSE does those of `a:b` and `a_b`. */
+export function checkDistinct(
+  steps: readonly PatchStep[],
+  histories: ReadonlyMap<string, string | undefined>,
+): Work<void> {
+  const firsts = new Map<string, PatchStep>();
+  return each(steps, (step) => {
+    const name = bareName(step.record.n);
+    const history = bareName(histories.get(step.record.n) ?? name);
+    const first = getOrAdd(firsts, history, () => step);
+    if (bareName(first.record.n) === name) return;
+    const reason = `record ${first.position} has another name, and both would be kept as ${quote(history)}`;
+    throw new BridgeError('conflict', reason, { record: step.position, name });
   });
 }
 

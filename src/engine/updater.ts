@@ -9,7 +9,7 @@ import { Aliases } from './aliases.js';
 import { distinctQueries } from './match.js';
 import { planPatch, type PatchStep } from './patch.js';
 import type { TimeRange } from './range.js';
-import { arrivalTime, planReadings, readingsOf } from './readings.js';
+import { arrivalTime, checkDistinct, planReadings, readingsOf } from './readings.js';
 import { preconditionFailed, Snapshot } from './snapshot.js';
 import type { Target } from './target.js';
 import type { Context, Plan, ResourceTree } from './tree.js';
@@ -105,6 +105,7 @@ export class Updater {
     const names = [...new Set(steps.map(({ record }) => record.n))];
     const own = await allInSlices(names, async (name) => (await this.tree.historyNameOf?.(name, this.context)) ?? name);
     const histories = new Map(names.map((name, index) => [name, own[index]]));
+    await inSlices(checkDistinct(steps, histories));
     return inSlices(renamed(steps, (name) => histories.get(name) ?? name));
   }
 

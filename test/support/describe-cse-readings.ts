@@ -55,6 +55,16 @@ export function describeCseReadings(peerOf) {
     expect(read).toEqual(expect.arrayContaining(pack.map((record) => ({ ...record, n: full('all/con') }))));
   });
 
+  test('two names that would share a container are refused', async () => {
+    const { send, site } = await start();
+    const { json } = await send([
+      { n: 'a:x_y', t: T0, v: 1 },
+      { n: 'a_x:y', t: T0 + 1, v: 2 },
+    ]);
+    expect(json).toMatchObject({ status: 409, record: 2, detail: expect.stringMatching(/record 1 .*a_x_y\/con/) });
+    expect((await site.owner.retrieve(`${site.ae}/a_x_y`)).rsc).toBe(4004);
+  });
+
   test('an integer of 64 bits keeps its digits', async () => {
     const { send, bridge, full } = await start();
     expect(await send('[{"n":"empty","v":9223372036854775807}]')).toMatchObject(STORED);
