@@ -3,6 +3,7 @@ import { pickHeaders, type HeaderFields } from '../base/headers.js';
 import { SUCCESS } from '../base/status.js';
 import { asBuffer } from '../base/value.js';
 import { Validity } from '../engine/validity.js';
+import { encodeContent } from '../translators/onem2m/content.js';
 import { devicesIn, type MountContext } from '../trees/mount.js';
 import type { Resources } from './resources.js';
 import { isReply, type Passage, type Reply, type Request } from './service.js';
@@ -12,6 +13,8 @@ const LARGEST_ENTRY_BYTES = 65_536;
 /** What an entry takes beside its key and its content, and what each thing that it depends on takes. */
 const ENTRY_BYTES = 1000;
 const DEPENDENCY_BYTES = 400;
+/** Values take about so many times the room of their JSON. */
+const DECODED_FACTOR = 4;
 const LARGEST_BODY_BYTES = 1024;
 const LONGEST_KEY = 4096;
 /** So many distinct requests are remembered, to tell those that come again. */
@@ -86,16 +89,14 @@ export class KeptReplies {
     const validity = this.newValidity();
     this.seen.set(key, PAUSE_REQUESTS);
     const reply = await answer({ ...context, validity });
-    const bytes = ENTRY_BYTES + key.length + validity.size * DEPENDENCY_BYTES;
-    const content = isReply(reply) && reply.status.http === SUCCESS.content.http ? reply.content : undefined;
-    if (!isReply(reply) || !content || bytes + content.bytes.length > LARGEST_ENTRY_BYTES || !validity.holds) {
+    const copy = isReply(reply) && validity.holds ? copyOf(reply) : undefined;
+    const size = ENTRY_BYTES + key.length + validity.size * DEPENDENCY_BYTES + (copy?.bytes ?? 0);
+    if (!copy || size > LARGEST_ENTRY_BYTES) {
       validity.end();
       return reply;
     }
-    // A small buffer is a slice of a larger one, which it would keep alive.
-    const own = { ...reply, content: { type: content.type, bytes: asBuffer(new Uint8Array(content.bytes)) } };
     const returned = pickHeaders(context.envelope?.returned ?? {}, /^(?!set-cookie$)/);
-    this.kept.set(key, { reply: own, returned, validity }, { size: bytes + content.bytes.length });
+    this.kept.set(key, { reply: copy.reply, returned, validity }, { size });
     this.seen.set(key, 0);
     return reply;
   }
@@ -114,6 +115,17 @@ export class KeptReplies {
   }
 }
 
+/** A successful reply as it is kept, with the size of its content. That of a primitive is among its parameters. */
+function copyOf(reply: Reply): { reply: Reply; bytes: number } | undefined {
+  const { status, content, parameters } = reply;
+  if (status.http !== SUCCESS.content.http) return undefined;
+  if (!content) return parameters?.pc ? { reply, bytes: encodeContent(parameters).length * DECODED_FACTOR } : undefined;
+  if (content.bytes.length > LARGEST_ENTRY_BYTES) return undefined;
+  // A small buffer is a slice of a larger one, which it would keep alive.
+  const bytes = asBuffer(new Uint8Array(content.bytes));
+  return { reply: { ...reply, content: { type: content.type, bytes } }, bytes: bytes.length };
+}
+
 function isTimeless({ target, parameters = {} }: Request): boolean {
   return (
     target.query.every(([key]) => TIMELESS_QUERY.has(key)) &&
@@ -129,6 +141,7 @@ function hasSmallBody({ headers = {} }: Request): boolean {
 /** Equal for requests that differ only in their IDs and in the headers that trace them. Undefined for a large one. */
 function keyOf(request: Request, body: Uint8Array, context: MountContext): string | undefined {
   const { transport, method, target, accept, contentType, parameters } = request;
+  const { primitive } = request.message ?? {};
   if (body.length > (method === 'FETCH' ? LARGEST_BODY_BYTES : 0)) return undefined;
   const { principal, originator, envelope } = context;
   const asked = [
@@ -140,6 +153,7 @@ function keyOf(request: Request, body: Uint8Array, context: MountContext): strin
     accept,
     contentType,
     request.hasHostApp,
+    primitive && [primitive.to, primitive.fr, primitive.rvi, primitive.rcn, primitive.pc],
   ];
   const caller = [
     principal,

@@ -4,12 +4,13 @@ import { Validity } from '../../src/engine/validity.js';
 import { createBridge } from '../../src/index.js';
 import { ValidityFeed } from '../../src/stores/validity-feed.js';
 import { clientOf, startBridge } from '../support/bridge.js';
-import { closeAfterTest, tempDirectory } from '../support/cleanup.js';
+import { closeAfterTest, tempDirectory, tempFile } from '../support/cleanup.js';
 import { labelled, NEVER_MS, startLive } from '../support/cse-live.js';
 import { LABELS } from '../support/cse-site.js';
 import { coapClientOf, eventually } from '../support/live.js';
 import { application } from '../support/onem2m.js';
 import { describePostgres, postgresUrl } from '../support/postgres.js';
+import { openSocket, partial, rqp } from '../support/primitives.js';
 import { withToken } from '../support/security.js';
 
 afterEach(() => jest.restoreAllMocks());
@@ -40,6 +41,22 @@ describe.each([
     expect(Engine.prototype.fetch).not.toHaveBeenCalled();
     await set(bridge, 'd/later', 2);
     expect(await read()).toEqual([1, 2]);
+  });
+
+  test('is kept for a partial retrieve by primitive, with each request’s own identifier', async () => {
+    const load = [tempFile({ 'm2m:cnt': { rn: 'temp', lbl: ['a'], mni: 10 } })];
+    const bridge = await startBridge({ ...settings(), load });
+    const socket = closeAfterTest(await openSocket(bridge.urls.http));
+    const read = async (request) => {
+      const { rqi, pc } = await socket.ask(request);
+      expect(rqi).toBe(request.rqi);
+      return pc['m2m:cnt'];
+    };
+    expect(await repeat(() => read(partial('temp', ['mni'])))).toEqual({ result: { mni: 10 }, isKept: true });
+    expect(await read(partial('temp', ['lbl']))).toEqual({ lbl: ['a'] });
+    expect(await socket.ask(partial('temp', ['mni'], { rqet: '20200101T000000' }))).toMatchObject({ rsc: 4008 });
+    await socket.ask(rqp(3, 'temp', { pc: { 'm2m:cnt': { mni: 5 } } }));
+    expect(await read(partial('temp', ['mni']))).toEqual({ mni: 5 });
   });
 
   test('is never stale in a generated history', async () => {
