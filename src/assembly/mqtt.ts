@@ -64,7 +64,7 @@ async function readCredentials({ username, password, tls }: Broker): Promise<Bro
 
 /** A topic proves who has sent a request only if the broker lets no one else publish there. */
 function topicActors({ principals }: Config, { trustTopics }: Broker): (topicId: string) => Actor {
-  if (!principals) return () => ({});
+  if (!principals) return (originator) => ({ originator });
   const named = Object.entries(principals).flatMap(([key, { originator }]) =>
     trustTopics && originator !== undefined && key !== ANONYMOUS ? { credentials: { key }, originator } : [],
   );

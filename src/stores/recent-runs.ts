@@ -16,9 +16,22 @@ const MINUTE_MS = 60_000;
 const POLL_MS = 50;
 const SWEEP_RECORDS = 1000;
 
+/** One arrival of a request. */
+export interface Delivery {
+  /** Only the latest run under a key can be repeated. */
+  readonly key: string;
+  /** The sender's identifier of the request. */
+  readonly requestId: string;
+  readonly content: Uint8Array;
+}
+
 interface Run extends ValueMap {
   id: string;
+  /** The digests of the request's identifier and of its content. */
+  requestId: string;
   digest: string;
+  /** The sender gives this identifier to different requests, so two that are alike may well be two. */
+  isIdReused?: boolean;
   /** The user of the store that is running it. Absent once it has ended. */
   tenant?: string;
   /** Absent if it has not ended, or has ended in doubt. */
@@ -42,32 +55,33 @@ export class RecentRuns {
   ) {}
 
   /**
-   * Runs `task`, unless the latest run under this key had the same content: then it resolves to what was kept of that
-   * one's result. A run is forgotten if `keep` gives nothing, or if it fails in a way that shows that it had no effect.
+   * Runs `task`, unless the delivery repeats the latest run under its key: then it resolves to what was kept of that one's
+   * result. A run is forgotten if `keep` gives nothing, or if it fails in a way that shows that it had no effect.
    */
   async once<T extends ValueMap>(
-    key: string,
-    content: Uint8Array,
+    { key, requestId, content }: Delivery,
     task: () => Promise<T>,
     keep: (result: T) => T | undefined,
   ): Promise<T> {
     const name = hash('sha256', key, 'hex').slice(0, 32);
-    const run: Run = { id: randomUUID(), digest: hash('sha256', content, 'base64') };
+    const run: Run = { id: randomUUID(), requestId: digestOf(requestId), digest: digestOf(content) };
     const earlier = await this.claim(name, run);
     if (earlier) return earlier as T;
 
-    let ended: Run | undefined;
+    let ended: Partial<Run> | undefined;
     try {
       const result = await task();
       const kept = keep(result);
-      ended = kept && { ...run, result: kept };
+      ended = kept && { result: kept };
       return result;
     } catch (error) {
-      if (isUnanswered(error)) ended = run;
+      if (isUnanswered(error)) ended = {};
       throw error;
     } finally {
       // If this fails, the claim stays, and a second delivery is told that the outcome is not known.
-      await this.replace(name, (noted) => noted?.id === run.id, ended).catch(() => undefined);
+      const end = (noted: Run | undefined): Run | undefined =>
+        noted?.id === run.id ? ended && { ...run, isIdReused: noted.isIdReused, ...ended } : noted;
+      await this.replace(name, end).catch(() => undefined);
     }
   }
 
@@ -78,9 +92,11 @@ export class RecentRuns {
 
   /** Notes a run as begun, or else resolves to the result of the run that it repeats. */
   private async claim(name: string, run: Run): Promise<ValueMap | undefined> {
-    const isNew = (noted: Run | undefined): boolean => noted?.digest !== run.digest;
+    const isNew = (noted: Run | undefined): boolean => noted?.digest !== run.digest || noted.isIdReused === true;
+    const begin = (noted: Run | undefined): Run | undefined =>
+      isNew(noted) ? { ...run, tenant: this.store.tenant, isIdReused: noted?.requestId === run.requestId } : noted;
     for (const deadline = Date.now() + limitOf(this.options, 'upstreamTimeoutMs'); ; await sleep(POLL_MS)) {
-      const noted = await this.replace(name, isNew, { ...run, tenant: this.store.tenant });
+      const noted = await this.replace(name, begin);
       if (!noted || isNew(noted)) return undefined;
       if (noted.result) return noted.result;
       if (noted.tenant === undefined || Date.now() > deadline || !(await this.store.isPresent(noted.tenant)))
@@ -88,15 +104,16 @@ export class RecentRuns {
     }
   }
 
-  /** Puts `run` in the place of the note under a name, if that passes `test`. Resolves to the note as it was. */
-  private async replace(name: string, test: (noted?: Run) => boolean, run: Run | undefined): Promise<Run | undefined> {
+  /** Replaces the note under a name with what `change` makes of it. Resolves to the note as it was. */
+  private async replace(name: string, change: (noted: Run | undefined) => Run | undefined): Promise<Run | undefined> {
     const minute = thisMinute();
     const n = `${RUNS}/${minute}/${name}`;
     let noted: Run | undefined;
     const plan = (records: readonly ResolvedRecord[]): Change[] => {
       const { vd } = records[0] ?? {};
       noted = vd === undefined ? undefined : (decodeCbor(Buffer.from(vd, 'base64url'), UNLIMITED) as Run);
-      if (!test(noted)) return [];
+      const run = change(noted);
+      if (run === noted) return [];
       const removals = records.map((before) => ({ before }));
       return run ? [...removals, { after: { n, vd: encodeCbor(run).toString('base64url') } }] : removals;
     };
@@ -122,6 +139,10 @@ export class RecentRuns {
       if (!(error instanceof BridgeError)) throw error;
     }
   }
+}
+
+function digestOf(content: string | Uint8Array): string {
+  return hash('sha256', content, 'base64');
 }
 
 function thisMinute(): number {

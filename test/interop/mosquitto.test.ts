@@ -10,6 +10,7 @@ import { serveCli } from '../support/cli.js';
 import { describePrimitiveForms } from '../support/describe-primitive-forms.js';
 import { eventually } from '../support/live.js';
 import { instance, openDevice, partial, rqp } from '../support/primitives.js';
+import { describePostgres, postgresUrl } from '../support/postgres.js';
 import { newAuthority, pemFiles } from '../support/security.js';
 import { acme, DROP, openCse, startCse } from '../support/stand-in-cse/index.js';
 
@@ -151,6 +152,47 @@ async function startRelay(broker, onData) {
       expect([first.rsc, cse.created, cse.requests.at(-1).originator]).toEqual([2001, ['x', 'y'], 'Cdev']);
     });
 
+    describePostgres('with two live replicas', () => {
+      test('one that is delivered to both runs once', async () => {
+        const cse = await startCountingCse();
+        const mqtt = { shared: true, clientId: 'a' };
+        const { bridge, device, config } = await start({ cse: cse.url, load: [], mqtt, data: await postgresUrl() });
+        const other = await startBridge({ ...config, mqtt: { ...config.mqtt, clientId: 'b' } });
+        for (let con = 0; con < 5; con++) {
+          const request = instance('cse-in/c', con);
+          const [first, second] = await Promise.all([device.ask(request), device.ask(request)]);
+          expect([first.rsc, second]).toEqual([2001, first]);
+        }
+        expect(cse.created).toEqual([0, 1, 2, 3, 4]);
+        for (const replica of [bridge, other])
+          expect((await replica.send('/.bridge/metrics')).text).toContain('"mqtt",status="2001"} 5');
+      });
+    });
+
+    test('a write that undoes a later one is new, whatever its identifier', async () => {
+      const { device } = await start();
+      const [on, off] = [update(1), update(0)];
+      for (const request of [on, off, on, off]) {
+        await device.ask(request);
+        expect((await device.ask(partial('temp', ['mni']))).pc).toEqual(request.pc);
+      }
+    });
+
+    test('a device with a constant identifier loses no instance that equals the one before', async () => {
+      const cse = await startCountingCse();
+      const { device } = await start({ cse: cse.url, load: [] });
+      const values = ['on', 'off', 'on', 'on', 'on'];
+      for (const con of values) await device.ask(instance('cse-in/c', con, { rqi: '12345' }));
+      expect(cse.created).toEqual(values);
+    });
+
+    test('one with no From acts as anonymous where the topics are not trusted', async () => {
+      const { device } = await start({ principals: { anonymous: { rules: { temp: 'read' } } } });
+      const requests = [partial('temp', ['mni']), update(1), partial('temp', ['mni'], { fr: 'Cdev' })];
+      for (const [index, rsc] of [2000, 4103, 4103].entries())
+        expect(await device.ask(requests[index])).toMatchObject({ rsc });
+    });
+
     test('they act as principals only if the topics are trusted, which a reload can change', async () => {
       const broker = await startBroker();
       const principals = {
@@ -253,6 +295,35 @@ async function startRelay(broker, onData) {
         expect(String(pc['m2m:cin']?.con)).toBe('7');
       });
       expect(device.unread).toEqual([]);
+    });
+
+    test('one that waits for its turn while the connection is lost is taken once', async () => {
+      const [broker, cse] = [await startBroker(), await startCse()];
+      const sockets = [];
+      const url = await startRelay(broker, (bytes, from) => {
+        if (bytes.includes('senml-bridge:senml')) sockets.push(from);
+      });
+      const settings = { cse: cse.url, originator: acme.admin, limits: { messagesInFlight: 1 } };
+      const bridge = await startBridge({ ...settings, mqtt: { url, version: '3.1.1' } });
+      const device = await startDevice(broker.url);
+      await device.ask(rqp(1, 'cse-in', { fr: acme.admin, ty: 3, pc: { 'm2m:cnt': { rn: 'a' } } }));
+      let isDown = true;
+      cse.hook((_, proceed) => (isDown ? DROP : proceed()));
+      const failures = async () =>
+        Number(/"mqtt",status="502"} (\d+)/.exec((await bridge.send('/.bridge/metrics')).text)?.[1] ?? 0);
+      const twoMoreAttempts = async () => {
+        const before = await failures();
+        await eventually(async () => expect(await failures()).toBeGreaterThan(before + 1));
+      };
+      await device.publish('senml/cse-in', pack(7));
+      await device.publish('senml/plant/d', JSON.stringify([{ n: 'a', v: 1 }]));
+      await twoMoreAttempts();
+      sockets[0].resetAndDestroy();
+      await eventually(() => expect(sockets).toHaveLength(2));
+      await twoMoreAttempts();
+      isDown = false;
+      await device.publish('senml/plant/d', JSON.stringify([{ n: 'a', v: 2 }]));
+      await eventually(async () => expect((await bridge.engine.read('plant/d')).map(({ v }) => v)).toEqual([1, 2]));
     });
 
     test('those over the rate wait, in order', async () => {

@@ -16,7 +16,7 @@ function runsIn(store) {
   const runs = closeAfterTest(new RecentRuns(store, { onError: (error) => expect(error).toBeUndefined() }));
   let count = 0;
   const once = (key, content, task = async () => ({ count: ++count })) =>
-    runs.once(key, Buffer.from(content), task, (result) => result);
+    runs.once({ key, requestId: content.split(':')[0], content: Buffer.from(content) }, task, (result) => result);
   return Object.assign(once, { close: () => runs.close() });
 }
 
@@ -29,6 +29,14 @@ describe.each(STORES)('in %s', (_name, open) => {
     expect([await once('k', 'off'), await once('k', 'on'), await once('other', 'on')]).toEqual(
       [2, 3, 4].map((count) => ({ count })),
     );
+  });
+
+  test('once an identifier has been given to different requests, each with it is run', async () => {
+    const once = runsIn(await open());
+    const counts = [];
+    for (const content of ['1:on', '1:off', '1:off', '1:off', '2:off', '2:off'])
+      counts.push((await once('k', content)).count);
+    expect(counts).toEqual([1, 2, 3, 4, 5, 5]);
   });
 
   test('a refusal is forgotten, but a run that got no answer is not repeated', async () => {

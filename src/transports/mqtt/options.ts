@@ -30,10 +30,9 @@ export interface MqttOptions extends ResponderOptions {
   readonly actorOf: (topicId: string) => Actor;
   /** Absent if packs are not taken. `actor` throws if they have no one to act as. */
   readonly senml?: { readonly prefix: string; readonly actor: () => Actor };
-  /** Runs a task, or gives what `keep` kept of its result if the latest under this key had the same content. */
+  /** Runs a task, or gives what `keep` kept of its result if the delivery repeats the latest under its key. */
   readonly once: <T extends ValueMap>(
-    key: string,
-    content: Uint8Array,
+    delivery: { readonly key: string; readonly requestId: string; readonly content: Uint8Array },
     task: () => Promise<T>,
     keep: (result: T) => T | undefined,
   ) => Promise<T>;

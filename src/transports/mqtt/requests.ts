@@ -1,4 +1,5 @@
 import { BridgeError, quote } from '../../base/error.js';
+import { isMap } from '../../base/value.js';
 import { FORMATS } from '../../formats/format.js';
 import { encodeContent } from '../../translators/onem2m/content.js';
 import { OP, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
@@ -48,14 +49,16 @@ export class Requests implements Subscriber {
 
   private senderOf(given: RequestPrimitive, topic: RequestTopic, { payload }: Message, isUntyped: boolean): Sender {
     checkAgainstTopic(given, topic);
-    const { credentials, originator = topic.originator } = this.options.actorOf(topic.originator);
+    const { credentials, originator } = this.options.actorOf(topic.originator);
     // An AE that registers may leave its ID to the CSE.
     const primitive = given.fr || isRegistration(given) ? given : { ...given, fr: originator };
-    const key = JSON.stringify([topic.isRegistration, topic.originator, primitive.rqi]);
-    const once = (perform: () => Promise<ResponsePrimitive>): Promise<ResponsePrimitive> =>
-      this.options.once(key, payload, perform, keptOf);
+    const { rqi: requestId } = given;
     // Without an identifier, two requests that are alike cannot be told from one that came twice.
-    return { credentials, message: { primitive, isUntyped, once: isWrite(given) && given.rqi ? once : undefined } };
+    if (!requestId || !isWrite(given)) return { credentials, message: { primitive, isUntyped } };
+    const key = JSON.stringify([topic.isRegistration, topic.originator, resourceOf(given) ?? [requestId]]);
+    const once = (perform: () => Promise<ResponsePrimitive>): Promise<ResponsePrimitive> =>
+      this.options.once({ key, requestId, content: payload }, perform, keptOf);
+    return { credentials, message: { primitive, isUntyped, once } };
   }
 }
 
@@ -75,6 +78,16 @@ function checkAgainstTopic(primitive: RequestPrimitive, topic: RequestTopic): vo
 
 function isRegistration({ op, ty }: RequestPrimitive): boolean {
   return op === OP.create && REGISTRATIONS.includes(ty);
+}
+
+/**
+ * The address of the resource that a write changes, if the request tells it. MQTT repeats messages only in their order,
+ * so "on, off, on" for one resource are three writes, whatever their identifiers.
+ */
+function resourceOf({ op, to, pc = {} }: RequestPrimitive): string | undefined {
+  if (op === OP.update || op === OP.delete) return to;
+  const [created] = op === OP.create ? Object.values(pc) : [];
+  return isMap(created) && typeof created.rn === 'string' ? `${to}/${created.rn}` : undefined;
 }
 
 /** A request that was refused may be tried again. */

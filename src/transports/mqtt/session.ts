@@ -27,6 +27,13 @@ export interface Subscriber {
   take(message: Message, session: Session): Promise<boolean>;
 }
 
+/** A message that waits for its turn, or has had it. */
+interface Admitted {
+  readonly message: Message;
+  readonly started: Promise<void>;
+  readonly taken: Promise<boolean>;
+}
+
 const FIRST_PAUSE_MS = 100;
 const LONGEST_PAUSE_MS = 5000;
 const CONNECT_TIMEOUT_MS = 10_000;
@@ -42,7 +49,7 @@ export class Session {
   private readonly ending = new AbortController();
   private readonly inFlight: InFlight;
   /** By packet identifier, so that one which the broker sends again after a lost connection is not taken again. */
-  private readonly unacknowledged = new Map<number, { message: Message; taken: Promise<boolean> }>();
+  private readonly unacknowledged = new Map<number, Admitted>();
   private connection: Connection | undefined;
 
   constructor(
@@ -142,25 +149,26 @@ export class Session {
     const { subscriber, unacknowledged } = this;
     const { messageId: id = 0, dup: isRepeated } = packet;
     const message = messageIn(packet);
-    const settle = (isTaken: boolean): void => {
-      if (isTaken) acknowledge(() => unacknowledged.delete(id));
-    };
+    if (subscriber.acknowledgesFirst || message.qos === 0) return this.admit(message, acknowledge).started;
 
     const earlier = isRepeated ? unacknowledged.get(id) : undefined;
-    if (earlier?.message.topic === message.topic && earlier.message.payload.equals(message.payload)) {
-      earlier.taken.then(settle, () => undefined);
-      return undefined;
-    }
-    return this.inFlight.admit(message.payload.length, async () => {
-      if (this.ended.aborted) return;
-      if (subscriber.acknowledgesFirst) acknowledge();
-      const taken = subscriber.take(message, this);
-      const waits = message.qos === 1 && !subscriber.acknowledgesFirst;
-      if (waits) unacknowledged.set(id, { message, taken });
-      const isTaken = await taken;
-      if (waits) settle(isTaken);
-    });
+    const isSame = earlier?.message.topic === message.topic && earlier.message.payload.equals(message.payload);
+    const admitted = isSame ? earlier : this.admit(message);
+    unacknowledged.set(id, admitted);
+    void admitted.taken.then((isTaken) => isTaken && acknowledge(() => unacknowledged.delete(id)));
+    return admitted.started;
   };
+
+  private admit(message: Message, onStart?: () => void): Admitted {
+    let settle: (isTaken: boolean) => void;
+    const taken = new Promise<boolean>((resolve) => (settle = resolve));
+    const started = this.inFlight.admit(message.payload.length, async () => {
+      if (this.ended.aborted) return;
+      onStart?.();
+      settle(await this.subscriber.take(message, this));
+    });
+    return { message, started, taken };
+  }
 }
 
 function messageIn({ topic, payload, qos, retain, properties }: IPublishPacket): Message {
