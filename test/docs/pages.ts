@@ -8,7 +8,12 @@ export const PAGES = readdirSync(join(ROOT, 'docs'))
 
 /** The code of each sample in a language. */
 export function samplesIn(page, language) {
-  return [...readText(page).matchAll(/^```(\w*)\n(.*?)^```/gms)]
+  return samplesOf(readText(page), language);
+}
+
+/** The same for a part of a page. */
+export function samplesOf(text, language) {
+  return [...text.matchAll(/^```(\w*)\n(.*?)^```/gms)]
     .filter(([, each]) => each === language)
     .map(([, , code]) => code);
 }

@@ -7,7 +7,7 @@ import { PAGES, sectionsOf } from './pages.js';
 
 const found = (text, pattern) => [...text.matchAll(pattern)].map(([, match]) => match);
 
-describe('the configuration page', () => {
+describe('the settings page', () => {
   function keysOf({ properties = {}, additionalProperties }, prefix = '') {
     const own = Object.entries(properties).flatMap(([key, each]) => [
       prefix + key,
@@ -17,7 +17,7 @@ describe('the configuration page', () => {
   }
 
   test('lists each key of the schema once, and no other', () => {
-    const firstCells = found(readText('docs/configuration.md'), /^\| (`.*?) \|/gm);
+    const firstCells = found(readText('docs/settings.md'), /^\| (`.*?) \|/gm);
     expect(found(firstCells.join(), /`(.*?)`/g).sort()).toEqual(keysOf(readJson('schemas/config.json')).sort());
   });
 
@@ -25,7 +25,7 @@ describe('the configuration page', () => {
     const amountOf = (text) =>
       text === 'None' ? Infinity : parseInt(text.replaceAll(',', '')) * (text.endsWith('MiB') ? 2 ** 20 : 1);
     const rows = [
-      ...sectionsOf('docs/configuration.md')
+      ...sectionsOf('docs/settings.md')
         .get('Limits')
         .matchAll(/^\| `limits\.(\w+)` \| (.*?) \|/gm),
     ];
@@ -36,7 +36,7 @@ describe('the configuration page', () => {
 test('the commands page has each command of --help, with all of its flags, and no flag that is gone', async () => {
   const helpOf = async (...command) => (await runCli([...command, '--help'])).stdout;
   const ownFlags = (flags) => [...new Set(flags)].filter((flag) => !['--config', '--help'].includes(flag)).sort();
-  const sections = [...sectionsOf('docs/cli.md')].map(([heading, text]) => [heading.split(' and '), text]);
+  const sections = [...sectionsOf('docs/commands.md')].map(([heading, text]) => [heading.split(' and '), text]);
   const commands = found((await helpOf()).split('Commands:')[1], /^ {2}(\w+)/gm).filter((name) => name !== 'help');
   expect(sections.flatMap(([names]) => names).sort()).toEqual(commands.toSorted());
 

@@ -1,15 +1,17 @@
-import { execFile, spawnSync } from 'node:child_process';
+import { execFile, spawn, spawnSync } from 'node:child_process';
 import { mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
+import { createInterface } from 'node:readline';
 import { promisify } from 'node:util';
 import { checkConfig } from '../../src/config/config.js';
-import { tempDirectory } from '../support/cleanup.js';
+import { closeAfterTest, tempDirectory } from '../support/cleanup.js';
 import { MAIN } from '../support/cli.js';
 import { application } from '../support/onem2m.js';
 import { readText, ROOT } from '../support/package.js';
 import { startServer } from '../support/shell.js';
 import { startCse } from '../support/stand-in-cse/index.js';
-import { PAGES, samplesIn } from './pages.js';
+import { startDevice } from '../support/stand-in-device.js';
+import { PAGES, samplesIn, samplesOf, sectionsOf } from './pages.js';
 
 jest.setTimeout(120_000);
 const run = promisify(execFile);
@@ -50,14 +52,47 @@ const hasTools = spawnSync('bash', ['-c', 'curl --version']).status === 0;
     return cse;
   }
 
-  test.each(['README.md', 'docs/cli.md', 'docs/senml.md'])('%s', async (page) => {
+  /** The guide's tasks. One that starts no bridge of its own goes on from the task before it. */
+  function tasksOfGuide() {
+    const tasks = [];
+    for (const [heading, text] of sectionsOf('docs/guide.md')) {
+      const samples = samplesOf(text, 'sh');
+      if (samples.join('').includes(' serve ')) tasks.push([`docs/guide.md, from "${heading}"`, samples]);
+      else tasks.at(-1)[1].push(...samples);
+    }
+    return tasks;
+  }
+
+  /** A stream does not end, so this reads only its first line of data. */
+  async function firstEventOf(command, options) {
+    const child = spawn('bash', ['-c', `exec ${command}`], options);
+    closeAfterTest({ close: () => child.kill() });
+    for await (const line of createInterface(child.stdout)) if (line.startsWith('data:')) return line;
+    throw new Error(`${command}: no event came`);
+  }
+
+  /** An error status fails the command, unless its comment shows that it is to be refused. */
+  async function outputOf(command, promised, options) {
+    if (command.includes('text/event-stream')) return firstEventOf(command, options);
+    const curl = /"status":4\d\d/.test(promised) ? '' : 'curl() { command curl --fail "$@"; }; ';
+    return (await run('bash', ['-c', `set -o pipefail; ${curl}${command}`], options)).stdout.trim();
+  }
+
+  /** In a comment, `…` stands for text that is left out. */
+  const patternOf = (promised) =>
+    new RegExp(`^${promised.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&').replaceAll('…', '.*')}$`);
+
+  const pages = ['README.md', 'docs/commands.md', 'docs/senml.md'].map((page) => [page, samplesIn(page, 'sh')]);
+  test.each([...pages, ...tasksOfGuide()])('%s', async (_title, samples) => {
     const options = checkout();
-    const cse = await startCseWithDevice();
-    const script = samplesIn(page, 'sh')
+    const [cse, device] = await Promise.all([startCseWithDevice(), startDevice()]);
+    const script = samples
       .join('')
       .replaceAll('\\\n', '')
-      .replaceAll('http://127.0.0.1:8080', cse.origin);
-    const commands = [...script.matchAll(/^(?:npm ci && )?([^#\n].*)(?:\n# (.*))?/gm)];
+      .replaceAll('http://127.0.0.1:8080', cse.origin)
+      .replaceAll('coap://127.0.0.1:5783', device.url);
+    // A command is one line, or runs to the end of its here-document.
+    const commands = [...script.matchAll(/^(?:npm ci && )?([^#\n].*<<'EOF'\n[^]*?\nEOF|[^#\n].*)(?:\n# (.*))?/gm)];
     expect(commands.length).toBeGreaterThan(3);
 
     let bridge = '';
@@ -67,14 +102,13 @@ const hasTools = spawnSync('bash', ['-c', 'curl --version']).status === 0;
         bridge = await startServer(command, options);
         continue;
       }
-      const strictly = `set -o pipefail; curl() { command curl --fail "$@"; }; ${command}`;
-      const { stdout } = await run('bash', ['-c', strictly], options);
-      if (promised) expect(stdout.trim()).toBe(promised);
+      const output = await outputOf(command, promised, options);
+      if (promised) expect(output).toMatch(patternOf(promised));
     }
   });
 });
 
-test("the configuration page's sample is a configuration", () => {
-  const [sample] = samplesIn('docs/configuration.md', 'json');
+test("the settings page's sample is a configuration", () => {
+  const [sample] = samplesIn('docs/settings.md', 'json');
   expect(() => checkConfig(JSON.parse(sample))).not.toThrow();
 });

@@ -6,7 +6,7 @@ import { ROUTES, sendBy } from '../support/routes.js';
 const { CSE_URL: url, GATEWAY_URL: gateway, CSE_ORIGINATOR: admin = 'CAdmin' } = process.env;
 const LOGIN = { Authorization: `Basic ${Buffer.from('test:test').toString('base64')}` };
 
-// docs/interop.md has the gateway's locations.
+// docs/evidence.md has the gateway's locations.
 if (url && gateway) {
   async function behind(location) {
     const site = closeAfterTest(await buildSite(url, admin));
