@@ -17,4 +17,4 @@ export type { Secret } from './config/secret.js';
 export type { Grant } from './access/rules.js';
 export type { HttpHandler } from './transports/http/handler.js';
 export type { StockListener, StockRequest, StockResponse } from './coap/server/stock-types.js';
-export type { RetentionRule } from './trees/local/retention.js';
+export type { RetentionRule } from './trees/local/retention-rule.js';

@@ -8,7 +8,7 @@ import type { Dialect } from '../senml/record.js';
 import type { Grant } from '../access/rules.js';
 import type { ModuleClassTable } from '../translators/ocf/module-classes.js';
 import type { DeviceSettings } from './devices.js';
-import type { RetentionRule } from '../trees/local/retention.js';
+import type { RetentionRule } from '../trees/local/retention-rule.js';
 import { readInput } from './files.js';
 import type { Secret } from './secret.js';
 

@@ -3,12 +3,7 @@ import { BridgeError, isKind, quote } from '../../base/error.js';
 import { bareName, isWithin, nameFault } from '../../senml/name.js';
 import type { Store } from '../../stores/store.js';
 import { removeAll } from './removal.js';
-
-/** How much of each history at and below a path the local store keeps. */
-export interface RetentionRule {
-  readonly maxAgeSeconds?: number;
-  readonly maxCount?: number;
-}
+import type { RetentionRule } from './retention-rule.js';
 
 const LONGEST_PAUSE_MS = 60_000;
 const SHORTEST_PAUSE_MS = 1000;
