@@ -39,9 +39,9 @@ function serveStored(bench, names = ['temp']) {
   return bench.serve('--load', bench.jsonFile(tree));
 }
 
-/** The origin of a CSE that costs next to nothing, as it has the container for every request. */
-function startConstantCse(bench) {
-  const body = JSON.stringify({ 'm2m:cnt': CONTAINER });
+/** The origin of a CSE that costs next to nothing, as it has the same content for every request. */
+function startConstantCse(bench, content = { 'm2m:cnt': CONTAINER }) {
+  const body = JSON.stringify(content);
   return startBare(
     bench,
     { 'X-M2M-RSC': 2000, 'Content-Type': 'application/json', 'Content-Length': body.length },

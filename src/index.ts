@@ -1,4 +1,4 @@
-export type { Urls } from './assembly/listeners.js';
+export type { Urls } from './assembly/urls.js';
 export { BridgeError } from './base/error.js';
 export { createBridge, type Bridge, type BridgeOptions } from './bridge.js';
 export type {

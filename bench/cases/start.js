@@ -8,7 +8,7 @@ const STARTS = 5;
 const IDLE_MS = 1000;
 
 exports.run = async (bench) => {
-  const cse = `${await startConstantCse(bench)}/cse-in`;
+  const cse = `${await startConstantCse(bench, { 'm2m:cb': { rn: 'cse-in', ty: 5 } })}/cse-in`;
   for (const [title, args] of [
     ['alone', []],
     ['in front of a CSE', ['--cse', cse]],

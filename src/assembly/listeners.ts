@@ -14,14 +14,7 @@ import { listenForWebSockets } from '../transports/websocket/listener.js';
 import type { MountedCse } from '../trees/cse/index.js';
 import type { Coap } from './coap.js';
 import type { Reloads } from './reloads.js';
-
-export interface Urls {
-  readonly http: string;
-  readonly coap?: string;
-  readonly coaps?: string;
-  /** The broker. */
-  readonly mqtt?: string;
-}
+import type { Urls } from './urls.js';
 
 export interface ListenerParts {
   readonly router: Router;

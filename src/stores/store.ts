@@ -43,6 +43,7 @@ export const PAGE_RECORDS = 200;
 /** After a write has failed, a store counts as well again once it has taken a trial write of this size. */
 export const TRIAL_BYTES = 2 ** 18;
 
+/** @internal The published types leave it out, as they leave out the methods that make a `MemoryTree` a store. */
 export class MemoryStore extends MemoryTree implements Store {
   readonly tenant = randomUUID();
   private readonly validities = new ValidityFeed();
