@@ -8,7 +8,7 @@ import type { Journal, NotedStep, Updater } from './journal.js';
 import { prepare, readDrafts, treeAt, type Patch, type Remotes } from './patch.js';
 import type { Draft } from './remote-tree.js';
 import type { Rollbacks } from './rollbacks.js';
-import type { Turn } from './turns.js';
+import type { Claim } from './claims.js';
 import { describeUnfinished } from './undo.js';
 
 /** The most steps that share one commit of the journal. After a crash, all of them are watched. */
@@ -18,13 +18,13 @@ const UNCHECKED_MS = 1000;
 
 /** Why an attempt has changed nothing, and must be made again. */
 export type Setback =
-  /** The patch touches more than its turn was for. */
+  /** The patch touches more than its claim was for. */
   | { readonly needed: Extent }
   /** The patch has read what a late request brought, which the watch of this extent must undo first. */
   | { readonly watched: Extent };
 
 /**
- * A patch in its turn. It checks everything, then takes one step after another, each noted in the journal first, and
+ * A patch that has its claim. It checks everything, then takes one step after another, each noted in the journal first, and
  * last commits the local changes together with the end of the entry.
  */
 export class Attempt {
@@ -37,12 +37,12 @@ export class Attempt {
 
   constructor(
     patch: Patch,
-    private readonly turn: Turn,
+    private readonly claim: Claim,
     private readonly remotes: Remotes,
     private readonly journal: Journal,
     private readonly rollbacks: Rollbacks,
   ) {
-    // What a tree remembers of this operation from before it had its turn may be out of date.
+    // What a tree remembers of this operation from before it had its claim may be out of date.
     this.patch = { ...patch, context: newOperation(patch.context) };
   }
 
@@ -51,7 +51,7 @@ export class Attempt {
     try {
       return await this.perform(isWary);
     } catch (error) {
-      const { id, extent, others } = this.turn;
+      const { id, extent, others } = this.claim;
       const { taken: steps, mayHaveCommitted } = this;
       const { context } = this.patch;
       const unfinished = await this.rollbacks.run({
@@ -74,13 +74,13 @@ export class Attempt {
   }
 
   private async perform(isWary: boolean): Promise<Setback | undefined> {
-    const { patch, turn, remotes, journal } = this;
-    const doubts = await Doubts.of(turn.others, journal, remotes);
+    const { patch, claim, remotes, journal } = this;
+    const doubts = await Doubts.of(claim.others, journal, remotes);
     const drafts = await this.unlessInterrupted(() => readDrafts(remotes, patch));
     const watched = findArrival(doubts, drafts);
-    if (watched && isWary) return journal.close(turn.id).then(() => ({ watched }));
+    if (watched && isWary) return journal.close(claim.id).then(() => ({ watched }));
     const { steps, localPlan, needed } = await this.unlessInterrupted(() => prepare(remotes, patch, drafts));
-    if (!turn.extent.contains(needed)) return journal.close(turn.id).then(() => ({ needed }));
+    if (!claim.extent.contains(needed)) return journal.close(claim.id).then(() => ({ needed }));
 
     for (const run of runsOf(steps, remotes)) await this.takeRun(run, doubts);
     await this.commit(localPlan, doubts);
@@ -88,14 +88,14 @@ export class Attempt {
   }
 
   private async takeRun(run: readonly NotedStep[], doubts: Doubts): Promise<void> {
-    const { turn, remotes, journal } = this;
+    const { claim, remotes, journal } = this;
     let heldAt = performance.now();
     // The journal will not tell how far a run got, so the request of any of its steps may be the one under way.
-    await journal.note(turn.id, run.length > 1 ? run.map((noted) => ({ ...noted, isInDoubt: true })) : run);
+    await journal.note(claim.id, run.length > 1 ? run.map((noted) => ({ ...noted, isInDoubt: true })) : run);
     for (const noted of run) {
       if (noted !== run[0] && performance.now() - heldAt > UNCHECKED_MS) {
         heldAt = performance.now();
-        await journal.note(turn.id, []);
+        await journal.note(claim.id, []);
       }
       await this.take(noted);
       const overwrite = treeAt(remotes, noted.mount).overwrites.of(noted.step);
@@ -129,7 +129,7 @@ export class Attempt {
       };
       return isJoint ? home.update([...local, ...queries], plan, context) : this.journal.update(queries, plan);
     };
-    await this.journal.close(this.turn.id, doubts.amendment(), update);
+    await this.journal.close(this.claim.id, doubts.amendment(), update);
   }
 
   private unlessInterrupted<T>(exchange: () => Promise<T>): Promise<T> {

@@ -15,7 +15,7 @@ import { PassedRequests } from './passed-requests.js';
 import { pathsOf, treeAt, type Patch, type Remotes } from './patch.js';
 import { Recovery } from './recovery.js';
 import { Rollbacks } from './rollbacks.js';
-import { Turns, type Turn } from './turns.js';
+import { Claims, type Claim } from './claims.js';
 import { inTheWay, listNames, Undo, type Unfinished } from './undo.js';
 
 export type { HomeTree } from './patch.js';
@@ -40,7 +40,7 @@ export class Coordinator {
   private readonly attempts = new Set<Attempt>();
   private readonly journal: Journal;
   private readonly rollbacks: Rollbacks;
-  private readonly turns: Turns;
+  private readonly claims: Claims;
   private readonly lateRequests: LateRequests;
   private readonly recovery: Recovery;
   private shutdown: BridgeError | undefined;
@@ -53,7 +53,7 @@ export class Coordinator {
     const journal = (this.journal = new Journal(store));
     const undo = new Undo(remotes, options);
     const rollbacks = (this.rollbacks = new Rollbacks(journal, undo, this.locks));
-    const turns = (this.turns = new Turns(
+    const claims = (this.claims = new Claims(
       journal,
       this.locks,
       async (entry, context) => {
@@ -62,9 +62,9 @@ export class Coordinator {
       },
       options,
     ));
-    this.lateRequests = new LateRequests(journal, turns, undo, remotes, (entry) => rollbacks.contextOf(entry));
-    this.recovery = new Recovery(journal, turns, rollbacks, this.lateRequests, options.onError);
-    this.passed = new PassedRequests(journal, turns, rollbacks, remotes);
+    this.lateRequests = new LateRequests(journal, claims, undo, remotes, (entry) => rollbacks.contextOf(entry));
+    this.recovery = new Recovery(journal, claims, rollbacks, this.lateRequests, options.onError);
+    this.passed = new PassedRequests(journal, claims, rollbacks, remotes);
   }
 
   static async start(store: Store, remotes: Remotes, options: CoordinatorOptions): Promise<Coordinator> {
@@ -127,8 +127,8 @@ export class Coordinator {
     );
     let extent = new Extent(concat([pathsOf(this.remotes, remote), ...(await Promise.all(expected))]));
     for (let count = 0; count < MOST_ATTEMPTS; count++) {
-      const setback = await this.turns.take({ extent, context }, (turn) =>
-        this.attempt(patch, turn, count < WARY_ATTEMPTS),
+      const setback = await this.claims.take({ extent, context }, (claim) =>
+        this.attempt(patch, claim, count < WARY_ATTEMPTS),
       );
       if (!setback) return;
       if ('needed' in setback) extent = setback.needed;
@@ -140,8 +140,8 @@ export class Coordinator {
     throw new BridgeError('unavailable', 'someone else is still changing these resources');
   }
 
-  private async attempt(patch: Patch, turn: Turn, isWary: boolean): Promise<Setback | undefined> {
-    const attempt = new Attempt(patch, turn, this.remotes, this.journal, this.rollbacks);
+  private async attempt(patch: Patch, claim: Claim, isWary: boolean): Promise<Setback | undefined> {
+    const attempt = new Attempt(patch, claim, this.remotes, this.journal, this.rollbacks);
     if (this.shutdown) attempt.interrupt(this.shutdown);
     this.attempts.add(attempt);
     return attempt.run(isWary).finally(() => this.attempts.delete(attempt));

@@ -23,7 +23,7 @@ interface Header extends ValueMap {
   tenant: string;
   originator?: string;
   extent: StoredExtent;
-  /** When the patch first asked for its turn, in milliseconds. */
+  /** When the patch first asked for its claim, in milliseconds. */
   since?: number;
   /** Why the latest undo did not finish. */
   failure?: string;

@@ -5,7 +5,7 @@ import { Doubts } from './doubts.js';
 import type { Extent } from './extent.js';
 import type { Journal, JournalEntry, NotedStep } from './journal.js';
 import type { RemoteTree } from './remote-tree.js';
-import type { Turns } from './turns.js';
+import type { Claims } from './claims.js';
 import { namesOf, type Undo, type Unfinished } from './undo.js';
 
 /** What a look at the peers has found out about one watch. */
@@ -20,18 +20,18 @@ interface Findings {
 export class LateRequests {
   constructor(
     private readonly journal: Journal,
-    private readonly turns: Turns,
+    private readonly claims: Claims,
     private readonly undo: Undo,
     private readonly remotes: ReadonlyMap<string, RemoteTree>,
     private readonly contextOf: (entry: JournalEntry) => Context,
   ) {}
 
   /**
-   * Goes through the watches within an extent, and ends those whose time is up. It does so in a turn, so that no patch
+   * Goes through the watches within an extent, and ends those whose time is up. It holds a claim, so that no patch
    * of any replica changes what is right between the read and the undo.
    */
   review(extent: Extent, context: Context = {}): Promise<Unfinished | undefined> {
-    return this.turns.take({ extent, context }, async ({ id, others }) => {
+    return this.claims.take({ extent, context }, async ({ id, others }) => {
       const startedAt = Date.now();
       const doubts = await Doubts.of(others, this.journal, this.remotes);
       const findings = await this.look(doubts, extent);
@@ -75,7 +75,7 @@ export class LateRequests {
     { absent, failure: unread }: Findings,
     { hasRival, startedAt }: { hasRival: boolean; startedAt: number },
   ): Promise<Unfinished | undefined> {
-    // Only whoever has the turn works on a watch, so it may be taken from a replica that lives.
+    // Only whoever has the claim works on a watch, so it may be taken from a replica that lives.
     if (!(await this.journal.adopt(watch))) return undefined;
     const suspects = steps.filter((noted) => !absent.includes(noted)).map((noted) => ({ ...noted, isInDoubt: true }));
     const remainder = await this.undo.run(suspects, this.contextOf(watch), hasRival, absent);

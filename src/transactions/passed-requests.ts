@@ -7,7 +7,7 @@ import { extentOfSteps, isWatch, type Journal, type JournalEntry } from './journ
 import { treeAt, type Remotes } from './patch.js';
 import type { Values } from './remote-tree.js';
 import type { Rollbacks } from './rollbacks.js';
-import type { Turns } from './turns.js';
+import type { Claims } from './claims.js';
 
 /** A request that goes to a mount's peer as it came. */
 export interface Passed<T> {
@@ -29,7 +29,7 @@ export interface PassedUpdate<T> extends Passed<T> {
 export class PassedRequests {
   constructor(
     private readonly journal: Journal,
-    private readonly turns: Turns,
+    private readonly claims: Claims,
     private readonly rollbacks: Rollbacks,
     private readonly remotes: Remotes,
   ) {}
@@ -42,7 +42,7 @@ export class PassedRequests {
     });
   }
 
-  /** An update of a resource that the journal has something on takes a turn, in which its values become the right ones. */
+  /** An update of a resource that the journal has something on takes a claim, in which its values become the right ones. */
   async update<T>(request: PassedUpdate<T>): Promise<T> {
     const path = await this.pathIfJournalled(request);
     if (path !== undefined) return this.inTurn(request, path, await request.values(), request.send);
@@ -82,7 +82,7 @@ export class PassedRequests {
       !isWatch(entry) && (entry.header.failure === undefined || !journal.isOwn(entry));
     // Who sent it is not known here, so a refusal names no Record of another's patch.
     const context: Context = { principal: '' };
-    return this.turns.take(
+    return this.claims.take(
       { extent: this.extentAt(request.mount, path), context, isObstacle },
       async ({ id, others }) => {
         const doubts = await Doubts.of(others, journal, this.remotes);

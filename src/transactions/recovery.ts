@@ -3,7 +3,7 @@ import { stringifyJson } from '../formats/json.js';
 import { isWatch, type Journal } from './journal.js';
 import type { LateRequests } from './late-requests.js';
 import type { Rollbacks } from './rollbacks.js';
-import type { Turns } from './turns.js';
+import type { Claims } from './claims.js';
 import { namesOf, type Unfinished } from './undo.js';
 
 const SWEEP_MS = 500;
@@ -20,7 +20,7 @@ export class Recovery {
 
   constructor(
     private readonly journal: Journal,
-    private readonly turns: Turns,
+    private readonly claims: Claims,
     private readonly rollbacks: Rollbacks,
     private readonly lateRequests: LateRequests,
     private readonly onError: (error: unknown) => void,
@@ -57,12 +57,12 @@ export class Recovery {
   private async sweep(isFirst: boolean): Promise<void> {
     const { journal, rollbacks } = this;
     for (const { id, extent } of rollbacks.strandedPatches) this.begin(id, () => rollbacks.settle(id, extent, false));
-    const running = [...this.turns.taken];
+    const running = [...this.claims.taken];
     const entries = await journal.entries();
-    rollbacks.retain(new Set([...entries.map(({ id }) => id), ...running, ...this.turns.taken]));
+    rollbacks.retain(new Set([...entries.map(({ id }) => id), ...running, ...this.claims.taken]));
     for (const entry of entries) {
       const { id, extent, header } = entry;
-      if (this.turns.taken.has(id) || !(await journal.isFree(entry))) continue;
+      if (this.claims.taken.has(id) || !(await journal.isFree(entry))) continue;
       // One review serves all watches of the same resources.
       if (isWatch(entry)) this.begin(stringifyJson(header.extent), () => this.lateRequests.review(extent));
       else this.begin(id, () => rollbacks.settle(id, extent, !isFirst && !journal.isOwn(entry)));

@@ -79,7 +79,7 @@ export class Rollbacks {
     }
   }
 
-  /** For a patch that still has its turn. */
+  /** For a patch that still has its claim. */
   run(patch: FailedPatch): Promise<Unfinished | undefined> {
     // What the operation remembers is of no use to an undo, and may be large.
     const context = { ...patch.context, operation: undefined };

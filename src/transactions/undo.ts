@@ -28,7 +28,7 @@ export interface Remainder {
   readonly isInDoubt: boolean;
 }
 
-/** Takes steps back. The caller has the turn for their resources, and notes the remainder. */
+/** Takes steps back. The caller has the claim for their resources, and notes the remainder. */
 export class Undo {
   constructor(
     private readonly remotes: ReadonlyMap<string, RemoteTree>,

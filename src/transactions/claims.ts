@@ -13,23 +13,23 @@ const PATIENCE_TIMEOUTS = 3;
 const POLL_MS = 20;
 
 /** The sole right to change some resources, on all replicas. Its holder ends it, by closing or keeping the entry. */
-export interface Turn {
+export interface Claim {
   readonly id: string;
   readonly extent: Extent;
   /** The entries that overlap it and were no obstacle. */
   readonly others: readonly JournalEntry[];
 }
 
-export interface TurnRequest {
+export interface ClaimRequest {
   readonly extent: Extent;
   readonly context: Context;
   /** By default, every entry is in the way but a watch. */
   readonly isObstacle?: (entry: JournalEntry) => boolean;
 }
 
-/** Gives out turns: by locks in this process, and by entries of the journal among replicas. */
-export class Turns {
-  /** The entries of the turns that are being waited for or used. */
+/** Gives out claims: by locks in this process, and by entries of the journal among replicas. */
+export class Claims {
+  /** The entries of the claims that are being waited for or used. */
   readonly taken = new Set<string>();
 
   /** `settle` undoes an entry that no one is working on, or rejects. */
@@ -40,8 +40,8 @@ export class Turns {
     private readonly options: LimitOptions,
   ) {}
 
-  /** The local lock is asked for at once, so that turns and reads keep the order of the calls. */
-  async take<T>(request: TurnRequest, operation: (turn: Turn) => Promise<T>): Promise<T> {
+  /** The local lock is asked for at once, so that claims and reads keep the order of the calls. */
+  async take<T>(request: ClaimRequest, operation: (claim: Claim) => Promise<T>): Promise<T> {
     const id = randomUUID();
     let since: number | undefined;
     this.taken.add(id);
@@ -63,7 +63,7 @@ export class Turns {
    * Adds an entry and then reads all of them, so of two that overlap at least one sees the other. The younger withdraws
    * and the older stays until it has, so neither waits for ever. Resolves to the obstacle if it has withdrawn.
    */
-  private async claim(id: string, since: number, request: TurnRequest): Promise<Turn | JournalEntry> {
+  private async claim(id: string, since: number, request: ClaimRequest): Promise<Claim | JournalEntry> {
     const { extent, context } = request;
     await this.journal.open(id, extent, { originator: context.originator, since });
     for (; ; await sleep(POLL_MS)) {
@@ -82,7 +82,7 @@ export class Turns {
   }
 
   /** Resolves when an entry may be out of the way. */
-  private async outlast({ id }: JournalEntry, since: number, request: TurnRequest): Promise<void> {
+  private async outlast({ id }: JournalEntry, since: number, request: ClaimRequest): Promise<void> {
     for (; !this.isOverdue(since); await sleep(POLL_MS)) {
       const entry = await this.journal.entry(id);
       if (!entry?.extent.overlaps(request.extent) || !standsInTheWay(entry, request)) return;
@@ -96,6 +96,6 @@ export class Turns {
   }
 }
 
-function standsInTheWay(entry: JournalEntry, { isObstacle }: TurnRequest): boolean {
+function standsInTheWay(entry: JournalEntry, { isObstacle }: ClaimRequest): boolean {
   return isObstacle ? isObstacle(entry) : !isWatch(entry);
 }
