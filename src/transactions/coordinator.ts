@@ -64,7 +64,7 @@ export class Coordinator {
     ));
     this.lateRequests = new LateRequests(journal, claims, undo, remotes, (entry) => rollbacks.contextOf(entry));
     this.recovery = new Recovery(journal, claims, rollbacks, this.lateRequests, options.onError);
-    this.passed = new PassedRequests(journal, claims, rollbacks, remotes);
+    this.passed = new PassedRequests(journal, claims, rollbacks, undo, remotes);
   }
 
   static async start(store: Store, remotes: Remotes, options: CoordinatorOptions): Promise<Coordinator> {

@@ -49,6 +49,10 @@ export class Rollbacks {
     return [...this.stranded.values()];
   }
 
+  isStranded({ id }: JournalEntry): boolean {
+    return this.stranded.has(id);
+  }
+
   contextOf({ id, header }: JournalEntry): Context {
     return this.contexts.get(id) ?? { originator: header.originator };
   }
@@ -100,8 +104,7 @@ export class Rollbacks {
     const entry = entries.find((each) => each.id === id);
     if (!entry || isWatch(entry)) return undefined;
     // Once the entry has changed hands, its replica can note no further step.
-    const isOwn = await this.hold(id);
-    if (isOwn === false) return undefined;
+    if (!(await this.journal.isFree(entry)) || !(await this.journal.adopt(entry))) return undefined;
     // Nothing is known of the last request of a patch that did not end by itself.
     const noted = await this.journal.steps(id);
     const steps = noted.map((each) => ({ ...each, isInDoubt: each.isInDoubt ?? each === noted.at(-1) }));
@@ -118,7 +121,7 @@ export class Rollbacks {
 
   private async attempt(rollback: Rollback): Promise<Unfinished | undefined> {
     const { id, context, hasRival, mayHaveCommitted, isTakenOver, failedAt } = rollback;
-    const isOwn = await this.hold(id);
+    const isOwn = await this.isStillOwn(id);
     if (isOwn === false) return void this.stranded.delete(id);
     const mayUndo = isOwn ?? (!mayHaveCommitted && Date.now() < failedAt + UNSUPERVISED_MS);
     if (mayUndo && (!rollback.remainder || rollback.remainder.unfinished))
@@ -138,12 +141,14 @@ export class Rollbacks {
     return remainder?.unfinished;
   }
 
-  /** Makes an entry this replica's, unless it has ended or another works on it. Undefined if the store cannot say. */
-  private async hold(id: string): Promise<boolean | undefined> {
+  /**
+   * Undefined if the store cannot say. A replica that has taken the entry over may have amended its steps. So those in
+   * memory are of no use even if that replica has died since, and the entry must be loaded like any other.
+   */
+  private async isStillOwn(id: string): Promise<boolean | undefined> {
     try {
       const entry = await this.journal.entry(id);
-      if (!entry || isWatch(entry)) return false;
-      return (await this.journal.isFree(entry)) && (await this.journal.adopt(entry));
+      return entry !== undefined && !isWatch(entry) && this.journal.isOwn(entry);
     } catch {
       return undefined;
     }

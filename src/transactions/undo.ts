@@ -30,6 +30,9 @@ export interface Remainder {
 
 /** Takes steps back. The caller has the claim for their resources, and notes the remainder. */
 export class Undo {
+  /** Each of these lists gets the steps that are taken back while it is here. */
+  readonly witnesses = new Set<NotedStep[]>();
+
   constructor(
     private readonly remotes: ReadonlyMap<string, RemoteTree>,
     private readonly options: LimitOptions,
@@ -92,7 +95,9 @@ export class Undo {
         const fail = (error: unknown): unknown => failures.set(noted, asBridgeError(error));
         const attempt = async (): Promise<void> => {
           try {
-            if (await this.treeOf(noted).undo(noted.step, context)) shown.add(noted);
+            if (!(await this.treeOf(noted).undo(noted.step, context))) return;
+            shown.add(noted);
+            for (const witness of this.witnesses) witness.push(noted);
           } catch (error) {
             // A peer that has stopped answering is not waited for once for each step. A refusal concerns one alone.
             if (isKind(error, 'timeout')) throw error;

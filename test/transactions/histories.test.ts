@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { MountedCse } from '../../src/trees/cse/index.js';
 import { Engine } from '../../src/engine/index.js';
@@ -8,16 +9,19 @@ import { MountTable } from '../../src/trees/mount-table.js';
 import { buildSite } from '../support/cse-site.js';
 import { eventually } from '../support/live.js';
 import { acme, DROP, openCse } from '../support/stand-in-cse/index.js';
-import { journalOf, sharedStore } from './support.js';
+import { gate, journalOf, sharedStore } from './support.js';
 
 // Two replicas write to one CSE, which cuts some requests and applies them whenever the history says. There are few
-// values, so a late request often has the one that was acknowledged.
+// values, so a late request often has the one that was acknowledged. Either replica may lose the store.
 
 const CONTAINERS = ['temp', 'humidity'];
 const ATTRIBUTES = ['mni', 'mbs'];
 const RUNS = Number(process.env.HISTORIES ?? 24);
 const AT_ONCE = 8;
 const TIMEOUT_MS = 60_000;
+/** An UPDATE that has a claim makes the write wait, so it is not held for longer than this. */
+const HELD_MS = 300;
+const PASSED = ['primitive', 'HTTP'];
 
 const assignment = fc.record({
   container: fc.constantFrom(...CONTAINERS),
@@ -32,6 +36,10 @@ const write = fc.record({
   cuts: fc.constantFrom([], [], [], [true], [true], [false, true], [false, true, true], [true, true]),
   /** Before which of its next requests the oldest or the newest cut one arrives. */
   arrivals: fc.array(fc.constantFrom(...Array(14), 'shift', 'pop'), { maxLength: 8 }),
+  /** How an UPDATE of an attribute that the write leaves alone is passed through, to be under way all the while. */
+  across: fc.constantFrom(undefined, undefined, undefined, 'primitive', 'HTTP'),
+  /** Who is without the store until the next write: the other replica, or this one once its patch writes to the CSE. */
+  away: fc.constantFrom([], [], [], ['other'], ['own'], ['own', 'other']),
 });
 
 async function startReplica(url, store, originator, onError) {
@@ -40,7 +48,7 @@ async function startReplica(url, store, originator, onError) {
   const coordinator = await Coordinator.start(store, new Map([[mount.name, mount.tree]]), { limits, onError });
   mount.journal = coordinator.passed;
   const table = new MountTable({ kind: 'local', name: '', tree: new LocalTree(store) }, [mount], coordinator);
-  return { mount, engine: new Engine(table), close: () => coordinator.close().then(() => mount.close()) };
+  return { store, mount, engine: new Engine(table), close: () => coordinator.close().then(() => mount.close()) };
 }
 
 async function play(history) {
@@ -60,30 +68,34 @@ async function play(history) {
   const acknowledged = state();
   const late = [];
   let [cuts, arrivals] = [[], []];
+  let held, losing;
 
   cse.hook(async ({ method, headers }, proceed) => {
+    if (headers['x-m2m-ri'] === 'held') return held.pass(proceed).finally(() => late.pop()?.());
     const arrival = arrivals.shift();
     if (arrival) await late[arrival]()?.();
-    if (method === 'GET' || headers['x-m2m-ri'] === 'passed' || !cuts.shift()) return proceed();
+    if (method === 'GET' || headers['x-m2m-ri'] === 'passed') return proceed();
+    if (losing) losing.state = 'away';
+    if (!cuts.shift()) return proceed();
     late.push(proceed);
     return DROP;
   });
 
   /** Resolves to the assignments that it acknowledges. */
-  async function send({ replica, way, assignments }, reading) {
+  async function send({ replica, way, assignments, rqi = 'passed' }, reading) {
     const { mount, engine } = replicas[replica];
     const context = { originator };
     const [{ container, attribute, v }] = assignments;
     const pc = { 'm2m:cnt': { [attribute]: v } };
     if (way === 'primitive') {
-      const request = { op: 3, to: pathOf(container), fr: originator, rqi: 'passed', pc };
+      const request = { op: 3, to: pathOf(container), fr: originator, rqi, pc };
       expect((await mount.forward(pathOf(container), request, context)).rsc).toBe(2004);
     } else if (way === 'HTTP') {
       const headers = [
         'X-M2M-Origin',
         originator,
         'X-M2M-RI',
-        'passed',
+        rqi,
         'X-M2M-RVI',
         '3',
         'Content-Type',
@@ -103,17 +115,41 @@ async function play(history) {
     return assignments.slice(0, 1);
   }
 
+  async function perform(step, reading) {
+    const taken = await send(step, reading).catch((error) => {
+      // While the store is well, only the CSE can be the cause.
+      const isLost = error.kind === 'unavailable' && replicas[step.replica].store.state === 'away';
+      if (error.kind !== 'upstream' && !isLost) throw error;
+      return [];
+    });
+    for (const { container, attribute, v } of taken) acknowledged[container][attribute] = v;
+  }
+
+  async function performAcross(step, reading) {
+    const [{ container, v }] = step.assignments;
+    const isFree = (name) => !step.assignments.some((each) => each.container === container && each.attribute === name);
+    const attribute = ATTRIBUTES.find(isFree);
+    if (!attribute) return perform(step, reading);
+    held = gate();
+    const assignments = [{ container, attribute, v }];
+    const update = perform({ replica: 1 - step.replica, way: step.across, assignments, rqi: 'held' });
+    await Promise.race([held.reached, update]);
+    const written = perform(step, reading);
+    await Promise.all([update, written, Promise.race([written, sleep(HELD_MS)]).finally(held.open)]);
+  }
+
   try {
     for (const [index, step] of history.entries()) {
       [cuts, arrivals] = [[...step.cuts], [...step.arrivals]];
-      const taken = await send(step, String(index)).catch((error) => {
-        // The store is well, so only the CSE can be the cause.
-        if (error.kind !== 'upstream') throw error;
-        return [];
-      });
-      for (const { container, attribute, v } of taken) acknowledged[container][attribute] = v;
+      // An UPDATE that loses the store may have any outcome, so only a lone patch does.
+      const away = step.across ? [] : step.away;
+      const [own, other] = [replicas[step.replica].store, replicas[1 - step.replica].store];
+      [own.state, other.state] = ['up', away.includes('other') ? 'away' : 'up'];
+      losing = away.includes('own') && !PASSED.includes(step.way) ? own : undefined;
+      await (step.across ? performAcross : perform)(step, String(index));
     }
-    [cuts, arrivals] = [[], []];
+    [cuts, arrivals, losing] = [[], [], undefined];
+    for (const { store } of replicas) store.state = 'up';
     while (late.length > 0) await late.shift()();
     await eventually(() => expect(state()).toEqual(acknowledged));
     // The watches must also leave it so: each gets a last look, as its time is made to be up.

@@ -5,6 +5,7 @@ import { application } from '../support/onem2m.js';
 import { describePostgres, postgresUrl } from '../support/postgres.js';
 import { acme, DROP, startCse } from '../support/stand-in-cse/index.js';
 import { startDevice } from '../support/stand-in-device.js';
+import { gate } from './support.js';
 
 /** Bridges in front of a CSE that cuts the writes for which `cut.isDue` holds, and keeps them in `cut.requests`. */
 async function startPlant(data = undefined) {
@@ -14,9 +15,10 @@ async function startPlant(data = undefined) {
   const first = await start();
   const second = data ? await start() : first;
   const cut = { isDue: () => false, requests: [] };
-  cse.hook((request, proceed) =>
-    request.method !== 'GET' && cut.isDue(request) ? (cut.requests.push(proceed), DROP) : proceed(),
-  );
+  cse.hook((request, proceed) => {
+    if (request.headers['x-m2m-ri'] === 'held') return cut.hold(proceed);
+    return request.method !== 'GET' && cut.isDue(request) ? (cut.requests.push(proceed), DROP) : proceed();
+  });
   const { resource } = cse.resources.find(temp.slice(1));
   const patch = async (bridge, values) =>
     (
@@ -37,6 +39,20 @@ async function startPlant(data = undefined) {
       for (const proceed of cut.requests.splice(0)) expect((await proceed()).rsc).toBeLessThan(4000);
     },
     settlesAt: (values) => eventually(() => expect(resource.attributes).toMatchObject(values)),
+  };
+}
+
+/** Passes an UPDATE through, which the CSE holds. `finish` has it applied, then runs `beforeReply`, and gives the reply. */
+async function beginUpdate({ cut, passed, temp }, attributes) {
+  const { reached, open, pass } = gate();
+  let beforeReply;
+  cut.hold = (proceed) => pass(proceed).then((response) => beforeReply().then(() => response));
+  const reply = passed.update(temp, { 'm2m:cnt': attributes }, { 'X-M2M-RI': 'held' });
+  await reached;
+  return function finish(task) {
+    beforeReply = task;
+    open();
+    return reply;
   };
 }
 
@@ -107,6 +123,23 @@ function lateRequests(createData) {
     await eventually(() => expect([resource.attributes.mni, humidity.attributes.mni]).toEqual([30, mni]));
   });
 
+  test('is not taken for the work of an UPDATE that was under way when its patch failed', async () => {
+    const plant = await startPlant(await createData());
+    const finish = await beginUpdate(plant, { mbs: 7000 });
+    await plant.cutPatch({ mni: 20 });
+    expect((await finish(plant.arrive)).rsc).toBe(2004);
+    await plant.settlesAt({ mni: 10, mbs: 7000 });
+  });
+
+  test('is not taken for the work of an UPDATE that is too large to read', async () => {
+    const plant = await startPlant(await createData());
+    await plant.cutPatch({ mni: 20 });
+    const finish = await beginUpdate(plant, { lbl: ['x'.repeat(70_000)] });
+    const { status, text } = await finish(plant.arrive);
+    expect([status, text.slice(0, 200)]).toEqual([503, expect.stringContaining('may be undone')]);
+    await plant.settlesAt({ mni: 10 });
+  });
+
   test("is not taken for the work of an UPDATE of a group's members", async () => {
     const { cse, ae, cutPatch, arrive, passed, settlesAt } = await startPlant(await createData());
     await cutPatch({ mni: 20 });
@@ -118,6 +151,20 @@ function lateRequests(createData) {
 
 describe('a late request', () => lateRequests(() => undefined));
 describePostgres("a late request of another replica's", () => lateRequests(postgresUrl));
+
+test.each([
+  [{ mni: 30 }, 503],
+  [{ mbs: 7000 }, 200],
+])('an UPDATE to %j that is under way while `mni` is undone gets %i', async (attributes, status) => {
+  const plant = await startPlant();
+  const finish = await beginUpdate(plant, attributes);
+  await plant.cutPatch({ mni: 20 });
+  const reply = await finish(async () => {
+    await plant.arrive();
+    await eventually(() => expect(plant.resource.attributes.mni).not.toBe(20));
+  });
+  expect(reply.status).toBe(status);
+});
 
 test.each(['a patch', 'a forwarded UPDATE'])('a late request to a device gives way to %s', async (way) => {
   const device = await startDevice();

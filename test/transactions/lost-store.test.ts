@@ -81,6 +81,55 @@ test('a replica that is cut off does not leave its undo over what another has si
   await eventually(async () => expect([restored, await values()]).toEqual([2, [1, 1, 1, 1]]));
 });
 
+describe('an undo that is stuck and is held in memory', () => {
+  /** An UPDATE that is passed through, with the very value of the failed patch. It is repeated until it is acknowledged. */
+  const update = ({ passed }, peer) =>
+    eventually(() =>
+      passed.update({
+        mount: 'one',
+        path: async () => 'one/b',
+        values: () => ({ v: 1 }),
+        send: () => peer.set('one/b/x', 1),
+        isSuccess: () => true,
+      }),
+    );
+  const isOver = (coordinator) => eventually(async () => expect(await coordinator.unfinished()).toEqual([]));
+
+  test('leaves what its own replica acknowledges when the store is back', async () => {
+    const { engine, coordinator, one, two, store } = await site(sharedStore().as('first'));
+    two.hooks.apply = () => fail('denied');
+    one.hooks.undo = at('one/b/x', () => fail('denied'));
+    await expect(engine.patch('/', packOf(1))).rejects.toThrow('"one/b/x" may be left changed');
+    one.hooks.undo = () => ((store.state = 'full'), fail('denied'));
+    await eventually(() => expect(engine.read('/one/b')).rejects.toMatchObject(REFUSED));
+    one.hooks.undo = () => fail('denied');
+    store.state = 'up';
+    await update(coordinator, one);
+    one.hooks.undo = undefined;
+    await isOver(coordinator);
+    expect(await one.get('one/b/x')).toBe(1);
+  });
+
+  test.each(['before', 'after'])(
+    'leaves what a replica that has died acknowledged, if it gets through %s the store is back',
+    async (when) => {
+      const { engine, coordinator, one, peers, as, store } = await failingAfter('one/b/x', 'away');
+      const secondStore = as('second');
+      const second = await mountTable(peers, secondStore);
+      one.hooks.undo = at('one/b/x', () => fail('denied'));
+      await expect(engine.patch('/', packOf(1))).rejects.toMatchObject({ kind: 'unavailable' });
+      await update(second.coordinator, one);
+      await second.coordinator.close();
+      secondStore.state = 'away';
+      one.hooks.undo = undefined;
+      if (when === 'before') await eventually(async () => expect(await one.get('one/b/x')).toBe(0));
+      store.state = 'up';
+      await isOver(coordinator);
+      await eventually(async () => expect(await one.get('one/b/x')).toBe(1));
+    },
+  );
+});
+
 describePostgres('PostgreSQL, lost during a patch of a CSE', () => {
   test('leaves no half of it to be read, by a partial retrieve or passed through', async () => {
     const [cse, relay] = [await startCse(), await relayTo(await postgresUrl())];

@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { fieldIn } from '../../base/headers.js';
 import { isMap, type ValueMap } from '../../base/value.js';
@@ -12,7 +13,7 @@ import type { RelayedRequest, RelayedResponse } from '../mount.js';
 
 type Destination = Omit<Passed<unknown>, 'send'>;
 
-/** A larger body stays a stream. The journal then reads from the CSE what it has set. */
+/** A larger body is not kept. The journal then reads from the CSE what it has set. */
 const MOST_BUFFERED_BYTES = 65_536;
 
 export function passPrimitive(
@@ -23,7 +24,7 @@ export function passPrimitive(
 ): Promise<ResponsePrimitive> {
   if (journal && op === OP.retrieve) return journal.read({ ...destination, send });
   if (!journal || op !== OP.update) return send();
-  const values = (): Promise<ValueMap | undefined> => Promise.resolve(attributesIn(pc));
+  const values = (): ValueMap | undefined => attributesIn(pc);
   return journal.update({ ...destination, send, values, isSuccess: ({ rsc }) => isSuccess(rsc) });
 }
 
@@ -36,13 +37,17 @@ export function passHttp(
   if (journal && request.method === 'GET') return journal.read({ ...destination, send: () => relay(request) });
   if (!journal || request.method !== 'PUT') return relay(request);
   let { body } = request;
+  const sent = body instanceof Readable ? copyOf(body) : () => request.body;
   return journal.update({
     ...destination,
+    async receive() {
+      if (body instanceof Readable && declaredLengthOf(request) <= MOST_BUFFERED_BYTES) body = await buffer(body);
+    },
     send: () => relay({ ...request, body }),
-    async values() {
-      if (body && !Buffer.isBuffer(body) && declaredLengthOf(request) <= MOST_BUFFERED_BYTES) body = await buffer(body);
+    values() {
+      const bytes = sent();
       try {
-        return Buffer.isBuffer(body) ? attributesIn(decodeContent(body)) : undefined;
+        return Buffer.isBuffer(bytes) ? attributesIn(decodeContent(bytes)) : undefined;
       } catch {
         // The CSE may still make sense of it.
         return undefined;
@@ -51,6 +56,17 @@ export function passHttp(
     isSuccess: ({ status }) => status < 300,
     discard: (reply) => Buffer.isBuffer(reply.body) || reply.body.destroy(),
   });
+}
+
+/** Keeps the bytes that are read from a stream, as a patch of the resource may fail while they are on their way. */
+function copyOf(body: Readable): () => Buffer | undefined {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  // Unless it is paused, a listener sets the stream flowing before its reader is there.
+  body.pause().on('data', (chunk: Buffer) => {
+    if ((size += chunk.length) <= MOST_BUFFERED_BYTES) chunks.push(chunk);
+  });
+  return () => (size <= MOST_BUFFERED_BYTES ? Buffer.concat(chunks) : undefined);
 }
 
 function attributesIn(content: unknown): ValueMap | undefined {

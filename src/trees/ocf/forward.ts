@@ -29,7 +29,7 @@ export async function forwardUpdate(
     mount: device.name,
     path: () => Promise.resolve(path),
     // What a query has done shows only afterwards.
-    values: () => Promise.resolve(update.query.length === 0 ? rep : undefined),
+    values: () => (update.query.length === 0 ? rep : undefined),
     send: () => device.update(resource, target, rep ? encodeCbor(rep) : Buffer.of()),
     isSuccess: ({ isSuccess }) => isSuccess,
   };
