@@ -57,7 +57,8 @@ class Bench {
     let output = '';
     for await (const chunk of child.stdout.iterator({ destroyOnReturn: false })) {
       const [, url] = /(http:\/\/[^\s,]+)[\s,]/.exec((output += chunk)) ?? [];
-      if (url) return (child.stdout.resume(), Object.assign(this.client(url), { pid: child.pid }));
+      const [coap] = /coap:\/\/[^\s,]+/.exec(output) ?? [];
+      if (url) return (child.stdout.resume(), Object.assign(this.client(url), { pid: child.pid, coap }));
     }
     throw new Error(`the bridge did not start: ${readFileSync(log, 'utf8')}`);
   }
