@@ -69,6 +69,7 @@ async function open(options) {
 async function successes() {
   const { gets, send } = await open();
   await gets(200, health, metrics, links, { target: '/.bridge/' });
+  await gets(302, { target: '/', headers: { Accept: 'text/html', 'Sec-Fetch-Mode': 'navigate' } });
   for (const Accept of Object.keys(DESCRIPTION.components.responses.Content.content))
     await gets(200, Accept === OCF ? { target: '/room', headers: { Accept } } : change(get, { Accept }));
   await gets(
