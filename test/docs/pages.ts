@@ -20,6 +20,15 @@ export function samplesOf(text, language) {
 
 /** The text under each second-level heading, by the heading. */
 export function sectionsOf(page) {
-  const [, ...sections] = readText(page).split(/^## /m);
+  return splitAt(/^## /m, readText(page));
+}
+
+/** The same for the third-level headings in a section. */
+export function subsectionsOf(section) {
+  return splitAt(/^### /m, section);
+}
+
+function splitAt(heading, text) {
+  const [, ...sections] = text.split(heading);
   return new Map(sections.map((section) => [section.split('\n', 1)[0], section]));
 }

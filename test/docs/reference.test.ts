@@ -3,11 +3,13 @@ import { dirname, join } from 'node:path';
 import { DEFAULT_LIMITS } from '../../src/base/limits.js';
 import { runCli } from '../support/cli.js';
 import { readJson, readText, ROOT } from '../support/package.js';
-import { PAGES, sectionsOf } from './pages.js';
+import { PAGES, sectionsOf, subsectionsOf } from './pages.js';
 
 const found = (text, pattern) => [...text.matchAll(pattern)].map(([, match]) => match);
 
-describe('the settings page', () => {
+const reference = sectionsOf('docs/commands.md');
+
+describe('the table of settings', () => {
   function keysOf({ properties = {}, additionalProperties }, prefix = '') {
     const own = Object.entries(properties).flatMap(([key, each]) => [
       prefix + key,
@@ -17,7 +19,7 @@ describe('the settings page', () => {
   }
 
   test('lists each key of the schema once, and no other', () => {
-    const firstCells = found(readText('docs/settings.md'), /^\| (`.*?) \|/gm);
+    const firstCells = found(reference.get('Settings'), /^\| (`.*?) \|/gm);
     expect(found(firstCells.join(), /`(.*?)`/g).sort()).toEqual(keysOf(readJson('schemas/config.json')).sort());
   });
 
@@ -25,7 +27,7 @@ describe('the settings page', () => {
     const amountOf = (text) =>
       text === 'None' ? Infinity : parseInt(text.replaceAll(',', '')) * (text.endsWith('MiB') ? 2 ** 20 : 1);
     const rows = [
-      ...sectionsOf('docs/settings.md')
+      ...subsectionsOf(reference.get('Settings'))
         .get('Limits')
         .matchAll(/^\| `limits\.(\w+)` \| (.*?) \|/gm),
     ];
@@ -36,7 +38,10 @@ describe('the settings page', () => {
 test('the commands page has each command of --help, with all of its flags, and no flag that is gone', async () => {
   const helpOf = async (...command) => (await runCli([...command, '--help'])).stdout;
   const ownFlags = (flags) => [...new Set(flags)].filter((flag) => !['--config', '--help'].includes(flag)).sort();
-  const sections = [...sectionsOf('docs/commands.md')].map(([heading, text]) => [heading.split(' and '), text]);
+  const sections = [...subsectionsOf(reference.get('Commands'))].map(([heading, text]) => [
+    heading.split(' and '),
+    text,
+  ]);
   const commands = found((await helpOf()).split('Commands:')[1], /^ {2}(\w+)/gm).filter((name) => name !== 'help');
   expect(sections.flatMap(([names]) => names).sort()).toEqual(commands.toSorted());
 

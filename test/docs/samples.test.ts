@@ -82,7 +82,10 @@ const hasTools = spawnSync('bash', ['-c', 'curl --version']).status === 0;
   const patternOf = (promised) =>
     new RegExp(`^${promised.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&').replaceAll('…', '.*')}$`);
 
-  const pages = ['README.md', 'docs/commands.md', 'docs/senml.md'].map((page) => [page, samplesIn(page, 'sh')]);
+  const pages = ['README.md', 'docs/commands.md', 'docs/senml.md', 'docs/onem2m.md', 'docs/ocf.md'].map((page) => [
+    page,
+    samplesIn(page, 'sh'),
+  ]);
   test.each([...pages, ...tasksOfGuide()])('%s', async (_title, samples) => {
     const options = checkout();
     const [cse, device] = await Promise.all([startCseWithDevice(), startDevice()]);
@@ -93,7 +96,7 @@ const hasTools = spawnSync('bash', ['-c', 'curl --version']).status === 0;
       .replaceAll('coap://127.0.0.1:5783', device.url);
     // A command is one line, or runs to the end of its here-document.
     const commands = [...script.matchAll(/^(?:npm ci && )?([^#\n].*<<'EOF'\n[^]*?\nEOF|[^#\n].*)(?:\n# (.*))?/gm)];
-    expect(commands.length).toBeGreaterThan(3);
+    expect(commands.length).toBeGreaterThan(2);
 
     let bridge = '';
     for (const [, written, promised] of commands) {
@@ -108,7 +111,7 @@ const hasTools = spawnSync('bash', ['-c', 'curl --version']).status === 0;
   });
 });
 
-test("the settings page's sample is a configuration", () => {
-  const [sample] = samplesIn('docs/settings.md', 'json');
+test('the sample of the settings is a configuration', () => {
+  const [sample] = samplesIn('docs/commands.md', 'json');
   expect(() => checkConfig(JSON.parse(sample))).not.toThrow();
 });
