@@ -1,6 +1,6 @@
 const common = {
   // tsc checks the source; tests are only transpiled.
-  transform: { '\\.ts$': ['ts-jest', { tsconfig: { module: 'commonjs', moduleResolution: 'bundler', rootDir: '.' } }] },
+  transform: { '\\.ts$': ['@swc/jest', { jsc: { parser: { syntax: 'typescript' }, target: 'es2023' } }] },
   moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1' },
   roots: ['<rootDir>/src', '<rootDir>/test'],
 };
@@ -13,6 +13,8 @@ module.exports = {
     {
       ...common,
       displayName: 'unit',
+      testEnvironment: '<rootDir>/test/support/jest/environment.js',
+      runtime: '<rootDir>/test/support/jest/runtime.js',
       testMatch: ['**/*.test.ts'],
       testPathIgnorePatterns: ['/test/explorer/browser/', '/test/interop/', '/test/package/installed/'],
     },
