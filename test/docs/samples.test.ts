@@ -7,7 +7,7 @@ import { checkConfig } from '../../src/config/config.js';
 import { closeAfterTest, tempDirectory } from '../support/cleanup.js';
 import { MAIN } from '../support/cli.js';
 import { application } from '../support/onem2m.js';
-import { readText, ROOT } from '../support/package.js';
+import { readJson, readText, ROOT } from '../support/package.js';
 import { startServer } from '../support/shell.js';
 import { startCse } from '../support/stand-in-cse/index.js';
 import { startDevice } from '../support/stand-in-device.js';
@@ -111,7 +111,10 @@ const hasTools = spawnSync('bash', ['-c', 'curl --version']).status === 0;
   });
 });
 
-test('the sample of the settings is a configuration', () => {
-  const [sample] = samplesIn('docs/commands.md', 'json');
-  expect(() => checkConfig(JSON.parse(sample))).not.toThrow();
+test('each JSON sample that starts with a setting is a configuration', () => {
+  const { properties } = readJson('schemas/config.json');
+  const samples = PAGES.flatMap((page) => samplesIn(page, 'json')).map((text) => JSON.parse(text));
+  const configs = samples.filter((sample) => Object.keys(sample)[0] in properties);
+  expect(configs).not.toEqual([]);
+  for (const config of configs) expect(() => checkConfig(config)).not.toThrow();
 });
