@@ -38,8 +38,13 @@ export class Policy implements Restrictions {
 
   /** Undefined if everything is allowed. */
   get hook(): AccessHook | undefined {
-    if (!this.parts.rules && !this.parts.hook) return undefined;
+    if (this.isOpen) return undefined;
     return (action, name, context) => this.allows(action, name, context);
+  }
+
+  /** Whether anyone may do anything. */
+  get isOpen(): boolean {
+    return !this.parts.rules && !this.parts.hook;
   }
 
   /** A hook may refuse a Record below a path that it allows as a whole. */

@@ -58,7 +58,7 @@ export function withOriginator(claimed: unknown, caller: MountContext): MountCon
   const { principal, originator } = caller;
   if (typeof claimed !== 'string' || claimed === '') return newOperation(caller);
   if (principal === undefined || claimed === originator)
-    return newOperation({ ...caller, originator: claimed, isDefaultOriginator: undefined });
+    return newOperation(caller, { originator: claimed, isDefaultOriginator: undefined });
   throw new BridgeError('denied', `${quote(principal)} cannot act as the originator ${quote(claimed)}`);
 }
 

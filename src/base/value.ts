@@ -40,6 +40,13 @@ export function entriesOf<T = Value>(map: Readonly<Record<string, T | undefined>
   return entries;
 }
 
+/** A map with those entries of another whose keys pass a test. */
+export function pickEntries<T>(map: Readonly<Record<string, T>>, test: (key: string) => boolean): Record<string, T> {
+  const picked: Record<string, T> = {};
+  for (const key of Object.keys(map)) if (test(key)) setEntry(picked, key, map[key] as T);
+  return picked;
+}
+
 /** Assigns a key that a user chose. Plain assignment would take `__proto__` for the prototype. */
 export function setEntry<T>(map: Record<string, T>, key: string, value: T): void {
   if (key !== '__proto__') map[key] = value;

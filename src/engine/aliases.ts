@@ -31,13 +31,16 @@ export class Aliases {
     return isSame ? Aliases.none : new Aliases(new Map(paths.map((path, index) => [path, own[index] ?? path])));
   }
 
+  get areNone(): boolean {
+    return this.own.size === 0;
+  }
+
   toTree<R extends NameQuery>(record: R): R {
-    return this.own.size === 0 ? record : moveTo(record, this.own.get(resourceOf(record.n)));
+    return this.areNone ? record : moveTo(record, this.own.get(resourceOf(record.n)));
   }
 
   /** Gives each Record once under each path that the pack used for its resource. */
   *toCaller(records: readonly ResolvedRecord[]): Work<readonly ResolvedRecord[]> {
-    if (this.own.size === 0) return records;
     const uses = yield* grouped(this.own, ([, own]) => own);
     const moved = (record: ResolvedRecord): ResolvedRecord[] =>
       uses.get(resourceOf(record.n))?.map(([used]) => moveTo(record, used)) ?? [record];

@@ -7,7 +7,7 @@ import type { PackKind, Pack, PackOptions, ResolvedRecord } from '../senml/recor
 import { resolving, type ResolveOptions } from '../senml/resolve.js';
 import { judge, type AccessHook } from './access.js';
 import { Aliases } from './aliases.js';
-import { byAttribute, byName, bySubtree, subtreeOf } from './fetch.js';
+import { byAttribute, byName, bySubtree, subtreeOf, type Selection } from './fetch.js';
 import { distinctQueries } from './match.js';
 import { newOperation } from './operation.js';
 import { resolveRange, withinRange, type TimeRange } from './range.js';
@@ -86,24 +86,28 @@ export class Engine {
     const asked = await inSlices(queriesOf(pack, this.resolveOptions('fetch')));
     const scope = await this.targetAt(target, context);
     await scope.consider(asked);
-    const isSubtree = this.options.dialect === 'lwm2m';
-    const selection = isSubtree ? bySubtree : byName;
-
-    const confined = isSubtree
+    const confined = this.selectsSubtrees
       ? asked.flatMap((query) => clamp(query, scope))
       : await inSlices(filtered(asked, ({ n }) => scope.holds(n)));
     const aliases = await Aliases.of(confined, scope, this.tree, context);
     const own = confined.map((query) => aliases.toTree(query));
-    // An exact name is judged before the tree is asked; what a subtree holds is known only afterwards.
-    const queries = isSubtree ? own : await this.readable(own, scope, context);
-    const candidates = queries.length > 0 ? await this.tree.select(selection.queries(queries, range), context) : [];
-    if (candidates.length === 0) await scope.mustExist();
-
-    const matched = await inSlices(selection.match(queries, candidates));
-    const allowed = isSubtree ? await this.readable(matched, scope, context) : matched;
-    const named = await inSlices(selection.match(confined, await inSlices(aliases.toCaller(allowed))));
+    const found = await this.targetRecords(own, scope, context, range);
+    const named = aliases.areNone
+      ? found
+      : await inSlices(this.selection.match(confined, await inSlices(aliases.toCaller(found))));
     const held = await inSlices(filtered(named, ({ n }) => scope.holds(n)));
     return this.result(await inSlices(withinRange(held, range)));
+  }
+
+  /**
+   * @internal A Fetch for a translator, which has the tree's own path already, and names only what lies at that. The
+   * context must be the operation's own, and the Records must not be changed.
+   */
+  async fetchAt(path: string, pack: Pack, context: Context): Promise<readonly ResolvedRecord[]> {
+    const queries = await inSlices(queriesOf(pack, this.resolveOptions('fetch')));
+    const found = await this.targetRecords(queries, Target.at(path, this.tree, context), context);
+    checkRecordCount(found.length, 'the result', this.options);
+    return found;
   }
 
   /** Yields the Records of a Fetch or a read, and again after each patch that changes them. A slow reader gets the latest. */
@@ -163,6 +167,30 @@ export class Engine {
     // An address such as oneM2M's `-` cannot start a name.
     if (scope.asked === scope.path || nameFault(scope.asked)) return records;
     return inSlices(mapped(records, (record) => ({ ...record, n: scope.nameForCaller(record.n) })));
+  }
+
+  /** What Fetch Records with the tree's own paths select, as far as the caller may read it. */
+  private async targetRecords(
+    asked: readonly NameQuery[],
+    scope: Target,
+    context: Context,
+    range?: TimeRange,
+  ): Promise<readonly ResolvedRecord[]> {
+    const { selection, selectsSubtrees } = this;
+    // An exact name is judged before the tree is asked; what a subtree holds is known only afterwards.
+    const queries = selectsSubtrees || !this.options.access ? asked : await this.readable(asked, scope, context);
+    const candidates = queries.length > 0 ? await this.tree.select(selection.queries(queries, range), context) : [];
+    if (candidates.length === 0) await scope.mustExist();
+    const matched = await inSlices(selection.match(queries, candidates));
+    return selectsSubtrees ? this.readable(matched, scope, context) : matched;
+  }
+
+  private get selectsSubtrees(): boolean {
+    return this.options.dialect === 'lwm2m';
+  }
+
+  private get selection(): Selection {
+    return this.selectsSubtrees ? bySubtree : byName;
   }
 
   /** Leaves out what the caller may not read, and refuses if that is everything. */

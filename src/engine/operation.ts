@@ -2,8 +2,8 @@ import { getOrAdd } from '../base/collections.js';
 import type { Context } from './tree.js';
 
 /** A context for a new operation of the same caller, which remembers nothing of the earlier one. */
-export function newOperation<C extends Context>(caller: C): C {
-  return { ...caller, operation: new Map() };
+export function newOperation<C extends Context>(caller: C, changes?: Partial<C>): C {
+  return Object.assign({ ...caller, operation: new Map() }, changes);
 }
 
 /**

@@ -16,11 +16,13 @@ export interface Collections {
   synonymOf(path: string, context: Context): Promise<string | undefined>;
 }
 
+const NO_PATHS: ReadonlySet<string> = new Set();
+
 /** The Target Pack of an operation: a resource and all below it, and for a collection its members. */
 export class Target {
-  private members: ReadonlySet<string> = new Set();
+  private members = NO_PATHS;
   /** The other addresses that a pack uses for members. */
-  private readonly aliases = new Set<string>();
+  private aliases = NO_PATHS;
 
   private constructor(
     /** The path as the caller gave it. */
@@ -40,6 +42,11 @@ export class Target {
   ): Promise<Target> {
     const asked = bareName(address).replace(/\/$/, '');
     return new Target(asked, (await tree.resolve?.(asked, context)) ?? asked, tree, collections, context);
+  }
+
+  /** The resource at one of the tree's own paths, taken for no collection. */
+  static at(path: string, tree: ResourceTree, context: Context): Target {
+    return new Target(path, path, tree, undefined, context);
   }
 
   /** What a read of it selects. That of a collection gives its members' Records. */
@@ -77,7 +84,7 @@ export class Target {
 
     const paths = [...new Set(outside.map(({ n }) => resourceOf(n)))].filter((path) => !this.isInMember(path));
     const verdicts = await allInSlices(paths, (path) => this.leadsToMember(path));
-    for (const path of paths.filter((_, index) => verdicts[index])) this.aliases.add(path);
+    this.aliases = new Set([...this.aliases, ...paths.filter((_, index) => verdicts[index])]);
   }
 
   holds(name: string): boolean {

@@ -1,8 +1,7 @@
 import { parse } from 'content-type';
-import { LRUCache } from 'lru-cache';
 import Negotiator from 'negotiator';
-import { getOrAdd } from '../base/collections.js';
 import { BridgeError, quote } from '../base/error.js';
+import { memoized } from '../base/memo.js';
 import { FORMATS, type Format } from './format.js';
 
 export interface MediaType {
@@ -11,9 +10,7 @@ export interface MediaType {
   readonly parameters: Readonly<Partial<Record<string, string>>>;
 }
 
-export function parseMediaType(header: string): MediaType {
-  return parse(header);
-}
+export const parseMediaType = memoized((header): MediaType => parse(header));
 
 /** The format that a media type's subtype or suffix names. */
 export function formatOf(type: string): Format | undefined {
@@ -22,23 +19,18 @@ export function formatOf(type: string): Format | undefined {
 
 /** The media types that a service can answer in, best first. */
 export class Offer {
-  // Clients send few distinct Accept headers, and parsing one costs more than the rest of a small request.
-  private readonly choices = new LRUCache<string, string>({
-    max: 100,
-    maxEntrySize: 500,
-    sizeCalculation: (_, key) => key.length + 1,
+  /** The empty string if none is accepted. */
+  private readonly choiceFor = memoized((accept) => {
+    // A parameter such as `charset` or `ty` would make a range match nothing.
+    const headers = { accept: accept.replace(/;(?!\s*q=)[^;,]*/gi, '') };
+    return accept.trim() === '' ? this.types[0] : (new Negotiator({ headers }).mediaType([...this.types]) ?? '');
   });
 
   constructor(readonly types: readonly string[]) {}
 
   /** The caller's favourite, if it accepts any. */
-  preferred(accept: string | undefined): string | undefined {
-    if (!accept?.trim()) return this.types[0];
-    const choice = getOrAdd(this.choices, accept, () => {
-      // A parameter such as `charset` or `ty` would make a range match nothing.
-      const headers = { accept: accept.replace(/;(?!\s*q=)[^;,]*/gi, '') };
-      return new Negotiator({ headers }).mediaType([...this.types]) ?? '';
-    });
+  preferred(accept = ''): string | undefined {
+    const choice = this.choiceFor(accept);
     return choice === '' ? undefined : choice;
   }
 

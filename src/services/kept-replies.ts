@@ -6,7 +6,7 @@ import { Validity } from '../engine/validity.js';
 import { encodeContent } from '../translators/onem2m/content.js';
 import { devicesIn, type MountContext } from '../trees/mount.js';
 import type { Resources } from './resources.js';
-import { isReply, type Passage, type Reply, type Request } from './service.js';
+import { isReply, NO_BYTES, type Passage, type Reply, type Request } from './service.js';
 
 const MOST_BYTES = 8 * 2 ** 20;
 const LARGEST_ENTRY_BYTES = 65_536;
@@ -43,6 +43,8 @@ export class KeptReplies {
   });
   /** How many more times each request is to be answered before its reply is kept. */
   private readonly seen = new Map<string, number>();
+  /** The hashes of recent requests' addresses. */
+  private readonly addresses = new Set<number>();
   /** An application's tree or access hook may change without telling, and so may a device. */
   private readonly isPossible: boolean;
   private generation = 0;
@@ -53,12 +55,36 @@ export class KeptReplies {
   }
 
   /** The reply that `answer` has given to the same request of the same caller, if that still holds, or else a new one. */
-  async answer(request: Request, context: MountContext, answer: Answer): Promise<Reply | Passage> {
-    const body =
-      this.isPossible && isTimeless(request) && hasSmallBody(request)
-        ? await request.body.peek(LARGEST_BODY_BYTES + 1)
-        : undefined;
-    const key = body && keyOf(request, body, context);
+  answer(request: Request, context: MountContext, answer: Answer): Reply | Promise<Reply | Passage> {
+    if (!this.isPossible || !this.isRecent(request) || !isTimeless(request)) return answer(context);
+    if (request.body.isEmpty) return this.answerBy(keyOf(request, NO_BYTES, context), request, context, answer);
+    if (!hasSmallBody(request)) return answer(context);
+    return request.body
+      .peek(LARGEST_BODY_BYTES + 1)
+      .then((body) => this.answerBy(keyOf(request, body, context), request, context, answer));
+  }
+
+  /** After the access rules have changed. A reply that is being made is not kept either. */
+  clear(): void {
+    this.generation++;
+    this.kept.clear();
+  }
+
+  /** Whether its address has come before. That is far cheaper to tell than whether all of the request has. */
+  private isRecent({ target: { path }, message }: Request): boolean {
+    const hash = hashOf(message?.primitive?.to ?? path);
+    if (this.addresses.has(hash)) return true;
+    if (this.addresses.size >= MOST_SEEN) this.addresses.clear();
+    this.addresses.add(hash);
+    return false;
+  }
+
+  private answerBy(
+    key: string | undefined,
+    request: Request,
+    context: MountContext,
+    answer: Answer,
+  ): Reply | Promise<Reply | Passage> {
     if (key === undefined) return answer(context);
     const kept = this.kept.get(key);
     if (kept?.validity.holds) {
@@ -68,12 +94,6 @@ export class KeptReplies {
     }
     if (kept) this.kept.delete(key);
     return this.isDue(key) ? this.answerAndKeep(key, context, answer) : answer(context);
-  }
-
-  /** After the access rules have changed. A reply that is being made is not kept either. */
-  clear(): void {
-    this.generation++;
-    this.kept.clear();
   }
 
   /** To watch what a request reads has a cost, which one that comes only once would never repay. */
@@ -124,6 +144,13 @@ function copyOf(reply: Reply): { reply: Reply; bytes: number } | undefined {
   // A small buffer is a slice of a larger one, which it would keep alive.
   const bytes = asBuffer(new Uint8Array(content.bytes));
   return { reply: { ...reply, content: { type: content.type, bytes } }, bytes: bytes.length };
+}
+
+/** A small integer, which unlike the text takes no memory of its own. A collision only makes a request look recent. */
+function hashOf(text: string): number {
+  let hash = 0;
+  for (let at = 0; at < text.length; at++) hash = (Math.imul(hash, 131) + text.charCodeAt(at)) & 0x3fffffff;
+  return hash;
 }
 
 function isTimeless({ target, parameters = {} }: Request): boolean {

@@ -52,7 +52,8 @@ export class Resources {
     if (!request.canRelay && !request.hasHostApp) return undefined;
     const owner = await this.ownerOf(request, context);
     if (owner?.kind !== 'cse') return request.hasHostApp && (!owner || owner.kind === 'host') ? TO_HOST_APP : undefined;
-    if (!request.canRelay || !(await this.policy.isUnrestricted(owner, context))) return undefined;
+    if (!request.canRelay || !(this.policy.isOpen || (await this.policy.isUnrestricted(owner, context))))
+      return undefined;
     return this.passageTo(owner, request, context);
   }
 

@@ -97,7 +97,12 @@ export class Router {
     try {
       if (this.isClosing) throw new BridgeError('unavailable', 'the bridge is shutting down');
       context = this.gatekeeper.admit(request);
-      answer = await this.serveAdmitted(withoutOwnToken(request, context.principal), context);
+      const own = withoutOwnToken(request, context.principal);
+      answer = await (own.observe && isSafe(own)
+        ? this.observations.observe(own, context, own.observe)
+        : this.read(own, context));
+      // A POST that is answered with an entity tag was a Fetch.
+      if (isReply(answer) && (isSafe(own) || answer.etag)) answer = this.conditional(answer, own);
     } catch (error) {
       answer = await this.turnAway(request, error);
     }
@@ -151,17 +156,10 @@ export class Router {
     await endOfTurn();
   }
 
-  private async serveAdmitted(request: Request, context: Context): Promise<Reply | Passage> {
-    const reply = await (request.observe && isSafe(request)
-      ? this.observations.observe(request, context, request.observe)
-      : this.read(request, context));
-    // A POST that is answered with an entity tag was a Fetch.
-    return isReply(reply) && (isSafe(request) || reply.etag) ? this.conditional(reply, request) : reply;
-  }
-
-  private read(request: Request, context: Context): Promise<Reply | Passage> {
-    if (!this.claimantOf(request)?.isRepeatable?.(request)) return this.answer(request, context);
-    return this.kept.answer(request, context, (own) => this.answer(request, own));
+  private read(request: Request, context: Context): Reply | Promise<Reply | Passage> {
+    const service = this.claimantOf(request);
+    if (!service?.isRepeatable?.(request)) return this.answer(request, context, service);
+    return this.kept.answer(request, context, (own) => this.answer(request, own, service));
   }
 
   /** Health and preflights are for anyone, and an application that hosts the bridge guards its own routes. */
@@ -179,16 +177,21 @@ export class Router {
     return passage === TO_HOST_APP && (await this.answer(request, context)) === TO_HOST_APP;
   }
 
-  private answer(request: Request, context: MountContext): Promise<Reply | Passage> {
+  private answer(
+    request: Request,
+    context: MountContext,
+    claimant = this.claimantOf(request),
+  ): Promise<Reply | Passage> {
+    if (request.body.isEmpty) return this.dispatch(request, context, claimant);
     return this.workload.run(
       request,
-      (admitted, waitForPeers) => this.dispatch(admitted, { ...context, waitForPeers }),
+      (admitted, waitForPeers) => this.dispatch(admitted, { ...context, waitForPeers }, claimant),
       context.envelope?.schedule,
     );
   }
 
-  private async dispatch(request: Request, context: MountContext): Promise<Reply | Passage> {
-    let service = this.claimantOf(request);
+  private async dispatch(request: Request, context: MountContext, claimant?: Service): Promise<Reply | Passage> {
+    let service = claimant;
     try {
       refuseIfExpired(context.envelope?.schedule);
       if (!service?.passesTimesOn) refuseIfDeferred(context.envelope?.schedule);

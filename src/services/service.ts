@@ -107,16 +107,20 @@ export function refuseConditions(request: Request): void {
 
 /** Looking at a body does not use it up. */
 export interface Body {
+  /** Whether it is known to have no bytes, so that no one need wait for it. */
+  readonly isEmpty: boolean;
   /** At least its first `size` bytes, or all of it. */
   peek(size: number): Promise<Uint8Array>;
   /** All of it. Refuses one that is over the transport's limit. */
   read(): Promise<Uint8Array>;
 }
 
+export const NO_BYTES = Buffer.alloc(0);
+
 /** A body that has arrived whole. */
 export function bodyOf(bytes: Uint8Array): Body {
   const read = (): Promise<Uint8Array> => Promise.resolve(bytes);
-  return { peek: read, read };
+  return { isEmpty: bytes.length === 0, peek: read, read };
 }
 
 export interface Reply {

@@ -40,6 +40,7 @@ export class Workload {
   ): Promise<T> {
     const share: Share = { bytes: 0, waits: 0 };
     const body: Body = {
+      isEmpty: request.body.isEmpty,
       peek: (size) => request.body.peek(size),
       read: async () => {
         const bytes = await request.body.read();

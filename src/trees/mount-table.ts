@@ -2,7 +2,7 @@ import { BridgeError, isKind, quote } from '../base/error.js';
 import { waitingFor } from '../base/upstream.js';
 import { OperationSlot } from '../engine/operation.js';
 import type { Context, Query } from '../engine/tree.js';
-import { bareName, nameFault, rootOf } from '../senml/name.js';
+import { bareName, escapeSegment, nameFault, rootOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import {
   afterCseId,
@@ -35,17 +35,21 @@ export class MountTable extends JoinedTree implements Mounts {
   async ownerOf(address: Address, context: Context): Promise<Mount | undefined> {
     const host = this.local.kind === 'host' ? this.local : undefined;
     if (host && this.remotes.size === 0) return host;
-    return (await this.heldAt(address, context))?.mount ?? (await this.cseFor(address, context)) ?? host;
+    return (
+      this.cseNamedBy(address) ??
+      (await this.heldAt(address, context))?.mount ??
+      (await this.cseFor(address, context)) ??
+      host
+    );
   }
 
   async locate(address: Address, context: Context, source?: Mount): Promise<Place> {
-    const cse = source?.kind === 'cse' ? source : undefined;
-    const held = cse || this.remotes.size === 0 ? undefined : await this.heldAt(address, context);
-    const mount = cse ?? held?.mount ?? (await this.cseFor(address, context));
-    if (!cse && (await this.hasStraySlash(address, mount, context)))
-      return this.locate({ ...address, prefix: 0 }, context);
-    if (mount?.kind === 'cse')
-      return { mount, path: await this.asking(mount, context, () => mount.pathOf(address, context)) };
+    const cse = source?.kind === 'cse' ? source : this.cseNamedBy(address);
+    if (cse) return { mount: cse, path: await this.pathIn(cse, address, context) };
+    const held = this.remotes.size === 0 ? undefined : await this.heldAt(address, context);
+    const mount = held?.mount ?? (await this.cseFor(address, context));
+    if (await this.hasStraySlash(address, mount, context)) return this.locate({ ...address, prefix: 0 }, context);
+    if (mount?.kind === 'cse') return { mount, path: await this.pathIn(mount, address, context) };
     return held ?? { mount: this.local, path: await this.resolveLocally(await this.spell(address, context), context) };
   }
 
@@ -72,7 +76,7 @@ export class MountTable extends JoinedTree implements Mounts {
     if (held) {
       const { mount } = held;
       if (mount.kind !== 'cse' || mount.isUnstructured(path)) return held.path;
-      return this.asking(mount, context, () => mount.pathOf(address, context));
+      return this.pathIn(mount, address, context);
     }
     try {
       const cse = await this.cseFor(address, context);
@@ -102,6 +106,12 @@ export class MountTable extends JoinedTree implements Mounts {
     } catch (error) {
       throw error instanceof BridgeError ? error.restated(error.reason, { name }) : error;
     }
+  }
+
+  /** Rule 1, for the addresses of most requests. */
+  private cseNamedBy({ prefix, segments }: Address): CseMount | undefined {
+    const mount = prefix === 0 ? this.remotes.get(escapeSegment(segments[0] ?? '')) : undefined;
+    return mount?.kind === 'cse' ? mount : undefined;
   }
 
   /** Rules 1 and 2, for either spelling of an address. */
@@ -171,6 +181,10 @@ export class MountTable extends JoinedTree implements Mounts {
 
   private async resolveLocally(path: string, context: Context): Promise<string> {
     return (await this.local.tree.resolve?.(path, context)) ?? path;
+  }
+
+  private pathIn(cse: CseMount, address: Address, context: Context): string | Promise<string> {
+    return cse.knownPathOf(address, context) ?? this.asking(cse, context, () => cse.pathOf(address, context));
   }
 
   /** An operation is one request in a CSE's queue, however many of its paths wait for an answer. */

@@ -55,6 +55,8 @@ export interface CseMount {
   withoutPathPrefix(address: Address): Address;
   /** The path for one of the CSE's addresses, whether or not there is a resource at it. */
   pathOf(address: Address, context: Context): Promise<string>;
+  /** The same at once, unless the CSE would first have to be identified. */
+  knownPathOf(address: Address, context: Context): string | undefined;
   /** The address that segments with no prefix stand for, if the CSE knows how they start: as an ID, or another CSE's. */
   recognize(segments: readonly string[], context: Context): Promise<Address | undefined>;
   /** What a local root of this name would be confused with. Rejects if the mount's URL names no CSEBase. */

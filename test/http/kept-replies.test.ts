@@ -17,7 +17,7 @@ afterEach(() => jest.restoreAllMocks());
 
 /** Repeats a read for longer than it takes to be kept. Resolves to its last result, and whether the engine gave that. */
 async function repeat(read) {
-  const runs = ['fetch', 'read', 'inspect'].map((method) => jest.spyOn(Engine.prototype, method));
+  const runs = ['fetch', 'fetchAt', 'read', 'inspect'].map((method) => jest.spyOn(Engine.prototype, method));
   for (let count = 0; count < 12; count++) await read();
   runs.forEach((run) => run.mockClear());
   return { result: await read(), isKept: runs.every(({ mock }) => mock.calls.length === 0) };

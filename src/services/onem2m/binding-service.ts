@@ -10,7 +10,7 @@ import { decodeOptionsFor, primitiveOfMessage } from '../../translators/onem2m/m
 import { hasAttributeList } from '../../translators/onem2m/partial-retrieve.js';
 import { statusOfError, statusOfRsc } from '../../translators/onem2m/status.js';
 import type { Resources } from '../resources.js';
-import { refuseConditions, type Owner, type Passage, type Reply, type Request } from '../service.js';
+import { NO_BYTES, refuseConditions, type Owner, type Passage, type Reply, type Request } from '../service.js';
 import { judgedPassage } from './judged-relay.js';
 import type { Operations } from './operations.js';
 import { offerFor, replyOf, responseOfError } from './representation.js';
@@ -49,13 +49,17 @@ export class BindingService implements Owner {
   }
 
   async serve(request: Request, context: Context): Promise<Reply | Passage> {
-    const isBareGet = await this.isBareGetOfCse(request, context);
-    const isTranslated = isBareGet || namesAttributes(request.target) || (await this.carriesAttributeList(request));
+    const { method, target, parameters, contentType } = request;
+    const { isEmpty } = request.body;
+    // A GET as from curl, which no CSE would answer, gets the resource: the bridge makes a RETRIEVE of it.
+    const isBare = method === 'GET' && parameters === undefined && target.query.length === 0;
+    const isBareGet = isBare && (await this.isOfCse(request, context));
+    const isTranslated =
+      isBareGet || namesAttributes(target) || (!isEmpty && (await this.carriesAttributeList(request)));
     const passage = isTranslated ? undefined : await this.resources.passageFor(request, context);
     if (passage) return passage;
 
-    const { method, target, parameters, contentType } = request;
-    const body = await request.body.read();
+    const body = isEmpty ? NO_BYTES : await request.body.read();
     const options = body.length > 0 ? decodeOptionsFor(contentType, this.resources.options) : undefined;
     const content = options && decodeContent(body, options);
     const primitive = primitiveOfMessage({ method, target, parameters, contentType, content }, 'binding');
@@ -82,10 +86,9 @@ export class BindingService implements Owner {
     );
   }
 
-  /** A GET as from curl, which no CSE would answer. It gets the resource, so the bridge makes a RETRIEVE of it. */
-  private async isBareGetOfCse(request: Request, context: Context): Promise<boolean> {
-    const { method, parameters, target } = request;
-    if (method !== 'GET' || parameters !== undefined || target.query.length > 0) return false;
+  /** Whether the path of a request can only be the address of a CSE's resource. */
+  private async isOfCse(request: Request, context: Context): Promise<boolean> {
+    const { target } = request;
     const owner = await this.resources.ownerOf(request, context);
     if (owner?.kind !== 'cse') return false;
     // Any other path may be a resource ID, but as well a page of the CSE's web interface.

@@ -1,6 +1,6 @@
 import { newOperation } from '../../engine/operation.js';
 import type { Context } from '../../engine/tree.js';
-import { FAN_OUT_POINT } from '../../translators/onem2m/address.js';
+import { fansOut } from '../../translators/onem2m/address.js';
 import { fetchRecordsFor } from '../../translators/onem2m/packs.js';
 import { RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { isPollingChannel, scheduleOf } from '../../translators/onem2m/schedule.js';
@@ -19,12 +19,12 @@ export async function retrieveFromCse(
   const { rcn = RCN.attributes, fc } = request;
   const attributes = asked && rcn === RCN.attributesAndChildReferences ? [...asked, 'ch'] : asked;
   const retrieval: Retrieval = { path, request, attributes, waitsFor: caller.watch ? undefined : waitOf(request) };
-  const context = newOperation<MountContext>({ ...caller, retrieval });
-  const isOneResource = rcn === RCN.attributes && !fc && !path.split('/').includes(FAN_OUT_POINT);
+  const context = newOperation<MountContext>(caller, { retrieval });
+  const isOneResource = rcn === RCN.attributes && !fc && !fansOut(path);
 
   const shown =
     attributes && isOneResource
-      ? await engine.fetch(path, fetchRecordsFor(path, attributes), context)
+      ? await engine.fetchAt(path, fetchRecordsFor(path, attributes), context)
       : (await engine.inspect([{ path, depth: isOneResource ? 0 : Infinity, attributes }], context)).shown;
   if (!retrieval.response) throw new Error(`the mount of ${path} has not sent the request`);
   return narrowed(retrieval.response, { path, attributes, shown }, engine, caller);

@@ -1,5 +1,6 @@
 import { BridgeError, quote } from '../../base/error.js';
 import { entriesOf } from '../../base/value.js';
+import { newOperation } from '../../engine/operation.js';
 import type { Context } from '../../engine/tree.js';
 import { resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
@@ -54,7 +55,7 @@ async function fetchAttributes(
   names: readonly string[],
   context: Context,
 ): Promise<Resource> {
-  const records = await resources.engine.fetch(path, fetchRecordsFor(path, names), context);
+  const records = await resources.engine.fetchAt(path, fetchRecordsFor(path, names), newOperation(context));
   const type = await typeRecordsOf(resources, path, context);
   // In the lwm2m dialect a name selects children too, and a container's history is none of its attributes.
   const isAttribute = ({ n, t }: ResolvedRecord): boolean =>

@@ -29,7 +29,8 @@ interface Retrieve {
   readonly request: RequestPrimitive;
   readonly attributes: readonly string[] | undefined;
   readonly context: Context;
-  readonly fanOut: FanOut;
+  /** Present once it has reached a group's members. */
+  readonly fanOut?: FanOut;
 }
 
 /** Performs request primitives, whichever way they came. */
@@ -41,7 +42,8 @@ export class Operations {
     caller: MountContext,
     options: PerformOptions = {},
   ): Promise<ResponsePrimitive> {
-    const context: MountContext = caller.watch ? caller : { ...caller, envelope: caller.envelope?.around(primitive) };
+    const envelope = caller.watch ? caller.envelope : caller.envelope?.around(primitive);
+    const context = envelope === caller.envelope ? caller : { ...caller, envelope };
     refuseIfExpired(context.envelope?.schedule);
     const response = await this.dispatch(primitive, context, options);
     return merge(response, { rqi: primitive.rqi, rvi: response.rvi ?? primitive.rvi });
@@ -68,12 +70,7 @@ export class Operations {
       return this.forward({ mount, path }, { ...request, fr: caller.originator }, guard, caller);
     }
     if (request.op === OP.retrieve) {
-      return this.retrieveAt(address, place, {
-        request,
-        attributes,
-        context,
-        fanOut: new FanOut(this.resources.options),
-      });
+      return this.retrieveAt(address, place, { request, attributes, context });
     }
     if (request.op !== OP.update || address.segments.includes(FAN_OUT_POINT)) {
       throw new BridgeError(
@@ -104,15 +101,18 @@ export class Operations {
 
   private async retrieveAt(address: Address, { mount, path }: Place, retrieval: Retrieve): Promise<ResponsePrimitive> {
     const { request, attributes, context, fanOut } = retrieval;
-    const guard = mount.kind === 'cse' ? await this.guardFor(mount, context) : undefined;
+    const guard =
+      mount.kind === 'cse' && !this.resources.policy.isOpen ? await this.guardFor(mount, context) : undefined;
     // A CSE does not always say which member a response is from, and the rules must know.
-    const fannedOut = mount.kind === 'cse' && !guard ? undefined : await this.fanOut(address, mount, retrieval);
+    const mayFanOut = address.segments.includes(FAN_OUT_POINT) && (mount.kind !== 'cse' || guard);
+    const fannedOut = mayFanOut && (await this.fanOut(address, mount, retrieval));
     if (fannedOut) return fannedOut;
     if (mount.kind !== 'cse')
       return retrieveLocal(this.resources, mustBeFound(path, address), request, attributes, context);
 
-    const send = (judged: string): Promise<ResponsePrimitive> =>
-      fanOut.limit(() => retrieveFromCse(this.resources, judged, request, attributes, context));
+    const retrieve = (judged: string): Promise<ResponsePrimitive> =>
+      retrieveFromCse(this.resources, judged, request, attributes, context);
+    const send: typeof retrieve = fanOut ? (judged) => fanOut.limit(() => retrieve(judged)) : retrieve;
     const response = await (guard ? guard.perform({ ...request, to: formatAddress(address) }, path, send) : send(path));
     // Mobius 2 has no `fopt/la`, and ACME fails it whole if one member has no instance.
     return (response.rsc === RSC.notFound ? await this.fanOut(address, mount, retrieval) : undefined) ?? response;
@@ -122,10 +122,11 @@ export class Operations {
   private async fanOut(
     { prefix, segments }: Address,
     mount: Mount,
-    retrieval: Retrieve,
+    given: Retrieve,
   ): Promise<ResponsePrimitive | undefined> {
     const at = segments.indexOf(FAN_OUT_POINT, 1);
     if (at < 0) return undefined;
+    const retrieval = { ...given, fanOut: given.fanOut ?? new FanOut(this.resources.options) };
     const request = { op: OP.retrieve, to: '', rvi: retrieval.request.rvi };
     const { mounts } = this.resources;
     const address = { prefix, segments: segments.slice(0, at) };

@@ -1,5 +1,5 @@
 import { BridgeError, quote } from '../../base/error.js';
-import { entriesOf, type ValueMap } from '../../base/value.js';
+import { entriesOf, pickEntries, type ValueMap } from '../../base/value.js';
 import type { Engine } from '../../engine/engine.js';
 import type { Context, NameQuery } from '../../engine/tree.js';
 import { escapeSegment, joinName, resourceOf } from '../../senml/name.js';
@@ -28,12 +28,18 @@ export async function narrowed(
   context: Context,
 ): Promise<ResponsePrimitive> {
   const resources = resourcesIn(response, path);
-  const paths = new Set(shown.map(({ n }) => resourceOf(n)));
+  const paths = new Set<string>();
+  const names = new Set<string>();
+  for (const { n } of shown) {
+    paths.add(resourceOf(n));
+    names.add(n);
+  }
   // A resource with nothing to show may lack the attributes, or be closed to the caller.
-  const inDoubt = resources.flatMap(([at, { attributes }]) =>
-    paths.has(at) ? [] : fetchRecordsFor(at, asked ?? Object.keys(attributes)),
-  );
-  for (const { n } of await engine.permitted(inDoubt, context)) paths.add(resourceOf(n));
+  const empty = resources.filter(([at]) => !paths.has(at));
+  if (empty.length > 0) {
+    const inDoubt = empty.flatMap(([at, { attributes }]) => fetchRecordsFor(at, asked ?? Object.keys(attributes)));
+    for (const { n } of await engine.permitted(inDoubt, context)) paths.add(resourceOf(n));
+  }
   const isVisible = (at: string, attributes: ValueMap): boolean => paths.has(at) || entriesOf(attributes).length === 0;
 
   const [first] = resources;
@@ -44,9 +50,12 @@ export async function narrowed(
     .map(([, each]) => ({ attributes: each.attributes, ty: tyOf(each) }));
   if (asked && visible.length > 0) checkAttributeNames(asked, visible);
 
-  const names = new Set(shown.map(({ n }) => n));
-  return mapResources(response, path, (at, attributes) => {
-    if (!isVisible(at, attributes)) return undefined;
-    return Object.fromEntries(entriesOf(attributes).filter(([name]) => names.has(joinName(at, escapeSegment(name)))));
-  });
+  return mapResources(response, path, (at, attributes) =>
+    isVisible(at, attributes)
+      ? pickEntries(
+          attributes,
+          (name) => (asked?.includes(name) ?? true) && names.has(joinName(at, escapeSegment(name))),
+        )
+      : undefined,
+  );
 }

@@ -27,6 +27,11 @@ export function isVirtual(segment: string | undefined): boolean {
   return segment === LATEST || segment === OLDEST || segment === FAN_OUT_POINT;
 }
 
+/** Whether a path goes through the fan-out point of a group. */
+export function fansOut(path: string): boolean {
+  return path.includes(FAN_OUT_POINT) && path.split('/').includes(FAN_OUT_POINT);
+}
+
 /** How absolute and SP-relative addresses start. Some clients put the binding's `_` and `~` into To itself. */
 const PREFIX_MARKERS = [
   [/^\/?_(\/|$)/, 2],

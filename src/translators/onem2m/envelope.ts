@@ -1,5 +1,6 @@
 import { merge } from '../../base/collections.js';
 import { endToEndTest, hopHeaders, namesOriginator, pickHeaders, type HeaderFields } from '../../base/headers.js';
+import { memoized } from '../../base/memo.js';
 import type { ValueMap } from '../../base/value.js';
 import { scheduleOf, type Schedule } from './schedule.js';
 
@@ -59,7 +60,9 @@ export class Envelope {
   /** The headers to send, with Via and X-Forwarded-For. */
   get headers(): Readonly<Record<string, string>> {
     const { headers, address } = this.sender;
-    return merge(Object.fromEntries((this.sorted ??= this.sort()).passed), hopHeaders(headers, address));
+    const { passed } = (this.sorted ??= this.sort());
+    const hop = hopHeaders(headers, address);
+    return passed.length > 0 ? merge(Object.fromEntries(passed), hop) : hop;
   }
 
   /** Equal for callers whose headers give an upstream server no reason to answer them differently. */
@@ -88,11 +91,13 @@ export class Envelope {
   private sort(): Sorted {
     const { headers } = this.sender;
     const isEndToEnd = endToEndTest(headers.connection);
-    const passed = Object.keys(headers)
-      .filter((name) => headers[name] !== undefined && !isWithheld(name) && isEndToEnd(name))
-      .map((name) => [name, String(headers[name])] as const);
-    const keyed = passed.filter(([name]) => !TRACING.test(name)).sort(([a], [b]) => (a < b ? -1 : 1));
-    return { passed, key: JSON.stringify(keyed) };
+    const passed: [string, string][] = [];
+    for (const name in headers) {
+      if (headers[name] !== undefined && !isWithheld(name) && isEndToEnd(name))
+        passed.push([name, String(headers[name])]);
+    }
+    const keyed = passed.filter(([name]) => !TRACING.test(name));
+    return { passed, key: keyed.length > 0 ? JSON.stringify(keyed.sort(([a], [b]) => (a < b ? -1 : 1))) : '' };
   }
 }
 
@@ -101,10 +106,10 @@ export function returnedHeaders(headers: HeaderFields): HeaderFields {
   return pickHeaders(headers, RETURNED);
 }
 
-function isWithheld(given: string): boolean {
+const isWithheld = memoized((given) => {
   const name = given.replaceAll('_', '-');
   return OF_THE_MESSAGE.test(name) || OF_THE_PRIMITIVE.test(name) || OVERRIDES.test(name) || namesOriginator(name);
-}
+});
 
 function releaseOf({ rvi }: ValueMap = {}): string | undefined {
   return typeof rvi === 'string' ? rvi : undefined;

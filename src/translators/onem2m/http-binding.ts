@@ -27,23 +27,26 @@ export interface HttpRequest {
 export type HttpHeaders = Readonly<Partial<Record<string, string | string[]>>>;
 
 /** Clause 6.4: the primitive parameters that travel as headers. */
-const HEADERS = Object.entries({
-  fr: 'X-M2M-Origin',
-  rsc: 'X-M2M-RSC',
-  rqi: 'X-M2M-RI',
-  rvi: 'X-M2M-RVI',
-  gid: 'X-M2M-GID',
-  ot: 'X-M2M-OT',
-  rset: 'X-M2M-RST',
-  rqet: 'X-M2M-RET',
-  oet: 'X-M2M-OET',
-  ec: 'X-M2M-EC',
-  vsi: 'X-M2M-VSI',
-  cnst: 'X-M2M-CTS',
-  cnot: 'X-M2M-CTO',
-  aus: 'X-M2M-AS',
-  tkns: 'Authorization',
-}).map(([parameter, header]) => ({ parameter, header, lowerCase: header.toLowerCase() }));
+const HEADERS = new Map(
+  Object.entries({
+    fr: 'X-M2M-Origin',
+    rsc: 'X-M2M-RSC',
+    rqi: 'X-M2M-RI',
+    rvi: 'X-M2M-RVI',
+    gid: 'X-M2M-GID',
+    ot: 'X-M2M-OT',
+    rset: 'X-M2M-RST',
+    rqet: 'X-M2M-RET',
+    oet: 'X-M2M-OET',
+    ec: 'X-M2M-EC',
+    vsi: 'X-M2M-VSI',
+    cnst: 'X-M2M-CTS',
+    cnot: 'X-M2M-CTO',
+    aus: 'X-M2M-AS',
+    tkns: 'Authorization',
+  }),
+);
+const PARAMETERS = new Map([...HEADERS].map(([parameter, header]) => [header.toLowerCase(), parameter]));
 const INTEGER_PARAMETERS = new Set(['rsc', 'ec', 'cnst', 'cnot']);
 
 const METHODS = new Map<number, string>([
@@ -94,7 +97,7 @@ export function namesAttributes({ path, query, fragment }: RequestTarget): boole
 }
 
 function isAttributeList([key]: RequestTarget['query'][number]): boolean {
-  return /^(a|%61)(t|%74)(r|%72)(l|%6[Cc])$/.test(key);
+  return key === 'atrl' || /^(a|%61)(t|%74)(r|%72)(l|%6[Cc])$/.test(key);
 }
 
 /** Table 6.2.1-1: a POST is a CREATE if it names a resource type, and else a NOTIFY. */
@@ -116,7 +119,8 @@ export function toHttpRequest(primitive: RequestPrimitive, options?: StyleOption
   const method = METHODS.get(request.op);
   if (!method) throw new BridgeError('malformed', `${request.op} is no operation`, { field: 'op' });
   const target = toRequestTarget(primitive, options);
-  const headers: Record<string, string> = merge(toHeaders(request), { Accept: 'application/json' });
+  const headers = toHeaders(request);
+  headers.Accept = 'application/json';
   if (request.rt?.nu?.length) headers['X-M2M-RTU'] = headerText(request.rt.nu.join('&'), 'nu');
   if (!request.pc || method === 'GET') return { method, target, headers };
 
@@ -132,9 +136,10 @@ export function toHttpRequest(primitive: RequestPrimitive, options?: StyleOption
 /** The headers for the parameters of a request or response primitive. */
 export function toHeaders(primitive: ValueMap): Record<string, string> {
   const headers: Record<string, string> = {};
-  for (const { parameter, header } of HEADERS) {
+  for (const parameter in primitive) {
+    const header = HEADERS.get(parameter);
     const value = primitive[parameter];
-    if (value !== undefined && value !== null) headers[header] = headerText(value, parameter);
+    if (header && value !== undefined && value !== null) headers[header] = headerText(value, parameter);
   }
   return headers;
 }
@@ -148,12 +153,15 @@ function headerText(value: Value, field: string): string {
 
 /** The primitive parameters in a message's `X-M2M-*` headers, or undefined if it has none of those. */
 export function fromHeaders(headers: HttpHeaders): ValueMap | undefined {
-  if (!Object.keys(headers).some((name) => name.startsWith('x-m2m-'))) return undefined;
   const parameters: ValueMap = {};
-  for (const { parameter, lowerCase } of HEADERS) {
-    const text = headers[lowerCase]?.toString();
+  let isOneM2m = false;
+  for (const name in headers) {
+    isOneM2m ||= name.startsWith('x-m2m-');
+    const parameter = PARAMETERS.get(name);
+    const text = parameter && headers[name]?.toString();
     if (text) parameters[parameter] = INTEGER_PARAMETERS.has(parameter) ? (parseInteger(text) ?? text) : text;
   }
+  if (!isOneM2m) return undefined;
   const notificationUris = headers['x-m2m-rtu']?.toString();
   return notificationUris ? { ...parameters, rt: { nu: notificationUris.split('&') } } : parameters;
 }

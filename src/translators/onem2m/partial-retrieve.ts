@@ -1,5 +1,6 @@
-import { concat, listOf } from '../../base/collections.js';
+import { listOf } from '../../base/collections.js';
 import { BridgeError, quote } from '../../base/error.js';
+import { memoized } from '../../base/memo.js';
 import { entriesOf, setEntry, type Value, type ValueMap } from '../../base/value.js';
 import { cut } from '../../formats/request-target.js';
 import { isShortName, shortNameHint } from './attribute-table.js';
@@ -24,11 +25,17 @@ export function hasAttributeList(content: ValueMap | undefined): boolean {
 
 /** The names in an attribute list, which clients separate by spaces, `+` or commas. */
 export function attributeNames(list: Value | undefined): string[] {
-  if (list === undefined || list === null) return [];
-  const items = listOf(list);
-  if (items.every((item) => typeof item === 'string')) return items.join(' ').match(/[^\s+,]+/g) ?? [];
+  return namesIn(textOf(list)).slice();
+}
+
+function textOf(list: Value | undefined): string {
+  const items = listOf(list ?? []);
+  if (items.every((item) => typeof item === 'string')) return items.join(' ');
   throw new BridgeError('malformed', 'must be a list of attribute names', { field: 'atrl' });
 }
+
+const namesIn = memoized((text): readonly string[] => text.match(/[^\s+,]+/g) ?? []);
+const distinctNamesIn = memoized((text): readonly string[] => [...new Set(namesIn(text))]);
 
 /** Recognises a partial retrieve, and refuses an attribute list on any other operation. */
 export function partialRetrieveOf(primitive: RequestPrimitive): PartialRetrieve | undefined {
@@ -42,11 +49,12 @@ export function partialRetrieveOf(primitive: RequestPrimitive): PartialRetrieve 
   // Mobius would take DELETE with an attribute list for the deletion of the whole resource.
   if (!isRetrieve) throw new BridgeError('malformed', 'only a RETRIEVE can name attributes by "atrl" or "#"');
 
-  const lists = [fragment, ...ATTRIBUTE_LIST_KEYS.map((key) => pc[key])];
-  const attributes = [...new Set(concat(lists.map(attributeNames)))];
+  const lists = ATTRIBUTE_LIST_KEYS.reduce((text, key) => `${text} ${textOf(pc[key])}`, fragment ?? '');
+  const attributes = distinctNamesIn(lists).slice();
   if (attributes.length === 0) throw new BridgeError('malformed', 'the attribute list is empty');
   const request: RequestPrimitive = { op: OP.retrieve, to };
-  for (const [key, value] of entriesOf(primitive)) if (!REPLACED_KEYS.includes(key)) setEntry(request, key, value);
+  for (const key in primitive)
+    if (primitive[key] !== undefined && !REPLACED_KEYS.includes(key)) setEntry(request, key, primitive[key]);
   return { request, attributes };
 }
 

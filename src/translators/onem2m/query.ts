@@ -67,6 +67,7 @@ export function isQueryName(name: string): boolean {
 
 /** The items of a primitive's query string, apart from `atrl`. */
 export function queryOf(request: RequestPrimitive): string[] {
+  if (!request.fc && !Object.keys(request).some((name) => FIELDS.has(name))) return [];
   const unknown = entriesOf(request.fc ?? {}).find(([name]) => !FIELDS.get(name)?.isFilter);
   if (unknown)
     throw new BridgeError('malformed', 'is no filter condition that a query string can carry', { field: unknown[0] });

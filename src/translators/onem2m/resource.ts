@@ -18,10 +18,9 @@ export interface Resource {
 
 /** The resource that some content is, if it is one. */
 export function parseResource(content: ValueMap | undefined): Resource | undefined {
-  const [entry, ...others] = entriesOf(content ?? {});
-  return entry && others.length === 0 && isResourceRoot(entry[0]) && isMap(entry[1])
-    ? split(entry[0], entry[1])
-    : undefined;
+  const entries = entriesOf(content ?? {});
+  const entry = entries.length === 1 ? entries[0] : undefined;
+  return entry && isResourceRoot(entry[0]) && isMap(entry[1]) ? split(entry[0], entry[1]) : undefined;
 }
 
 export function mustBeResource(content: ValueMap | undefined): Resource {
@@ -31,6 +30,7 @@ export function mustBeResource(content: ValueMap | undefined): Resource {
 }
 
 function split(root: string, body: ValueMap): Resource {
+  if (!Object.keys(body).some(isResourceRoot)) return { root, attributes: body, children: [] };
   const attributes: ValueMap = {};
   const children: Resource[] = [];
   for (const [key, value] of entriesOf(body)) {

@@ -8,15 +8,19 @@ import { childPath, formatResource, parseResource, type Resource } from './resou
 // A response to a RETRIEVE of the resource at `path` may hold that resource, its descendants, or a group's members. Not
 // every CSE says which member a response is from, so a member's path is that of the fan-out point and its position.
 
+type Located = [path: string, resource: Resource];
+
 /** Each resource in a response, with its path. */
-export function resourcesIn({ pc }: ResponsePrimitive, path: string): [path: string, resource: Resource][] {
-  const withDescendants = (at: string, resource: Resource): [string, Resource][] => [
-    [at, resource],
-    ...concat(resource.children.map((child) => withDescendants(childPath(at, child), child))),
-  ];
+export function resourcesIn({ pc }: ResponsePrimitive, path: string): Located[] {
   const resource = parseResource(pc);
-  if (resource) return withDescendants(path, resource);
+  if (resource) return withDescendants(path, resource, []);
   return (aggregatedResponses(pc) ?? []).flatMap((member, index) => resourcesIn(member, memberPath(path, index)));
+}
+
+function withDescendants(path: string, resource: Resource, found: Located[]): Located[] {
+  found.push([path, resource]);
+  for (const child of resource.children) withDescendants(childPath(path, child), child, found);
+  return found;
 }
 
 /** A response in which each resource has the attributes that `change` gives. A child for which it gives none is left out. */

@@ -12,6 +12,7 @@ import {
 } from '../../coap/index.js';
 import { splitTarget } from '../../formats/request-target.js';
 import {
+  bodyOf,
   ANY_TAG,
   requestIdOf,
   type Answered,
@@ -41,7 +42,6 @@ export function requestOf(message: CoapRequest, endpoints: () => string[]): Requ
   const [format, accept] = [OPTION.contentFormat, OPTION.accept].map((number) => getUint(message, number));
   const type = format === undefined ? undefined : mediaTypeOf(format);
   const isRetrieve = message.code === METHOD.FETCH && isOneM2mContent(type, parameters !== undefined);
-  const body = (): Promise<Buffer> => Promise.resolve(message.payload);
   return {
     transport: 'coap',
     id: requestIdOf(parameters?.rqi),
@@ -53,7 +53,7 @@ export function requestOf(message: CoapRequest, endpoints: () => string[]): Requ
     accept: accept === undefined ? undefined : mediaTypeOf(accept),
     parameters,
     conditions: conditionsOf(message),
-    body: { peek: body, read: body },
+    body: bodyOf(message.payload),
     observe: message.observe,
     coap: { isMulticast: message.multicast, endpoints },
     hasHostApp: message.canPass,

@@ -3,9 +3,8 @@ import { asBridgeError, BridgeError, quote } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import { parseMediaType } from '../../formats/media-type.js';
 import { iconv } from '../../formats/on-demand.js';
-import type { Body } from '../../services/service.js';
+import { NO_BYTES, type Body } from '../../services/service.js';
 
-const EMPTY = Buffer.alloc(0);
 /** A body of up to this size counts against no quota, as the limit on connections bounds it. */
 export const SMALL_BODY_BYTES = 16_384;
 
@@ -30,8 +29,12 @@ export class HttpBody implements Body {
     private readonly charge?: (bytes: number) => void,
   ) {}
 
+  get isEmpty(): boolean {
+    return !hasBody(this.request);
+  }
+
   async peek(size: number): Promise<Buffer> {
-    if (!hasBody(this.request)) return EMPTY;
+    if (!hasBody(this.request)) return NO_BYTES;
     return this.request.readableEnded
       ? alreadyParsed(this.request)
       : readAhead(this.request, size, (length) => this.hold(length));

@@ -10,9 +10,10 @@ import { corsHeaders, withCors, type CorsOptions } from './cors.js';
 import { acceptsEvents, eventDataType, streamEvents } from './event-stream.js';
 import { noticeLateLeaving, noticeLeaving, noticeLeavingEarly } from './half-close.js';
 import type { NotificationOptions } from './notifications.js';
+import { Outbox } from './outbox.js';
 import { proxy } from './proxy.js';
 import { isForgedByPage, isVisitToRoot, requestOf } from './request.js';
-import { respond, respondAtEndOfTurn } from './respond.js';
+import { respond } from './respond.js';
 
 /** A request listener for `node:http`, and with `next`, Express middleware. */
 export type HttpHandler = (request: IncomingMessage, response: ServerResponse, next?: () => void) => void;
@@ -24,15 +25,13 @@ export interface HttpOptions extends NotificationOptions, CorsOptions {
 export function createHttpHandler(router: Router, options: HttpOptions): HttpHandler {
   const front = new HttpFront(router, options);
   return (incoming, response, next) => {
-    front.handle(incoming, response, next).catch((error: unknown) => {
-      options.onError(error);
-      response.destroy();
-    });
+    front.handle(incoming, response, next).catch((error: unknown) => front.fail(error, response));
   };
 }
 
 class HttpFront {
   private readonly buffers: Buffers;
+  private readonly outbox = new Outbox((error, response) => this.fail(error, response));
   /** Express costs several times what the rest of a small request does, so it serves only what no service does. */
   private ownRoutes: Promise<HttpHandler> | undefined;
 
@@ -68,11 +67,16 @@ class HttpFront {
     if (request.method === 'GET' && isPollingChannel(request.target.path)) noticeLeavingEarly(response);
     else if (mayReadMany(request)) noticeLateLeaving(response);
     const outcome = await router.serve(request);
-    if (outcome.reply) await this.send(outcome.reply, request, response, outcome);
+    if (outcome.reply) this.send(outcome.reply, request, response, outcome);
     else await this.pass(request, response, outcome, next);
   }
 
-  private async send(given: Reply, request: Request, response: ServerResponse, { answered }: Outcome): Promise<void> {
+  fail(error: unknown, response: ServerResponse): void {
+    this.options.onError(error);
+    response.destroy();
+  }
+
+  private send(given: Reply, request: Request, response: ServerResponse, { answered }: Outcome): void {
     let reply = given;
     try {
       // Whoever has changed something must learn of it, whatever that takes.
@@ -80,8 +84,10 @@ class HttpFront {
     } catch (error) {
       reply = this.router.refuse(error, request);
     }
-    await respondAtEndOfTurn(response, withCors(reply, response.req, this.options), request.id);
-    answered(reply.status.http, reply.reason);
+    this.outbox.add(response, () => {
+      if (!response.writableEnded) respond(response, withCors(reply, response.req, this.options), request.id);
+      answered(reply.status.http, reply.reason);
+    });
   }
 
   private async pass(request: Request, response: ServerResponse, outcome: Outcome, next?: () => void): Promise<void> {
@@ -93,10 +99,11 @@ class HttpFront {
         request,
         context,
         cors: corsHeaders(response.req, this.options),
+        outbox: this.outbox,
         onStatus: answered,
       });
     } catch (error) {
-      await this.send(this.router.refuse(error, request), request, response, outcome);
+      this.send(this.router.refuse(error, request), request, response, outcome);
     }
   }
 

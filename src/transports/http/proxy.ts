@@ -1,10 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream/promises';
-import { endOfTurn } from '../../base/concurrency.js';
 import { endToEndTest, fieldIn, hopHeaders, keepFields, namesOriginator } from '../../base/headers.js';
 import { originForm } from '../../formats/request-target.js';
 import type { Context, Passage, Request } from '../../services/service.js';
 import { bodyToPass } from './body.js';
+import type { Outbox } from './outbox.js';
 
 export interface Proxying {
   readonly relay: NonNullable<Passage['relay']>;
@@ -12,6 +12,7 @@ export interface Proxying {
   readonly context: Context;
   /** The bridge's own CORS headers, for a reply that has none. */
   readonly cors?: Readonly<Record<string, string>>;
+  readonly outbox: Outbox;
   readonly onStatus: (status: number) => void;
 }
 
@@ -30,20 +31,16 @@ export async function proxy(response: ServerResponse, proxying: Proxying): Promi
     target: originForm(incoming.url ?? '/'),
     headers: headersFor(incoming, proxying, Buffer.isBuffer(body) ? UNDONE_BY_READING : []),
     body,
-    onAbandoned: (listener) => response.once('close', () => response.writableFinished || listener()),
+    onAbandoned: (listener) => response.on('close', () => response.writableFinished || listener()),
   });
   proxying.onStatus(reply.status);
   const headers = keepFields(reply.headers, endToEndTest(fieldIn(reply.headers, 'connection')));
   if (cors && fieldIn(headers, 'access-control-allow-origin') === undefined)
     headers.push(...Object.entries(cors).flat(), 'Vary', 'Origin');
   response.writeHead(reply.status, headers);
-  if (Buffer.isBuffer(reply.body)) {
-    await endOfTurn();
-    response.end(reply.body);
-  } else {
-    // A failure midway destroys both streams, which is all that the client can still be told.
-    await pipeline(reply.body, response).catch(() => undefined);
-  }
+  if (Buffer.isBuffer(reply.body)) return proxying.outbox.add(response, () => response.end(reply.body));
+  // A failure midway destroys both streams, which is all that the client can still be told.
+  await pipeline(reply.body, response).catch(() => undefined);
 }
 
 /** A principal's request goes with its own originator, and without the token that it showed to the bridge. */

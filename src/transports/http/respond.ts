@@ -1,6 +1,5 @@
 import { STATUS_CODES, type OutgoingHttpHeaders, type ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { endOfTurn } from '../../base/concurrency.js';
 import type { BridgeError } from '../../base/error.js';
 import { ETCH_TYPES } from '../../services/senml-service.js';
 import type { Reply } from '../../services/service.js';
@@ -15,22 +14,6 @@ export function respond(response: ServerResponse, reply: Reply, requestId?: stri
   response.writeHead(reply.status.http, phrase, headers).end(content?.bytes);
   // A client may not read the reply until it has sent all of a body that was refused.
   if (!response.req.complete || response.req.readableLength > 0) response.req.resume();
-}
-
-/** It responds sooner if the client shuts its side of the connection, as a host application's server then shuts the other. */
-export async function respondAtEndOfTurn(response: ServerResponse, reply: Reply, requestId?: string): Promise<void> {
-  const { socket } = response;
-  const respondEarly = (): void => {
-    try {
-      respond(response, reply, requestId);
-    } catch {
-      // A listener must not throw. The attempt below meets the same fault, and rejects with it.
-    }
-  };
-  socket?.prependListener('end', respondEarly);
-  await endOfTurn();
-  socket?.off('end', respondEarly);
-  if (!response.writableEnded) respond(response, reply, requestId);
 }
 
 /** For a connection that Node has given up reading as HTTP. The caller closes it. */

@@ -1,4 +1,4 @@
-import { unescapeSegment } from '../../senml/name.js';
+import { rootOf, unescapeSegment } from '../../senml/name.js';
 import {
   afterCseId,
   belowCseBase,
@@ -17,6 +17,9 @@ import {
 // `cse-in/::/id-mn/…` is on another CSE, and `cse-in/:::/example.net/id-mn/…` on another service provider's.
 
 const MARKERS = [':', '::', ':::'];
+/** Most paths are structured, and have only names that nothing escapes or reads a meaning into. */
+const PLAIN_PATH = /^[^/]+(\/\w[\w.-]*)*$/;
+const PLAIN_NAME = /^[A-Za-z\d][\w.-]*$/;
 
 /** A CSE's two names. */
 export interface Naming {
@@ -105,6 +108,7 @@ export function isResourceId(path: string): boolean {
 
 /** The To parameter for a path below the mount's name, or undefined if no resource can have that path. */
 export function toOfPath(path: string, { rn }: CseIdentity): string | undefined {
+  if (PLAIN_PATH.test(path) && PLAIN_NAME.test(rn)) return rn + path.slice(rootOf(path).length);
   const segments = segmentsOf(path);
   const prefix = MARKERS.indexOf(path.split('/')[1] ?? '');
   const own = prefix < 0 ? segments.with(0, rn) : segments.slice(2);

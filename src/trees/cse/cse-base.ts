@@ -3,6 +3,7 @@ import { BridgeError, quote } from '../../base/error.js';
 import { FAILURE } from '../../base/status.js';
 import { GatewayRefusal, isUnanswered } from '../../base/upstream.js';
 import type { CseIdentity } from '../../translators/onem2m/address.js';
+import type { Envelope } from '../../translators/onem2m/envelope.js';
 import type { ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import { TY } from '../../translators/onem2m/resource-type.js';
 import { parseResource, tyOf } from '../../translators/onem2m/resource.js';
@@ -13,12 +14,13 @@ import { isOutage, type Read, type Reader } from './read.js';
 
 /** An originator that could not read the CSEBase is not tried again at once, as most never can. */
 const ATTEMPTS = { max: 1000, ttl: 60_000 };
+const OVER = 'over';
 
 /** Finds out whether a mount's URL names a CSEBase, and what that is really called: the URL may give its ID. */
 export class CseBase {
   identity: CseIdentity;
   isVerified = false;
-  private readonly attempts = new LRUCache<string, Promise<void>>(ATTEMPTS);
+  private readonly attempts = new LRUCache<string, Promise<void> | typeof OVER>(ATTEMPTS);
 
   constructor(
     private readonly url: CseUrl,
@@ -27,16 +29,22 @@ export class CseBase {
     this.identity = url.identity;
   }
 
+  /** Whether `learn` would neither ask nor wait for this originator. */
+  isSettledFor(originator: string | undefined, envelope: Envelope | undefined): boolean {
+    return this.isVerified || originator === undefined || this.attempts.get(keyOf(originator, envelope)) === OVER;
+  }
+
   /** Reads the CSEBase, unless it is known or this caller has just tried. Rejects only if the CSE itself does not answer. */
   learn(read: (to: string) => Read): Promise<void> {
     const request = read(this.url.base);
-    const key = `${request.fr}\n${request[ENVELOPE]?.key ?? ''}`;
+    const key = keyOf(request.fr, request[ENVELOPE]);
     let attempt = this.attempts.get(key);
-    if (attempt) return attempt;
+    if (attempt) return attempt === OVER ? Promise.resolve() : attempt;
     const forget = (): boolean => this.attempts.delete(key);
     attempt = this.ask(request).then(
       (response) => {
         if (isOutage(response)) forget();
+        else this.attempts.set(key, OVER);
       },
       (error: unknown) => {
         forget();
@@ -65,6 +73,10 @@ export class CseBase {
     if (identity) [this.identity, this.isVerified] = [{ ...identity, csi: identity.csi ?? this.identity.csi }, true];
     return response;
   }
+}
+
+function keyOf(originator: string, envelope: Envelope | undefined): string {
+  return envelope?.key ? `${originator}\n${envelope.key}` : originator;
 }
 
 function identityIn({ rsc, pc }: ResponsePrimitive): CseIdentity | undefined {

@@ -87,6 +87,15 @@ export class Cse {
     return { ...context, originator: own, isDefaultOriginator: false };
   }
 
+  /** Whether `identify` would ask nothing. */
+  isIdentifiedFor(context: MountContext): boolean {
+    const { ownOriginator, originator } = this.options;
+    return (
+      this.base.isSettledFor(this.originatorOf(context), context.envelope) &&
+      this.base.isSettledFor(ownOriginator ?? originator, context.envelope)
+    );
+  }
+
   /** Learns the CSEBase's name and IDs at the first chance. The caller may have no right to, and the default may. */
   async identify(context: MountContext): Promise<void> {
     const { envelope } = context;

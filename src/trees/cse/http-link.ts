@@ -7,7 +7,7 @@ import { fieldIn, type HeaderFields } from '../../base/headers.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import { Quota } from '../../base/quota.js';
 import { GatewayRefusal, UnreadableReply, upstreamFailure } from '../../base/upstream.js';
-import type { ValueMap } from '../../base/value.js';
+import { pickEntries, type ValueMap } from '../../base/value.js';
 import { parseMediaType } from '../../formats/media-type.js';
 import { decodeContent } from '../../translators/onem2m/content.js';
 import { returnedHeaders, type Envelope } from '../../translators/onem2m/envelope.js';
@@ -57,6 +57,7 @@ export class HttpLink implements Link {
   /** What messages call the CSE. */
   private readonly label: string;
   private readonly arriving: Quota;
+  private readonly smallBytes: number;
 
   constructor(
     private readonly url: CseUrl,
@@ -65,23 +66,34 @@ export class HttpLink implements Link {
     this.pools = new Pools(url.origin, () => options.credentials?.(), limitOf(options, 'upstreamTimeoutMs'));
     this.label = `the CSE at ${url.origin}`;
     this.arriving = new Quota(`what is arriving from ${this.label}`, 'upstreamBodyBytes', options);
+    this.smallBytes = Math.min(limitOf(options, 'upstreamBodyBytes'), SMALL_REPLY_BYTES);
   }
 
   readonly send: Send = async (request) => {
     const envelope = request[ENVELOPE];
-    const { authorization = this.options.credentials?.().authorization, ...passed } = envelope?.headers ?? {};
+    const passed = envelope?.headers ?? {};
+    const authorization = passed.authorization ?? this.options.credentials?.().authorization;
     const release = envelope?.release ?? this.options.release ?? DEFAULT_RELEASE;
     const { rqi = randomUUID(), rvi = release, tkns = authorization } = request;
     const own = toHttpRequest(merge(request, { rqi, rvi, tkns }), { style: 'binding' });
-    const reply = await this.exchange({ ...own, headers: merge(passed, own.headers) }, envelope?.schedule);
+    const headers = Object.assign(
+      pickEntries(passed, (name) => name !== 'authorization'),
+      own.headers,
+    );
+    const reply = await this.exchange({ ...own, headers }, envelope?.schedule);
 
     // A cookie is for the one caller whose request it answers.
     const returned = returnedHeaders(reply.headers);
-    const { 'set-cookie': cookies, ...shared } = returned;
+    const shared = pickEntries(returned, (name) => name !== 'set-cookie');
     envelope?.receive(returned);
     const parameters = fromHeaders(reply.headers) ?? {};
     const rsc = typeof parameters.rsc === 'number' ? parameters.rsc : this.rscOfPlain(reply, shared);
-    return merge(parameters, { rsc, rqi: request.rqi, pc: this.contentOf(reply, rsc), [SHARED_HEADERS]: shared });
+    return Object.assign(parameters, {
+      rsc,
+      rqi: request.rqi,
+      pc: this.contentOf(reply, rsc),
+      [SHARED_HEADERS]: shared,
+    });
   };
 
   async relay(request: RelayedRequest, envelope?: Envelope): Promise<RelayedResponse> {
@@ -125,8 +137,9 @@ export class HttpLink implements Link {
     const timer = setTimeout(() => exchange.abort(wait.failure()), wait.ms);
     try {
       const options = { method, path: this.url.pathPrefix + target, headers, body, headersTimeout: 0 };
-      const reply = await this.request(exchange, target, options);
-      return { status: reply.status, headers: reply.headers, body: await this.collect(reply.body) };
+      const { status, headers: fields, body: content } = await this.request(exchange, target, options);
+      const isSmall = Buffer.isBuffer(content) && content.length <= this.smallBytes;
+      return { status, headers: fields, body: isSmall ? content : await this.collect(content) };
     } catch (cause) {
       throw upstreamFailure(this.label, cause, this.options);
     } finally {
@@ -169,7 +182,6 @@ export class HttpLink implements Link {
 
   private async collect(body: HttpReply['body']): Promise<Buffer> {
     const limit = limitOf(this.options, 'upstreamBodyBytes');
-    if (Buffer.isBuffer(body) && body.length <= Math.min(limit, SMALL_REPLY_BYTES)) return body;
     const chunks = [];
     let size = 0;
     const releases = [];

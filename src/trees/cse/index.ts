@@ -86,6 +86,10 @@ export class MountedCse implements CseMount {
     return pathOfAddress(this.withoutPathPrefix(address), this.cse);
   }
 
+  knownPathOf(address: Address, context: Context): string | undefined {
+    return this.cse.isIdentifiedFor(context) ? pathOfAddress(this.withoutPathPrefix(address), this.cse) : undefined;
+  }
+
   async recognize(segments: readonly string[], context: Context): Promise<Address | undefined> {
     const address = { prefix: 0, segments } as const;
     if (this.withoutPathPrefix(address) !== address || isOwnAddress(address, this.identity)) return address;
@@ -145,7 +149,8 @@ export class MountedCse implements CseMount {
   }
 
   async relay(request: RelayedRequest, context: MountContext): Promise<RelayedResponse> {
-    const target = await this.ownTarget(request, context);
+    const isAsItCame = this.isDefault && this.url.pathPrefix === '' && request.path === undefined;
+    const target = isAsItCame ? request.target : await this.ownTarget(request, context);
     if (!isSafeMethod(request.method))
       refuseLateWrite(responseTypeIn(target), context.envelope?.schedule, this.options);
     const path = (): Promise<string> =>

@@ -3,6 +3,7 @@ import { entriesOf, isMap, type Value, type ValueMap } from '../../../base/value
 import { aggregate, aggregatedResponses } from '../../../translators/onem2m/aggregate.js';
 import type { ResponsePrimitive } from '../../../translators/onem2m/primitive.js';
 import { formatResource, parseResource, type Resource } from '../../../translators/onem2m/resource.js';
+import { isResourceRoot } from '../../../translators/onem2m/xml-names.js';
 
 // A bridge's subscriptions are known by their names, so those of replicas and of earlier runs are too.
 
@@ -23,7 +24,7 @@ export function isOwnSubscription(item: Value | undefined): boolean {
 /** A response whose resources have no such children. */
 export function withoutOwnSubscriptions(response: ResponsePrimitive): ResponsePrimitive {
   const { pc } = response;
-  if (!pc) return response;
+  if (!pc || !mayListChildren(pc)) return response;
   const members = aggregatedResponses(pc);
   if (members) return { ...response, pc: aggregate(members.map(withoutOwnSubscriptions)) };
   const resource = parseResource(pc);
@@ -33,6 +34,15 @@ export function withoutOwnSubscriptions(response: ResponsePrimitive): ResponsePr
 export function withoutOwnChildren({ root, attributes, children }: Resource): Resource {
   const others = children.filter((child) => !isOwnSubscription(child.attributes));
   return { root, attributes: withoutOwnEntries(attributes), children: others.map(withoutOwnChildren) };
+}
+
+/** Most content is one resource with nothing but its attributes, and need not be copied. */
+function mayListChildren(pc: ValueMap): boolean {
+  const listsChildren = (key: string): boolean => LISTS.has(key) || key.includes(':');
+  return Object.keys(pc).some((root) => {
+    const body = pc[root];
+    return !isResourceRoot(root) || !isMap(body) || Object.keys(body).some(listsChildren);
+  });
 }
 
 function withoutOwnEntries(map: ValueMap): ValueMap {
