@@ -30,6 +30,7 @@ module.exports = class WorkerRuntime extends Runtime {
   }
 
   requireInternalModule(from, name) {
+    if (name === 'node:async_hooks') return { AsyncLocalStorage: SerialStorage };
     if (this.#lasting && name && isPackage(name)) return this.#lasting.requireInternalModule(from, name);
     return super.requireInternalModule(from, name);
   }
@@ -41,5 +42,27 @@ module.exports = class WorkerRuntime extends Runtime {
     return { get, [Symbol.iterator]: () => own.entries() };
   }
 };
+
+/**
+ * Jest keeps the running test in a new AsyncLocalStorage for each test file, and never disables one. Before Node 24,
+ * each of them makes every promise slower. A variable does the same job for tests that run one at a time.
+ */
+class SerialStorage {
+  #store;
+
+  getStore() {
+    return this.#store;
+  }
+
+  async run(store, callback) {
+    const outer = this.#store;
+    this.#store = store;
+    try {
+      return await callback();
+    } finally {
+      this.#store = outer;
+    }
+  }
+}
 
 const isPackage = (name) => !name.startsWith('.');
