@@ -30,7 +30,9 @@ process.once('message', ({ instances }) => {
 
   const server = createServer(async (request, response) => {
     const content = await contentFor(request);
-    const [status, rsc] = content ? ({ POST: [201, 2001], PUT: [200, 2004] }[request.method] ?? [200, 2000]) : [404, 4004];
+    const [status, rsc] = content
+      ? ({ POST: [201, 2001], PUT: [200, 2004] }[request.method] ?? [200, 2000])
+      : [404, 4004];
     response.writeHead(status, { 'X-M2M-RSC': rsc, 'Content-Type': 'application/json' });
     response.end(typeof content === 'string' ? content : JSON.stringify(content));
   });

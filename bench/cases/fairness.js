@@ -75,18 +75,33 @@ function ofTranslators(round) {
     'an OCF batch RETRIEVE': batch,
     'an OCF batch UPDATE': { ...batch, method: 'POST', body: JSON.stringify(items) },
     'a oneM2M RETRIEVE with children': { path: '/cse-in/log?rcn=4', headers: ONEM2M },
-    'a oneM2M UPDATE': { method: 'PUT', path: '/cse-in/table', headers: ONEM2M, body: JSON.stringify({ 'cod:table': attributes }) },
+    'a oneM2M UPDATE': {
+      method: 'PUT',
+      path: '/cse-in/table',
+      headers: ONEM2M,
+      body: JSON.stringify({ 'cod:table': attributes }),
+    },
   };
 }
 
 function roomOf(size) {
   const kind = { rt: ['oic.r.light.dimming'], if: ['oic.if.a', 'oic.if.baseline'] };
   const members = listOf(size, (index) => ({ href: `/light${index}`, rep: { ...kind, dimmingSetting: 0 } }));
-  return [{ href: '/room', rep: { rt: ['oic.wk.col'], links: members.map(({ href }) => ({ href, ...kind })) } }, ...members];
+  return [
+    { href: '/room', rep: { rt: ['oic.wk.col'], links: members.map(({ href }) => ({ href, ...kind })) } },
+    ...members,
+  ];
 }
 
 function cseBase() {
-  const instanceAt = (index) => ({ rn: `i${index}`, ty: 4, ri: `i${index}`, ct: '20260101T120000', st: index, con: `${index}` });
+  const instanceAt = (index) => ({
+    rn: `i${index}`,
+    ty: 4,
+    ri: `i${index}`,
+    ct: '20260101T120000',
+    st: index,
+    con: `${index}`,
+  });
   const log = { rn: 'log', 'm2m:cin': listOf(INSTANCES, instanceAt) };
   return { 'm2m:cb': { rn: 'cse-in', 'm2m:cnt': [log], 'cod:table': [{ rn: 'table', ty: 28, cnd: 'table' }] } };
 }
@@ -105,8 +120,14 @@ const PARTS = {
   PostgreSQL: [ofStore, async () => ['--data', (await require('../../soak/support/cluster.js').startCluster()).url]],
   CSE: [ofCse, async (bench) => ['--cse', await startCse(bench)]],
   // Another bridge is the device.
-  Device: [ofDevice, async (bench) => ['--ocf', `hall=${(await bench.serve('--load', bench.jsonFile(roomOf(1)))).coap}`]],
-  Translation: [ofTranslators, (bench) => [roomOf(MEMBERS), cseBase()].flatMap((each) => ['--load', bench.jsonFile(each)])],
+  Device: [
+    ofDevice,
+    async (bench) => ['--ocf', `hall=${(await bench.serve('--load', bench.jsonFile(roomOf(1)))).coap}`],
+  ],
+  Translation: [
+    ofTranslators,
+    (bench) => [roomOf(MEMBERS), cseBase()].flatMap((each) => ['--load', bench.jsonFile(each)]),
+  ],
 };
 
 /** `FAIRNESS=Memory,CSE` runs only those parts. */
