@@ -1,7 +1,9 @@
 import { BridgeError } from '../base/error.js';
 import { isUnanswered } from '../base/upstream.js';
+import { divisible, workOf, type Work } from '../base/work.js';
 import { newOperation } from '../engine/operation.js';
-import type { Plan } from '../engine/tree.js';
+import type { Change, Plan } from '../engine/tree.js';
+import type { ResolvedRecord } from '../senml/record.js';
 import { Doubts } from './doubts.js';
 import type { Extent } from './extent.js';
 import type { Journal, NotedStep, Updater } from './journal.js';
@@ -121,15 +123,18 @@ export class Attempt {
     const isJoint = local.length > 0 && home.rehearse !== undefined;
     if (local.length > 0 && !isJoint) await home.update(local, localPlan, context);
     const update: Updater = (queries, closing) => {
-      const plan: Plan = (current) => {
-        const changes = [...(isJoint ? localPlan(current) : []), ...closing(current)];
-        // A store that fails before it has this plan's changes has committed nothing.
-        this.mayHaveCommitted = true;
-        return changes;
-      };
+      const plan: Plan = divisible((current) => this.planCommit(isJoint ? [localPlan, closing] : [closing], current));
       return isJoint ? home.update([...local, ...queries], plan, context) : this.journal.update(queries, plan);
     };
     await this.journal.close(this.claim.id, doubts.amendment(), update);
+  }
+
+  private *planCommit(plans: readonly Plan[], current: readonly ResolvedRecord[]): Work<Change[]> {
+    let changes: Change[] = [];
+    for (const plan of plans) changes = changes.concat(yield* workOf(plan, current));
+    // A store that fails before it has these changes has committed nothing.
+    this.mayHaveCommitted = true;
+    return changes;
   }
 
   private unlessInterrupted<T>(exchange: () => Promise<T>): Promise<T> {

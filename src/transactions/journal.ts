@@ -160,7 +160,7 @@ export class Journal {
     const amended = (amendment?.ids ?? []).map((each) => ({ n: `${STEPS}/${each}` }));
     return update([...queriesOf(id), ...amended], (current) => {
       this.ownRecord(id, current);
-      const journal = current.filter(({ n }) => [ENTRIES, STEPS].includes(resourceOf(n)));
+      const journal = current.filter(({ n }) => n.startsWith(JOURNAL) && [ENTRIES, STEPS].includes(resourceOf(n)));
       return journal.flatMap((before) => {
         const owner = attributeOf(before.n);
         if (owner === id) return [{ before }];

@@ -1,5 +1,6 @@
-import { concat, groupBy } from '../base/collections.js';
+import { concat } from '../base/collections.js';
 import { BridgeError } from '../base/error.js';
+import { divisible, filtered, grouped, inSlices, workOf, type Work } from '../base/work.js';
 import {
   isPrivate,
   subjectOf,
@@ -64,19 +65,13 @@ export async function prepare(
   { remote, home, local, plan, context }: Patch,
   drafts: ReadonlyMap<string, Draft>,
 ): Promise<Prepared> {
-  const mountOf = ({ n }: ResolvedRecord): string | undefined =>
-    [rootOf(resourceOf(n))].find((root) => remotes.has(root));
-
+  const current = concat([...drafts.values()].map((draft) => draft.current));
   let changes = new Map<string | undefined, Change[]>();
-  const localPlan: Plan = (records) => {
-    const own = records.filter((record) => !isPrivate(record.n) && mountOf(record) === undefined);
-    changes = groupBy(plan([...own, ...[...drafts.values()].flatMap(({ current }) => current)]), (change) =>
-      mountOf(subjectOf(change)),
-    );
-    return changes.get(undefined) ?? [];
-  };
+  const localPlan: Plan = divisible((records) =>
+    planByMount(remotes, plan, records, current, (planned) => (changes = planned)),
+  );
   if (home.rehearse) await home.rehearse(local, localPlan, context);
-  else localPlan(await home.select(local, context));
+  else await inSlices(workOf(localPlan, await home.select(local, context)));
 
   const steps = [];
   for (const [mount, draft] of drafts) {
@@ -93,4 +88,22 @@ export async function prepare(
     localPlan,
     needed: new Extent(concat([pathsOf(remotes, remote), ...[...drafts.values()].map(({ extent = [] }) => extent)])),
   };
+}
+
+/** Runs a plan on the local and the remote Records. It gives the local changes, and tells `onPlanned` of all. */
+function* planByMount(
+  remotes: Remotes,
+  plan: Plan,
+  local: readonly ResolvedRecord[],
+  remote: readonly ResolvedRecord[],
+  onPlanned: (changes: Map<string | undefined, Change[]>) => unknown,
+): Work<Change[]> {
+  const mountOf = ({ n }: ResolvedRecord): string | undefined => {
+    const root = rootOf(resourceOf(n));
+    return remotes.has(root) ? root : undefined;
+  };
+  const own = yield* filtered(local, (record) => !isPrivate(record.n) && mountOf(record) === undefined);
+  const changes = yield* grouped(yield* workOf(plan, own.concat(remote)), (change) => mountOf(subjectOf(change)));
+  onPlanned(changes);
+  return changes.get(undefined) ?? [];
 }
