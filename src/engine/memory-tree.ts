@@ -1,4 +1,5 @@
 import { getOrAdd } from '../base/collections.js';
+import { each, inSlices, isDue, mapped, sorted, STEP_ITEMS, workOf, type Work } from '../base/work.js';
 import { attributeOf, resourceOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import { ChangeFeed } from './change-feed.js';
@@ -9,6 +10,8 @@ import { TimeIndex, type StoredRecord } from './time-index.js';
 import {
   isPathQuery,
   isPrivate,
+  subjectOf,
+  type Change,
   type Context,
   type NameQuery,
   type PathQuery,
@@ -24,6 +27,14 @@ interface Resource {
   readonly children: Set<string>;
 }
 
+/** What a large update changes, while it is half applied. Reads see the tree as it was before, or wait for the end. */
+interface Transition {
+  /** The resources whose own Records change. */
+  readonly changed: Set<string>;
+  /** For those and for all paths above them, whether they existed. */
+  readonly existed: Map<string, boolean>;
+}
+
 /**
  * A tree in memory. Its order is that in which Records were added.
  *
@@ -36,26 +47,30 @@ export class MemoryTree implements ResourceTree {
   private readonly resources = new Map<string, Resource>();
   private readonly feed = new ChangeFeed();
   private sequence = 0;
+  /** The end of an update that has paused. Other updates wait for it. */
+  private paused: Promise<unknown> | undefined;
+  private transition: Transition | undefined;
 
   constructor(records: Iterable<ResolvedRecord> = []) {
     for (const record of records) this.add(asTargetRecord(record));
   }
 
-  select(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
+  async select(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
     this.feed.track(queries, context);
-    return Promise.resolve(this.find(queries).map(({ record }) => record));
+    while (this.transition && queries.some((query) => this.isInTransition(query))) await this.paused;
+    // What is found in one go is a snapshot, and only putting it in order may pause.
+    const found = new Set<StoredRecord>();
+    for (const query of queries) for (const entry of this.matching(query)) found.add(entry);
+    return inSlices(inOrder(found));
   }
 
-  // eslint-disable-next-line @typescript-eslint/require-await -- it never yields, which is what makes it atomic
   async update(queries: readonly Query[], plan: Plan): Promise<void> {
-    const entries = new Map(this.find(queries).map((entry) => [entry.record, entry]));
-    const changes = plan([...entries.keys()]);
-    for (const { before, after } of changes) {
-      const entry = before && entries.get(before);
-      if (entry) this.drop(entry);
-      if (after) this.add(after, entry?.sequence);
-    }
-    this.feed.publish(changes);
+    while (this.paused) await this.paused;
+    const outcome = inSlices(this.updating(queries, plan));
+    if (!outcome) return;
+    const resume = (): void => (this.paused = undefined);
+    this.paused = outcome.then(resume, resume);
+    await outcome;
   }
 
   has(path: string, context: Context = {}): Promise<boolean> {
@@ -63,32 +78,73 @@ export class MemoryTree implements ResourceTree {
     return Promise.resolve(this.holds(path));
   }
 
-  children(path: string, limit: number): Promise<string[]> {
-    return Promise.resolve(this.childrenOf(path).slice(0, limit).map(attributeOf));
+  async children(path: string, limit: number): Promise<string[]> {
+    while (this.isInTransition({ path, depth: 1 })) await this.paused;
+    return this.childrenOf(path).slice(0, limit).map(attributeOf);
   }
 
   /** @internal See `Store`. */
-  batch(query: Query, limit: number, expiry?: Expiry): Promise<ResolvedRecord[]> {
+  async batch(query: Query, limit: number, expiry?: Expiry): Promise<ResolvedRecord[]> {
+    while (this.isInTransition(query)) await this.paused;
     const records = [];
     for (const { record } of this.matching({ ...query, range: { ...expiry, last: limit } })) {
       if ((!expiry || record.t !== undefined) && records.push(record) === limit) break;
     }
-    return Promise.resolve(records);
+    return records;
   }
 
   /** @internal What `has` resolves to. */
   protected holds(path: string): boolean {
-    return path === '' || this.resources.has(path);
+    return path === '' || (this.transition?.existed.get(path) ?? this.resources.has(path));
+  }
+
+  /** @internal Makes changes, so that a read sees all of them or none. */
+  protected *applyChanges(changes: readonly Change[], entries: ReadonlyMap<ResolvedRecord, StoredRecord>): Work<void> {
+    if (changes.length > STEP_ITEMS) this.transition = yield* this.transitionOf(changes);
+    try {
+      for (const { before, after } of changes) {
+        const entry = before && entries.get(before);
+        if (entry) this.drop(entry);
+        if (after) this.add(after, entry?.sequence);
+        if (this.transition && isDue()) yield;
+      }
+    } finally {
+      this.transition = undefined;
+    }
+    this.feed.publish(changes);
+  }
+
+  private *updating(queries: readonly Query[], plan: Plan): Work<undefined> {
+    const entries = new Map<ResolvedRecord, StoredRecord>();
+    for (const query of queries) {
+      for (const entry of this.matching(query)) {
+        entries.set(entry.record, entry);
+        if (isDue()) yield;
+      }
+      if (isDue()) yield;
+    }
+    yield* this.applyChanges(yield* workOf(plan, yield* inOrder(entries.values())), entries);
+  }
+
+  private *transitionOf(changes: readonly Change[]): Work<Transition> {
+    const [changed, existed] = [new Set<string>(), new Map<string, boolean>()];
+    yield* each(changes, (change) => {
+      let path = resourceOf(subjectOf(change).n);
+      changed.add(path);
+      for (; !existed.has(path); path = resourceOf(path)) existed.set(path, this.holds(path));
+    });
+    return { changed, existed };
+  }
+
+  private isInTransition(query: Query): boolean {
+    if (!this.transition) return false;
+    const { changed, existed } = this.transition;
+    if (!isPathQuery(query)) return changed.has(resourceOf(query.n));
+    return (query.depth > 0 ? existed : changed).has(query.path);
   }
 
   private childrenOf(path: string): string[] {
     return [...(this.resources.get(path)?.children ?? [])].filter((child) => path !== '' || !isPrivate(child));
-  }
-
-  private find(queries: readonly Query[]): StoredRecord[] {
-    const found = new Set<StoredRecord>();
-    for (const query of queries) for (const entry of this.matching(query)) found.add(entry);
-    return [...found].sort((a, b) => a.sequence - b.sequence);
   }
 
   private matching(query: Query): Iterable<StoredRecord> {
@@ -138,4 +194,8 @@ export class MemoryTree implements ResourceTree {
       path = resourceOf(path);
     }
   }
+}
+
+function* inOrder(entries: Iterable<StoredRecord>): Work<ResolvedRecord[]> {
+  return yield* mapped(yield* sorted([...entries], (a, b) => a.sequence - b.sequence), ({ record }) => record);
 }

@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { BridgeError, messageOf } from '../base/error.js';
 import type { LimitOptions } from '../base/limits.js';
+import type { Work } from '../base/work.js';
 import { MemoryTree } from '../engine/memory-tree.js';
 import type { Expiry } from '../engine/range.js';
-import type { Change, Context, Plan, Query, ResourceTree } from '../engine/tree.js';
+import type { StoredRecord } from '../engine/time-index.js';
+import type { Change, Context, Query, ResourceTree } from '../engine/tree.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import { ValidityFeed } from './validity-feed.js';
 
@@ -53,16 +55,6 @@ export class MemoryStore extends MemoryTree implements Store {
     return super.select(queries, context);
   }
 
-  override update(queries: readonly Query[], plan: Plan): Promise<void> {
-    return super.update(queries, (current): readonly Change[] => {
-      const changes = plan(current);
-      // They are applied before anything else runs.
-      this.validities.announce(changes);
-      this.validities.settle(changes);
-      return changes;
-    });
-  }
-
   override has(path: string, context: Context = {}): Promise<boolean> {
     this.validities.trackExistence(path, this.holds(path), context);
     return super.has(path, context);
@@ -87,6 +79,18 @@ export class MemoryStore extends MemoryTree implements Store {
 
   close(): Promise<void> {
     return Promise.resolve();
+  }
+
+  protected override *applyChanges(
+    changes: readonly Change[],
+    entries: ReadonlyMap<ResolvedRecord, StoredRecord>,
+  ): Work<void> {
+    this.validities.announce(changes);
+    try {
+      yield* super.applyChanges(changes, entries);
+    } finally {
+      this.validities.settle(changes);
+    }
   }
 }
 

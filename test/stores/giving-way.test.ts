@@ -1,6 +1,7 @@
 import assert from 'node:assert';
 import { setImmediate } from 'node:timers/promises';
 import { Engine } from '../../src/engine/index.js';
+import { MemoryStore } from '../../src/stores/store.js';
 import { LocalTree } from '../../src/trees/local/local-tree.js';
 import { describePostgres, openPostgres } from '../support/postgres.js';
 import { filled, openLmdb } from '../support/trees.js';
@@ -20,7 +21,7 @@ async function during(large, small) {
   return results;
 }
 
-function givesWay(openStore) {
+function givesWay(openStore, isDurable = true) {
   async function start() {
     const engine = new Engine(new LocalTree(await filled(await openStore(), history(0))));
     return { engine, readEnds: async () => (await engine.fetch('/', ENDS)).map(({ v }) => v).join() };
@@ -33,14 +34,24 @@ function givesWay(openStore) {
     expect([...seen, await readEnds()].join(' ')).toMatch(/^(0,0 )+(1,1 ?)+$/);
   });
 
-  test('nothing shows of a large patch that fails at its last Record', async () => {
-    const { readEnds, engine } = await start();
-    const last = { n: 'd/unstorable', v: 1, more: { toJSON: () => assert.fail('cannot be written') } };
-    const seen = await during(
-      expect(engine.patch('/', [...history(1), last])).rejects.toThrow('cannot be written'),
-      readEnds,
-    );
-    expect(new Set([...seen, await readEnds()])).toEqual(new Set(['0,0']));
+  // Memory holds whatever it is given.
+  if (isDurable)
+    test('nothing shows of a large patch that fails at its last Record', async () => {
+      const { readEnds, engine } = await start();
+      const last = { n: 'd/unstorable', v: 1, more: { toJSON: () => assert.fail('cannot be written') } };
+      const seen = await during(
+        expect(engine.patch('/', [...history(1), last])).rejects.toThrow('cannot be written'),
+        readEnds,
+      );
+      expect(new Set([...seen, await readEnds()])).toEqual(new Set(['0,0']));
+    });
+
+  test('a small patch of a Record comes wholly before a large one or after it', async () => {
+    const { engine, readEnds } = await start();
+    const ends = ENDS.map((end) => ({ ...end, v: 2 }));
+    const seen = await during(engine.patch('/', history(1)), () => engine.patch('/', ends).then(readEnds));
+    expect([...seen, await readEnds()].filter((values) => !['1,1', '2,2'].includes(values))).toEqual([]);
+    expect(await engine.read('/d/h')).toHaveLength(LENGTH);
   });
 
   test('a large read is of one moment, while small patches go on', async () => {
@@ -68,5 +79,24 @@ function givesWay(openStore) {
   });
 }
 
+describe('in memory', () => {
+  givesWay(() => new MemoryStore(), false);
+
+  test('the resources of a large update appear together, and others can be read meanwhile', async () => {
+    const store = await filled(new MemoryStore(), [{ n: 'd/other/x', v: 0 }]);
+    const changes = Array.from({ length: 5 * LENGTH }, (_, v) => ({ after: { n: `d/many/${v}/x`, v } }));
+    const [reads, last] = [[], `d/many/${changes.length - 1}`];
+    const seen = await during(
+      store.update([], () => changes),
+      async () => {
+        reads.push(store.select([{ n: 'd/many/0/x' }, { n: `${last}/x` }], {}).then(({ length }) => length !== 1));
+        const ends = await Promise.all([0, changes.length - 1].map((v) => store.has(`d/many/${v}`)));
+        return [...ends, (await store.select([{ path: 'd/other', depth: 1 }], {})).length].join();
+      },
+    );
+    expect(seen.join(' ')).toMatch(/^(false,false,1 ?){3,}(true,true,1)?$/);
+    expect(await Promise.all(reads)).not.toContain(false);
+  });
+});
 describe('on LMDB', () => givesWay(openLmdb));
 describePostgres('on PostgreSQL', () => givesWay(openPostgres));
