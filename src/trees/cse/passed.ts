@@ -1,5 +1,6 @@
-import { Readable } from 'node:stream';
+import { finished, Readable, Transform, type TransformCallback } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
+import { merge } from '../../base/collections.js';
 import { fieldIn } from '../../base/headers.js';
 import { isMap, type ValueMap } from '../../base/value.js';
 import type { Passed, PassedRequests } from '../../transactions/passed-requests.js';
@@ -22,7 +23,7 @@ export function passPrimitive(
   { op, pc }: RequestPrimitive,
   send: () => Promise<ResponsePrimitive>,
 ): Promise<ResponsePrimitive> {
-  if (journal && op === OP.retrieve) return journal.read({ ...destination, send });
+  if (journal && op === OP.retrieve) return journal.read(merge(destination, { send }));
   if (!journal || op !== OP.update) return send();
   const values = (): ValueMap | undefined => attributesIn(pc);
   return journal.update({ ...destination, send, values, isSuccess: ({ rsc }) => isSuccess(rsc) });
@@ -34,10 +35,10 @@ export function passHttp(
   request: RelayedRequest,
   relay: (request: RelayedRequest) => Promise<RelayedResponse>,
 ): Promise<RelayedResponse> {
-  if (journal && request.method === 'GET') return journal.read({ ...destination, send: () => relay(request) });
+  if (journal && request.method === 'GET') return journal.read(merge(destination, { send: () => relay(request) }));
   if (!journal || request.method !== 'PUT') return relay(request);
-  let { body } = request;
-  const sent = body instanceof Readable ? copyOf(body) : () => request.body;
+  const copying = request.body instanceof Readable ? new Copying(request.body) : undefined;
+  let body = copying ?? request.body;
   return journal.update({
     ...destination,
     async receive() {
@@ -45,7 +46,7 @@ export function passHttp(
     },
     send: () => relay({ ...request, body }),
     values() {
-      const bytes = sent();
+      const bytes = copying ? copying.bytes : body;
       try {
         return Buffer.isBuffer(bytes) ? attributesIn(decodeContent(bytes)) : undefined;
       } catch {
@@ -58,15 +59,28 @@ export function passHttp(
   });
 }
 
-/** Keeps the bytes that are read from a stream, as a patch of the resource may fail while they are on their way. */
-function copyOf(body: Readable): () => Buffer | undefined {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  // Unless it is paused, a listener sets the stream flowing before its reader is there.
-  body.pause().on('data', (chunk: Buffer) => {
-    if ((size += chunk.length) <= MOST_BUFFERED_BYTES) chunks.push(chunk);
-  });
-  return () => (size <= MOST_BUFFERED_BYTES ? Buffer.concat(chunks) : undefined);
+/** Passes a body on and keeps its bytes, as a patch of the resource may fail while they are on their way. */
+class Copying extends Transform {
+  private readonly chunks: Buffer[] = [];
+  private size = 0;
+
+  constructor(body: Readable) {
+    super();
+    // Unlike `pipeline`, this leaves the caller's connection open for a refusal if the CSE fails. Whoever reads the
+    // copy learns of a failure, even if it has come before.
+    finished(body, (error) => error && this.destroy(error));
+    body.pipe(this).on('error', () => undefined);
+  }
+
+  /** Undefined if they are too many. */
+  get bytes(): Buffer | undefined {
+    return this.size <= MOST_BUFFERED_BYTES ? Buffer.concat(this.chunks) : undefined;
+  }
+
+  override _transform(chunk: Buffer, _encoding: string, done: TransformCallback): void {
+    if ((this.size += chunk.length) <= MOST_BUFFERED_BYTES) this.chunks.push(chunk);
+    done(null, chunk);
+  }
 }
 
 function attributesIn(content: unknown): ValueMap | undefined {
