@@ -37,5 +37,6 @@ export function percentDecode(text: string): string {
 
 /** Leaves `:`, `,` and `@` as they are: they are legal in a path and a query, and not every CSE decodes them. */
 export function percentEncode(text: string): string {
+  if (/^[\w.-]*$/.test(text)) return text;
   return encodeURIComponent(wellFormed(text)).replace(/%(3A|2C|40)/g, decodeURIComponent);
 }

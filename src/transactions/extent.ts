@@ -1,4 +1,4 @@
-import type { PathQuery } from '../engine/tree.js';
+import { resourcesOf, type PathQuery } from '../engine/tree.js';
 import { resourceOf } from '../senml/name.js';
 
 /** An extent as JSON can hold it. A depth of null is any depth. */
@@ -10,11 +10,9 @@ export function storedExtent(paths: readonly PathQuery[]): StoredExtent {
 
 /** The resources that an operation touches. */
 export class Extent {
-  private readonly depths = new Map<string, number>();
+  private depths: Map<string, number> | undefined;
 
-  constructor(readonly paths: readonly PathQuery[]) {
-    for (const { path, depth } of paths) this.depths.set(path, Math.max(depth, this.depths.get(path) ?? 0));
-  }
+  constructor(readonly paths: readonly PathQuery[]) {}
 
   overlaps(other: Extent): boolean {
     return this.paths.some(({ path }) => other.covers(path)) || other.paths.some(({ path }) => this.covers(path));
@@ -25,8 +23,10 @@ export class Extent {
   }
 
   private covers(path: string, depth = 0): boolean {
+    // Most extents are those of reads, which are never compared with another.
+    const depths = (this.depths ??= new Map(resourcesOf(this.paths).map((each) => [each.path, each.depth])));
     for (let level = depth, at = path; at !== ''; level++, at = resourceOf(at)) {
-      if ((this.depths.get(at) ?? -1) >= level) return true;
+      if ((depths.get(at) ?? -1) >= level) return true;
     }
     return false;
   }

@@ -11,11 +11,11 @@ export class Locks {
   private readonly writers = new Set<Lock>();
 
   read<T>(extent: Extent, operation: () => Promise<T>): Promise<T> {
-    return take(this.readers, [...this.writers], extent, operation);
+    return take(this.readers, overlapping(this.writers, extent), extent, operation);
   }
 
   write<T>(extent: Extent, operation: () => Promise<T>): Promise<T> {
-    return take(this.writers, [...this.writers, ...this.readers], extent, operation);
+    return take(this.writers, overlapping([...this.writers, ...this.readers], extent), extent, operation);
   }
 
   /** Resolves when no write holds a lock or waits for one. */
@@ -24,10 +24,19 @@ export class Locks {
   }
 }
 
-function take<T>(held: Set<Lock>, earlier: Lock[], extent: Extent, operation: () => Promise<T>): Promise<T> {
-  const result = Promise.all(earlier.filter((lock) => lock.extent.overlaps(extent)).map(({ over }) => over)).then(
-    operation,
-  );
+function overlapping(locks: Iterable<Lock>, extent: Extent): Promise<unknown>[] {
+  const ends = [];
+  for (const lock of locks) if (lock.extent.overlaps(extent)) ends.push(lock.over);
+  return ends;
+}
+
+function take<T>(
+  held: Set<Lock>,
+  earlier: Promise<unknown>[],
+  extent: Extent,
+  operation: () => Promise<T>,
+): Promise<T> {
+  const result = (earlier.length > 0 ? Promise.all(earlier) : Promise.resolve()).then(operation);
   const leave = (): boolean => held.delete(lock);
   const lock: Lock = { extent, over: result.then(leave, leave) };
   held.add(lock);

@@ -14,9 +14,10 @@ import { pathOfHref } from './representation.js';
 
 /** The Resources that every Device has, and that the bridge therefore makes itself. */
 export const CORE_PATH = { discovery: 'oic/res', device: 'oic/d', platform: 'oic/p' } as const;
+const CORE_PATHS = Object.values<string>(CORE_PATH);
 
 export function isCorePath(path: string): boolean {
-  return Object.values<string>(CORE_PATH).includes(path);
+  return CORE_PATHS.includes(path);
 }
 
 export interface Baseline {

@@ -39,7 +39,7 @@ export function refuseIfDeferred({ expiresAt, startsAt = 0 }: Partial<Schedule> 
 
 /** A RETRIEVE of a polling channel waits until there is something to deliver. `address` is a To, a path or a target. */
 export function isPollingChannel(address: string): boolean {
-  return /^[^?]*\/pcu\/?(\?|$)/.test(address);
+  return address.includes('/pcu') && /^[^?]*\/pcu\/?(\?|$)/.test(address);
 }
 
 /** An m2m:absRelTimestamp is a timestamp, or milliseconds from now. */

@@ -96,9 +96,16 @@ function startsWithSpId([first, ...rest]: readonly string[], { spi }: CseIdentit
   return rest.length > 0 && spi?.replace(/^\/+/, '') === first;
 }
 
+/** The one path for the resource that a path leads to, or undefined if no resource can have that path. */
+export function canonicalPath(path: string, naming: Naming): string | undefined {
+  if (PLAIN_PATH.test(path)) return path;
+  const to = toOfPath(path, naming.identity);
+  return to === undefined ? undefined : pathOfTo(to, naming);
+}
+
 /** Whether a path below the mount's name is anything but a structured address. */
 export function hasMarker(path: string): boolean {
-  return MARKERS.includes(path.split('/')[1] ?? '');
+  return path.includes('/:') && MARKERS.includes(path.split('/')[1] ?? '');
 }
 
 /** Whether a path goes by a resource ID on the mounted CSE itself. */

@@ -1,22 +1,19 @@
 import type { PathQuery } from '../../engine/tree.js';
-import { attributeOf, resourceOf } from '../../senml/name.js';
-import { FAN_OUT_POINT, isVirtual } from '../../translators/onem2m/address.js';
-import { pathOfTo, toOfPath, type Naming } from './cse-address.js';
+import { attributeOf, depthOf, resourceOf } from '../../senml/name.js';
+import { fansOut, isVirtual } from '../../translators/onem2m/address.js';
+import { canonicalPath, hasMarker, isResourceId, pathOfTo, type Naming } from './cse-address.js';
 
 // A read claims the address that it uses, and a patch claims both the structured and the unstructured one. So they
 // overlap whichever each of them names, and only the patch has to ask the CSE.
 
 /** What a read touches. A group's members may be anywhere. */
 export function extentOfRead({ path, depth }: PathQuery, mount: Naming): PathQuery[] {
-  const to = toOfPath(path, mount.identity);
-  if (to === undefined) return [];
-  if (path.split('/').includes(FAN_OUT_POINT)) return [wholeMount(mount)];
-  const own = pathOfTo(to, mount);
+  const own = canonicalPath(path, mount);
+  if (own === undefined) return [];
+  if (fansOut(path)) return [wholeMount(mount)];
   const holder = isVirtual(attributeOf(own)) ? resourceOf(own) : own;
-  const [, marker = '', ...rest] = holder.split('/');
-  const isOneId = marker === ':' && rest.length === 1 && depth === 0;
   // What lies below an ID, or behind a CSE-ID that may be this CSE's own, could be anything.
-  if (/^:+$/.test(marker) && !isOneId) return [wholeMount(mount)];
+  if (hasMarker(holder) && !(isResourceId(holder) && depthOf(holder) === 3 && depth === 0)) return [wholeMount(mount)];
   return [
     { path: own, depth },
     { path: holder, depth: 0 },
