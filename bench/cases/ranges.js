@@ -1,5 +1,13 @@
 const assert = require('node:assert/strict');
+const { cleanUp } = require('../../soak/support/cleanup.js');
 const { filledStore } = require('../senml.js');
+
+/** The flags for a new, empty store of each kind. */
+const STORES = {
+  LMDB: () => [],
+  memory: () => ['--data', ':memory:'],
+  PostgreSQL: async () => ['--data', (await require('../../soak/support/cluster.js').startCluster()).url],
+};
 
 const recordAt = (index) => ({ n: 'site/meter/power', t: 1_700_000_000 + index, v: index });
 const lastTen = (store) => async () => {
@@ -8,9 +16,10 @@ const lastTen = (store) => async () => {
 };
 
 exports.run = async (bench) => {
-  const stores = { LMDB: [], memory: ['--data', ':memory:'] };
-  for (const [name, args] of Object.entries(stores)) {
-    const [long, short] = await Promise.all([1_000_000, 1000].map((size) => filledStore(bench, size, recordAt, args)));
+  bench.defer(cleanUp);
+  for (const [name, argsOf] of Object.entries(STORES)) {
+    const fill = async (size) => filledStore(bench, size, recordAt, await argsOf());
+    const [long, short] = [await fill(1_000_000), await fill(1000)];
     await bench.compare(`last=10 of 1,000,000 against of 1,000 in ${name}`, {
       subject: lastTen(long),
       baseline: lastTen(short),
