@@ -31,9 +31,10 @@ export function formatTable(records: readonly ResolvedRecord[]): string {
 /** RFC 4180. Later parts of one file go without the `head`. */
 export function formatCsv(records: readonly ResolvedRecord[], { head = true } = {}): string {
   const rows = records.map((record) => {
-    const [name, time, ...rest] = cellsOf(record);
+    const [name, time, value, ...rest] = cellsOf(record);
     // A spreadsheet takes a time for one only without the T and the Z.
-    return [guarded(name), typeof time === 'string' ? time.slice(0, -1).replace('T', ' ') : time, ...rest.map(guarded)];
+    const when = typeof time === 'string' ? time.slice(0, -1).replace('T', ' ') : time;
+    return [guarded(name), when, isPlainNumber(record.vs) ? value : guarded(value), ...rest.map(guarded)];
   });
   // A spreadsheet in many a locale also splits at semicolons and tabs, unless they are in quotes.
   const options = {
@@ -72,21 +73,24 @@ function printable(text: string): string {
 }
 
 /** A spreadsheet keeps 15 digits of a number. */
-const TOO_MANY_DIGITS = /^-?\d{16,}$/;
+const TOO_MANY_DIGITS = /^-?\d{15,}[1-9]0*$/;
 const FORMULA = /^\s*[=+\-@＝＋－＠]|^['\t\r]/;
-const MONTH_OR_NOON = /\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}|[ap]m$/gi;
-const NUMBER_OR_DATE = /^[\d\s.,:/()%+\-eT\p{Sc}]+$/iu;
+/** The letters that a date, a time or a number may have: a month, a weekday, AM or PM, an exponent, and ISO 8601's T. */
+const LETTERS_OF_NUMBERS =
+  /\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}|\b(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b|([ap]m|\s[ap])$|(?<=[\d.])[eT](?=[\d+-])/gi;
+const NUMBER_OR_DATE = /^[\d\s.,:/()%+\-\p{Sc}]+$/u;
+
+/** Most CSEs hold readings as strings. One such as "21.5" shows as it is written, and can be plotted. */
+function isPlainNumber(text: string | undefined): boolean {
+  return text !== undefined && /^-?[\d.]{1,15}$/.test(text) && String(Number(text)) === text;
+}
 
 /** Puts an apostrophe, a spreadsheet's mark of text, before what it would otherwise run, round or take for a date. */
 function guarded(cell: Cell): Cell {
   if (cell === undefined || typeof cell === 'boolean') return cell;
-  const text = String(cell);
-  if (TOO_MANY_DIGITS.test(text)) return `'${text}`;
-  // Most CSEs hold readings as strings. One such as "21.5" shows as it is written, and can be plotted.
-  const isPlainNumber = /^-?[\d.]{1,15}$/.test(text) && String(Number(text)) === text;
-  if (typeof cell !== 'string' || isPlainNumber) return cell;
-  const isConverted = /\d/.test(text)
-    ? NUMBER_OR_DATE.test(text.replace(MONTH_OR_NOON, ''))
-    : /^\s*(true|false)\s*$/i.test(text);
-  return FORMULA.test(text) || isConverted ? `'${text}` : text;
+  if (typeof cell !== 'string') return TOO_MANY_DIGITS.test(String(cell)) ? `'${cell}` : cell;
+  const isConverted = /\d/.test(cell)
+    ? NUMBER_OR_DATE.test(cell.replace(LETTERS_OF_NUMBERS, ''))
+    : /^\s*(true|false)\s*$/i.test(cell);
+  return FORMULA.test(cell) || isConverted ? `'${cell}` : cell;
 }

@@ -43,7 +43,15 @@ const cellOf = (value) => formatCsv([valueToRecord('a', value)], { head: false }
 
 test.each([
   ...['=1+1', '+49 30 1', '-a', '@SUM(A1)', "'a", '007', '1e5', '1.10', '3/0/9', '12:30', '5%', 'MARCH1', 'TRUE'],
-  ...['2026-01-02', '1234567890123456', 9223372036854775807n],
+  ...[
+    '2026-01-02',
+    '1234567890123456',
+    9223372036854775807n,
+    'Mon Jan 5',
+    'Tuesday 2024-01-02',
+    '5 p',
+    '2024-01-02T03:04:05',
+  ],
 ])('a spreadsheet is told that %s is text', (value) => {
   expect(cellOf(value)).toBe(`'${value}`);
 });
@@ -52,10 +60,20 @@ test.each([
   ['21.5', '21.5'],
   ['-3', '-3'],
   ['room 1', 'room 1'],
+  ['t1', 't1'],
+  ['monitor1', 'monitor1'],
   ['20261220T093000x', '20261220T093000x'],
   ['a;=1', '"a;=1"'],
   ['a\n=1', '"a\n=1"'],
   [' =1', "' =1"],
 ])('the text %j is the cell %j', (value, cell) => {
   expect(cellOf(value)).toBe(cell);
+});
+
+test('a number that a spreadsheet keeps whole stays one, and a name or data of digits stays text', () => {
+  const rows = [
+    { n: 't1', v: 1e20 },
+    { n: '12', vd: '1234' },
+  ];
+  expect(formatCsv(rows, { head: false })).toBe("t1,,100000000000000000000,,\r\n'12,,'1234,,\r\n");
 });
