@@ -2,7 +2,7 @@ import { getOrAdd } from '../base/collections.js';
 import { BridgeError, quote } from '../base/error.js';
 import { sameValue } from '../base/value.js';
 import { each, mapped, type Work } from '../base/work.js';
-import { bareName, isWithin, joinName } from '../senml/name.js';
+import { bareName, escapeSegment, isWithin, joinName, unescapeSegment } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import { FIRST_ABSOLUTE_TIME } from '../senml/time.js';
 import { RecordIndex } from './match.js';
@@ -36,6 +36,23 @@ export function readingsOf(steps: readonly PatchStep[], target: string, now: num
       });
     return { record: { ...record, n, t }, position };
   });
+}
+
+/** Whether a segment has a colon that is no escape, as `urn:dev:ow:10e2` has. Colons alone mark a kind of address. */
+export function hasPlainColon(segment: string): boolean {
+  if (!segment.includes(':') || /^:+$/.test(segment)) return false;
+  const identifier = unescapeSegment(segment);
+  return escapeSegment(identifier) !== segment || /\p{Cc}/u.test(identifier);
+}
+
+/**
+ * A reading's name up to its first segment with a plain colon, or else all of it. No more of it may be resolved as an
+ * address, which would take that colon for an escape and make `a:de/x` and `a:df/x` one name.
+ */
+export function resolvablePart(name: string): string {
+  if (!name.includes(':')) return name;
+  const segments = name.split('/');
+  return segments.slice(0, segments.findIndex(hasPlainColon) + 1 || undefined).join('/');
 }
 
 /** Refuses two names whose readings a tree would keep in one history, as a CSE does those of `a:b` and `a_b`. */

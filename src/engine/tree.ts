@@ -20,10 +20,20 @@ export interface Context {
   readonly validity?: Validity;
   /** @internal The watch depends on what `has` says. Most calls only choose a tree, which no change is worth waking for. */
   readonly watchesExistence?: boolean;
-  /** @internal Present when readings are added. It tells whether the caller may create a resource that they need. */
-  readonly mayCreate?: (path: string) => Promise<boolean>;
+  /** @internal Present when readings are added. */
+  readonly readings?: Readings;
+  /** @internal An update is only checked, and changes nothing. */
+  readonly isDryRun?: boolean;
   /** @internal What the parts of the bridge remember for this operation, each in an `OperationSlot`. */
   readonly operation?: Map<object, unknown>;
+}
+
+/** @internal What a tree that makes resources for readings needs to know of them. */
+export interface Readings {
+  /** The name that each history's readings were sent under, by the tree's name for the history. */
+  readonly sentNames: ReadonlyMap<string, string>;
+  /** Whether the caller may create a resource that they need. */
+  mayCreate(path: string): Promise<boolean>;
 }
 
 /** Asks for the Records of one name, as a resolved Fetch Record does. */
@@ -68,6 +78,9 @@ export interface ResourceTree {
 
   /** Selects, runs the plan and applies all of its changes or none, as if no other update ran meanwhile. */
   update(queries: readonly Query[], plan: Plan, context: Context): Promise<void>;
+
+  /** @internal Refuses what `update` would refuse before its first change, and changes nothing. */
+  rehearse?(queries: readonly Query[], plan: Plan, context: Context): Promise<void>;
 
   /** Whether there are Records at or below a path. The root always exists. */
   has(path: string, context: Context): Promise<boolean>;

@@ -9,7 +9,7 @@ import { Aliases } from './aliases.js';
 import { distinctQueries } from './match.js';
 import { planPatch, type PatchStep } from './patch.js';
 import type { TimeRange } from './range.js';
-import { arrivalTime, checkDistinct, planReadings, readingsOf } from './readings.js';
+import { arrivalTime, checkDistinct, hasPlainColon, planReadings, readingsOf, resolvablePart } from './readings.js';
 import { preconditionFailed, Snapshot } from './snapshot.js';
 import type { Target } from './target.js';
 import type { Context, Plan, ResourceTree } from './tree.js';
@@ -55,14 +55,12 @@ export class Updater {
     const long = asked.find(({ record }) => record.n.length > longest);
     if (long) throw overLimit('the name', 'nameBytes', longest, { record: long.position, name: long.record.n });
 
-    const { asked: start, path } = this.scope;
-    const belowPath = (n: string): string => (start === path ? n : path + bareName(n).slice(start.length));
-    const moved = await this.underOwnNames(await inSlices(renamed(asked, belowPath)));
-    const own = await this.inHistories(moved).catch((error: unknown) => {
+    const moved = await this.underOwnPaths(asked);
+    const { own, sentNames } = await this.inHistories(moved).catch((error: unknown) => {
       throw withPosition(error, { asked, own: moved });
     });
     const mayCreate = async (at: string): Promise<boolean> => (await access?.('write', `${at}/`, this.context)) ?? true;
-    await this.update({ asked, own }, planReadings, { ...this.context, mayCreate }, condition);
+    await this.update({ asked, own }, planReadings, { ...this.context, readings: { sentNames, mayCreate } }, condition);
   }
 
   async remove(range: TimeRange | undefined): Promise<void> {
@@ -90,7 +88,10 @@ export class Updater {
     const queries = await inSlices(distinctQueries(recordsOf(own)));
     try {
       await this.options.checkValues?.(recordsOf(own), this.context);
-      await this.tree.update([...queries, ...(snapshot?.queries ?? [])], plan, context);
+      const all = [...queries, ...(snapshot?.queries ?? [])];
+      if (!context.isDryRun) await this.tree.update(all, plan, context);
+      else if (this.tree.rehearse) await this.tree.rehearse(all, plan, context);
+      else throw new BridgeError('not-implemented', 'this tree has no dry run');
     } catch (error) {
       throw withPosition(error, steps);
     }
@@ -101,12 +102,31 @@ export class Updater {
     return inSlices(mapped(steps, ({ record, position }) => ({ record: aliases.toTree(record), position })));
   }
 
-  private async inHistories(steps: readonly PatchStep[]): Promise<readonly PatchStep[]> {
+  private async underOwnPaths(readings: readonly PatchStep[]): Promise<PatchStep[]> {
+    const { asked: start, path } = this.scope;
+    const isMoved = start !== path && !start.split('/').some(hasPlainColon);
+    const steps = await inSlices(renamed(readings, (n) => (isMoved ? path + bareName(n).slice(start.length) : n)));
+    const parts = await inSlices(mapped(steps, ({ record }) => ({ n: resolvablePart(record.n) })));
+    const aliases = await Aliases.of(parts, this.scope, this.tree, this.context);
+    return inSlices(
+      renamed(steps, (name) => {
+        const n = resolvablePart(name);
+        return aliases.toTree({ n }).n + name.slice(n.length);
+      }),
+    );
+  }
+
+  private async inHistories(
+    steps: readonly PatchStep[],
+  ): Promise<{ own: PatchStep[]; sentNames: Map<string, string> }> {
     const names = [...new Set(steps.map(({ record }) => record.n))];
     const own = await allInSlices(names, async (name) => (await this.tree.historyNameOf?.(name, this.context)) ?? name);
     const histories = new Map(names.map((name, index) => [name, own[index]]));
     await inSlices(checkDistinct(steps, histories));
-    return inSlices(renamed(steps, (name) => histories.get(name) ?? name));
+    return {
+      own: await inSlices(renamed(steps, (name) => histories.get(name) ?? name)),
+      sentNames: new Map(names.map((name, index) => [own[index] ?? name, name])),
+    };
   }
 
   private async firstUnwritable(records: readonly ResolvedRecord[]): Promise<number> {

@@ -12,10 +12,20 @@ export interface SenmlParameters {
   readonly depth: number;
   readonly attributes?: readonly string[];
   readonly range: TimeRange;
+  /** Readings are only to be checked. */
+  readonly isDryRun: boolean;
 }
 
 const RANGE = ['from', 'to', 'last'];
-const TAKEN = { GET: ['lvl', 'rcn', 'atrl', ...RANGE], FETCH: RANGE, PATCH: [], POST: [], DELETE: ['from', 'to'] };
+const TAKEN = {
+  GET: ['lvl', 'rcn', 'atrl', ...RANGE],
+  FETCH: RANGE,
+  PATCH: [],
+  POST: ['dry-run'],
+  DELETE: ['from', 'to'],
+};
+const OWN = new Set(Object.values(TAKEN).flat());
+const FLAGS = new Map(Object.entries({ '': true, true: true, false: false }));
 const TIME_FILTERS = ['cra', 'crb', 'ms', 'us', 'lim', 'ofst'];
 
 export function namesRange({ query }: RequestTarget): boolean {
@@ -32,7 +42,7 @@ export function parametersOf(url: RequestTarget, operation: keyof typeof TAKEN):
   const values = new Map<string, string>();
   for (const [key, text] of url.query) {
     const name = decodedName(key);
-    if (!TAKEN.GET.includes(name) && !isQueryName(name)) continue;
+    if (!OWN.has(name) && !isQueryName(name)) continue;
     if (!taken.includes(name)) throw refusal(name);
     if (name !== 'atrl' && (values.get(name) ?? text) !== text) throw fault(name, 'may occur only once');
     values.set(name, text);
@@ -44,7 +54,7 @@ export function parametersOf(url: RequestTarget, operation: keyof typeof TAKEN):
   const partial = namesAttributes(lists) ? partialRetrieveOf(primitiveOfTarget(lists, 'binding')) : undefined;
   if (partial && !taken.includes('atrl')) throw refusal('#');
 
-  const read = (name: string, parse: (text: string) => number | undefined, form: string): number | undefined => {
+  const read = <T>(name: string, parse: (text: string) => T | undefined, form: string): T | undefined => {
     const text = values.get(name);
     const value = text === undefined ? undefined : parse(percentDecode(text));
     if (text !== undefined && value === undefined) throw fault(name, `must be ${form}, not ${quote(text)}`);
@@ -53,7 +63,9 @@ export function parametersOf(url: RequestTarget, operation: keyof typeof TAKEN):
   const count = (name: string): number | undefined => read(name, parseCount, 'an integer from 0');
   const time = (name: string): number | undefined =>
     read(name, parseTime, 'seconds, such as -3600, or a time such as 2026-01-31T12:00:00Z');
+  const isDryRun = read('dry-run', (text) => FLAGS.get(text), 'true or false') ?? false;
   return {
+    isDryRun,
     depth: depthOf(count('lvl'), count('rcn')),
     attributes: partial?.attributes,
     range: { from: time('from'), to: time('to'), last: count('last') },

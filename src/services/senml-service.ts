@@ -76,8 +76,8 @@ export class SenmlService implements Owner {
       case 'POST': {
         const pack = await this.packOf(request);
         if (this.isFetchPack(pack, request)) return this.fetch(target, pack, request, context);
-        parametersOf(request.target, 'POST');
-        await engine.append(target, pack, context, condition);
+        const { isDryRun } = parametersOf(request.target, 'POST');
+        await engine.append(target, pack, isDryRun ? { ...context, isDryRun } : context, condition);
         return { status: SUCCESS.changed };
       }
       case 'PATCH':

@@ -8,6 +8,7 @@ import { isPathQuery, type Context, type Plan, type Query, type ResourceTree } f
 import { resourceOf, rootOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import type { Coordinator } from '../transactions/coordinator.js';
+import { prepare, readDrafts } from '../transactions/patch.js';
 import { LocalRoots, type LocalRootOptions } from './local-roots.js';
 import type { CseMount, DeviceMount, LocalMount, Mount, MountContext } from './mount.js';
 
@@ -53,6 +54,17 @@ export class JoinedTree implements ResourceTree {
       remote.size === 0
         ? home.update(local, plan, context)
         : this.coordinator.update({ remote, home, local, plan, context }),
+    );
+  }
+
+  async rehearse(queries: readonly Query[], plan: Plan, context: Context): Promise<void> {
+    const { local, remote } = await inSlices(this.route(queries));
+    const { coordinator } = this;
+    const patch = { remote, home: this.local.tree, local, plan, context };
+    await this.roots.creating(local, context, () =>
+      coordinator.read(remote, context, async () => {
+        await prepare(coordinator.remotes, patch, await readDrafts(coordinator.remotes, patch));
+      }),
     );
   }
 

@@ -121,6 +121,8 @@ describe('no parameter is ignored', () => {
     ['QUERY', 'lvl=1', 'lvl'],
     ['QUERY', 'atrl=a', 'atrl'],
     ['PATCH', 'from=1', 'from'],
+    ['PATCH', 'dry-run', 'dry-run'],
+    ['DELETE', 'dry-run', 'dry-run'],
     ['DELETE', 'last=1', 'last'],
     ['DELETE', 'crb=20300101T000000', 'crb'],
   ])('%s ?%s is refused for %s', async (method, query, name) => {

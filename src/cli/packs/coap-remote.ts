@@ -17,7 +17,7 @@ import { originForm } from '../../formats/request-target.js';
 import { decodePack, encodePack } from '../../senml/codecs/index.js';
 import type { SenmlRecord } from '../../senml/record.js';
 import { FROM_OPTION } from '../../translators/onem2m/coap-options.js';
-import type { Remote } from './remote.js';
+import { DRY_RUN, withQuery, type Remote } from './remote.js';
 
 /** `application/senml-etch+cbor`. */
 const ETCH_CBOR = 322;
@@ -51,8 +51,10 @@ export class CoapRemote implements Remote {
     this.payloadOf(await this.client.request(this.requestFor(METHOD.iPATCH, pack)));
   }
 
-  async append(pack: SenmlRecord[]): Promise<void> {
-    this.payloadOf(await this.client.request(this.requestFor(METHOD.POST, pack, SENML_CBOR)));
+  async append(pack: SenmlRecord[], { isDryRun = false } = {}): Promise<void> {
+    this.payloadOf(
+      await this.client.request(this.requestFor(METHOD.POST, pack, SENML_CBOR, isDryRun ? [DRY_RUN] : [])),
+    );
   }
 
   async *watch(pack: SenmlRecord[], signal: AbortSignal): AsyncIterable<SenmlRecord[]> {
@@ -65,9 +67,12 @@ export class CoapRemote implements Remote {
     return this.client.close();
   }
 
-  private requestFor(method: string, pack: SenmlRecord[], format = ETCH_CBOR): CoapClientRequest {
+  private requestFor(method: string, pack: SenmlRecord[], format = ETCH_CBOR, query: string[] = []): CoapClientRequest {
     const { hostname, port } = new URL(this.url);
-    const options = [...targetOptions(parseTarget(originForm(this.url))), uintOption(OPTION.contentFormat, format)];
+    const options = [
+      ...targetOptions(parseTarget(originForm(withQuery(this.url, query)))),
+      uintOption(OPTION.contentFormat, format),
+    ];
     if (this.config.originator) options.push(stringOption(FROM_OPTION, this.config.originator));
     const host = hostname.replace(/^\[|\]$/g, '');
     return { host, port: port === '' ? undefined : Number(port), method, options, payload: encodePack(pack, 'cbor') };

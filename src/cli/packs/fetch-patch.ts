@@ -10,7 +10,8 @@ import { selectFragment } from '../../senml/fragment.js';
 import type { Dialect, SenmlRecord } from '../../senml/record.js';
 import { printLine, printPack, type OutputFormat } from '../output.js';
 import { readPack, splitFragment } from '../pack-file.js';
-import { isUrl, openRemote } from './remote.js';
+import { openRemote } from './open-remote.js';
+import { isUrl, withQuery } from './remote.js';
 import { settingsOf, type ConfigFlag } from '../settings.js';
 import { interruption } from '../signals.js';
 
@@ -52,8 +53,10 @@ function rangeOf({ from, until, last }: PackFlags): TimeRange {
 }
 
 function withRange(url: string, range: TimeRange): string {
-  const query = entriesOf({ ...range }).map(([name, value]) => `${name}=${value}`);
-  return query.length === 0 ? url : url + (url.includes('?') ? '&' : '?') + query.join('&');
+  return withQuery(
+    url,
+    entriesOf({ ...range }).map(([name, value]) => `${name}=${value}`),
+  );
 }
 
 async function runOnServer(

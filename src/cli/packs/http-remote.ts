@@ -1,14 +1,14 @@
 import { createInterface } from 'node:readline';
 import { Agent, type Dispatcher } from 'undici';
 import { BridgeError } from '../../base/error.js';
-import { upstreamFailure } from '../../base/upstream.js';
+import { Unanswered, upstreamFailure } from '../../base/upstream.js';
 import { isMap } from '../../base/value.js';
 import type { Config } from '../../config/config.js';
 import { parseJson } from '../../formats/json.js';
 import { originForm } from '../../formats/request-target.js';
 import { decodePack, encodePack } from '../../senml/codecs/index.js';
 import type { SenmlRecord } from '../../senml/record.js';
-import type { Remote } from './remote.js';
+import { DRY_RUN, withQuery, type Remote } from './remote.js';
 
 /** A Fetch goes as a POST. QUERY would say it better, but not every proxy passes it. */
 export class HttpRemote implements Remote {
@@ -19,7 +19,7 @@ export class HttpRemote implements Remote {
     private readonly config: Config,
   ) {
     // A bridge may need several upstream time-outs to answer, so only a limit that is given applies.
-    this.agent = new Agent({ headersTimeout: config.limits?.upstreamTimeoutMs });
+    this.agent = new Agent({ headersTimeout: config.limits?.upstreamTimeoutMs ?? 0 });
   }
 
   async fetch(pack: SenmlRecord[]): Promise<SenmlRecord[]> {
@@ -31,8 +31,9 @@ export class HttpRemote implements Remote {
     await (await this.send('PATCH', pack, 'application/senml+json')).dump();
   }
 
-  async append(pack: SenmlRecord[]): Promise<void> {
-    await (await this.send('POST', pack, 'application/senml+json', { type: 'application/senml+json' })).dump();
+  async append(pack: SenmlRecord[], { isDryRun = false } = {}): Promise<void> {
+    const type = 'application/senml+json';
+    await (await this.send('POST', pack, type, { type, query: isDryRun ? [DRY_RUN] : [] })).dump();
   }
 
   async *watch(pack: SenmlRecord[], signal: AbortSignal): AsyncIterable<SenmlRecord[]> {
@@ -57,7 +58,11 @@ export class HttpRemote implements Remote {
     method: string,
     pack: SenmlRecord[],
     accept: string,
-    { type = 'application/senml-etch+json', signal }: { type?: string; signal?: AbortSignal } = {},
+    {
+      type = 'application/senml-etch+json',
+      query = [],
+      signal,
+    }: { type?: string; query?: string[]; signal?: AbortSignal } = {},
   ): Promise<Dispatcher.ResponseData['body']> {
     const headers = {
       'Content-Type': type,
@@ -67,7 +72,7 @@ export class HttpRemote implements Remote {
     };
     const request = {
       origin: new URL(this.url).origin,
-      path: originForm(this.url),
+      path: originForm(withQuery(this.url, query)),
       method,
       headers,
       body: encodePack(pack),
@@ -76,7 +81,10 @@ export class HttpRemote implements Remote {
     try {
       const { statusCode, body } = await this.agent.request(request);
       if (statusCode < 300) return body;
-      throw new BridgeError('upstream', `${this.url} answered ${statusCode}${detailOf(await body.text())}`);
+      const detail = detailOf(await body.text());
+      const reason = `${this.url} answered ${statusCode}${detail}`;
+      // A proxy that answers in the bridge's place does not know what became of the request.
+      throw statusCode >= 500 && detail === '' ? new Unanswered(reason) : new BridgeError('upstream', reason);
     } catch (cause) {
       throw upstreamFailure(this.url, cause, this.config);
     }

@@ -1,68 +1,159 @@
 import { InvalidArgumentError } from 'commander';
-import { BridgeError } from '../../base/error.js';
+import { BridgeError, messageOf } from '../../base/error.js';
 import { limitOf } from '../../base/limits.js';
+import { isUnanswered, Unanswered } from '../../base/upstream.js';
 import { atOnce } from '../../base/work.js';
 import type { Config } from '../../config/config.js';
+import type { PatchStep } from '../../engine/patch.js';
 import { planReadings, readingsOf } from '../../engine/readings.js';
 import { stepsOf } from '../../engine/updater.js';
 import { encodePack } from '../../senml/codecs/index.js';
 import type { SenmlRecord } from '../../senml/record.js';
+import { FIRST_ABSOLUTE_TIME } from '../../senml/time.js';
 import { readPack } from '../pack-file.js';
 import { counted, Progress } from '../progress.js';
+import { interruption } from '../signals.js';
 import { settingsFor, type PackFlags } from './fetch-patch.js';
-import { isUrl, openRemote } from './remote.js';
+import { openRemote } from './open-remote.js';
+import { isUrl, type Remote } from './remote.js';
+import { SendNote } from './send-note.js';
 
 /** A file that is too long for one request goes in parts of at most so many Records. */
 const PART_RECORDS = 10_000;
 const PROGRESS_MS = 500;
+/** The codes of failures to connect, with which no request has left. */
+const NOT_CONNECTED = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN'];
 
 export async function send(url: string, file: string, flags: PackFlags): Promise<void> {
   if (!isUrl(url)) throw new InvalidArgumentError('readings go to a URL, such as http://127.0.0.1:8790/dev1');
   const config = await settingsFor(flags);
-  const parts = await partsOf(file, config, limitOf(config, /^coap/i.test(url) ? 'coapBodyBytes' : 'httpBodyBytes'));
-  const total = counted(
-    parts.reduce((sum, { length }) => sum + length, 0),
-    'record',
-  );
-  const remote = await openRemote(url, config);
-  const [progress, start] = [new Progress(), Date.now()];
-  let stored = 0;
-  const timer = setInterval(
-    () =>
-      progress.show(`${stored.toLocaleString('en')} of ${total} stored, ${Math.round((Date.now() - start) / 1000)} s`),
-    PROGRESS_MS,
-  );
+  // With a "now" of 0, relative times stay relative.
+  const pack = await readPack(file, { ...withoutRecordLimit(config), now: 0 });
+  const sending = new Sending(url, await openRemote(url, config), config);
   try {
-    for (const part of parts) {
-      await remote.append(part);
-      stored += part.length;
-    }
-  } catch (error) {
-    if (stored === 0 || !(error instanceof BridgeError)) throw error;
-    throw error.restated(
-      `the first ${counted(stored, 'record')} are stored, and counting on from there, ${error.reason}`,
-    );
+    await sending.run(pack);
   } finally {
-    clearInterval(timer);
-    progress.clear();
-    await remote.close();
+    await sending.close();
   }
 }
 
-/** The pack as it is, if one request can hold it. Else all of it is checked and given its times before a part is sent. */
-async function partsOf(file: string, config: Config, mostBytes: number): Promise<SenmlRecord[][]> {
-  const options = { ...config, limits: { ...config.limits, records: Infinity } };
-  const pack = await readPack(file, options);
-  const fits = (part: SenmlRecord[], most: number): boolean =>
-    part.length <= most && encodePack(part).length <= mostBytes;
-  if (fits(pack, limitOf(config, 'records'))) return [pack];
+/** One run of the command. Whatever ends it early, its message says which Records are stored. */
+class Sending {
+  private readonly progress = new Progress();
+  private readonly timer: NodeJS.Timeout;
+  private readonly interrupted: Promise<never>;
+  private state = '';
 
-  const now = Date.now() / 1000;
-  const steps = atOnce(readingsOf(atOnce(stepsOf(pack, { ...options, now })), '', now));
-  atOnce(planReadings(steps, []));
-  const split = (part: SenmlRecord[]): SenmlRecord[][] =>
-    part.length === 1 || fits(part, Math.min(PART_RECORDS, limitOf(config, 'records')))
-      ? [part]
-      : [...split(part.slice(0, part.length >> 1)), ...split(part.slice(part.length >> 1))];
-  return split(steps.map(({ record }) => record));
+  constructor(
+    private readonly url: string,
+    private readonly remote: Remote,
+    private readonly config: Config,
+  ) {
+    const start = Date.now();
+    const show = (): void => this.progress.show(`${this.state}, ${Math.round((Date.now() - start) / 1000)} s`);
+    this.timer = setInterval(show, PROGRESS_MS);
+    this.interrupted = new Promise((_, reject) =>
+      interruption().addEventListener('abort', () => reject(new Unanswered('interrupted'))),
+    );
+    this.interrupted.catch(() => undefined);
+  }
+
+  async run(pack: SenmlRecord[]): Promise<void> {
+    if (!this.fits(pack, Infinity)) return this.sendInParts(pack);
+    this.state = `sending ${counted(pack.length, 'record')}`;
+    try {
+      await Promise.race([this.interrupted, this.remote.append(pack)]);
+    } catch (error) {
+      throw mayBeStored(error) ? failure(error, 'The pack may be stored, whole or not at all') : error;
+    }
+  }
+
+  close(): Promise<void> {
+    clearInterval(this.timer);
+    this.progress.clear();
+    return this.remote.close();
+  }
+
+  private async sendInParts(pack: SenmlRecord[]): Promise<void> {
+    const resolveAt = (now: number): PatchStep[] => atOnce(stepsOf(pack, { ...withoutRecordLimit(this.config), now }));
+    const isRelative = resolveAt(0).some(({ record: { t = 0 } }) => t < FIRST_ABSOLUTE_TIME);
+    const note = isRelative ? new SendNote(this.url, pack) : undefined;
+    const earlier = await note?.read();
+    if (earlier !== undefined)
+      process.stderr.write(`Completing the send of ${new Date(earlier * 1000).toISOString()}, with its times.\n`);
+    const now = earlier ?? Date.now() / 1000;
+    const steps = atOnce(readingsOf(resolveAt(now), '', now));
+    // Two parts may contradict each other, which no dry run of one of them shows.
+    const target = new URL(this.url).pathname.replace(/^\/|\/$/g, '');
+    atOnce(planReadings(atOnce(readingsOf(steps, target, now)), []));
+    const parts = this.split(steps);
+    const total = counted(pack.length, 'record');
+
+    // The first part needs no dry run, as nothing is stored if it is refused.
+    for (const part of parts.slice(1)) {
+      this.state = `${before(part).toLocaleString('en')} of ${total} checked`;
+      await this.post(part, true).catch((error: unknown) => {
+        throw failure(error, earlier === undefined ? 'Nothing is stored' : 'Nothing more is stored');
+      });
+    }
+    if (earlier === undefined) await note?.write(now);
+    for (const part of parts) {
+      this.state = `${before(part).toLocaleString('en')} of ${total} stored`;
+      await this.post(part, false).catch(async (error: unknown) => {
+        if (part === parts[0] && !mayBeStored(error)) {
+          if (earlier === undefined) await note?.remove();
+          throw failure(error, earlier === undefined ? 'Nothing is stored' : 'Nothing more is stored');
+        }
+        const done = part === parts[0] ? 'none is known to be stored' : `the first ${before(part)} are stored`;
+        const doubt = mayBeStored(error) ? `, and the next ${part.length} may be` : '';
+        throw failure(error, `Of ${total}, ${done}${doubt}. The same command completes it, and stores none twice`);
+      });
+    }
+    await note?.remove();
+  }
+
+  /** The server counts a part's Records from 1, and a refusal gets their positions in the file. */
+  private async post(part: readonly PatchStep[], isDryRun: boolean): Promise<void> {
+    try {
+      await Promise.race([this.interrupted, this.remote.append(recordsOf(part), { isDryRun })]);
+    } catch (error) {
+      if (!(error instanceof BridgeError)) throw error;
+      const inFile = (text: string): string => String(part[Number(text) - 1]?.position ?? text);
+      throw error.restated(error.reason.replace(/(?<=\brecord )\d+/g, inFile));
+    }
+  }
+
+  private split(steps: PatchStep[]): PatchStep[][] {
+    if (steps.length <= 1 || this.fits(recordsOf(steps), PART_RECORDS)) return [steps];
+    return [...this.split(steps.slice(0, steps.length >> 1)), ...this.split(steps.slice(steps.length >> 1))];
+  }
+
+  private fits(pack: SenmlRecord[], most: number): boolean {
+    if (pack.length > Math.min(most, limitOf(this.config, 'records'))) return false;
+    return /^coap/i.test(this.url)
+      ? encodePack(pack, 'cbor').length <= limitOf(this.config, 'coapBodyBytes')
+      : encodePack(pack).length <= limitOf(this.config, 'httpBodyBytes');
+  }
+}
+
+function withoutRecordLimit(config: Config): Config {
+  return { ...config, limits: { ...config.limits, records: Infinity } };
+}
+
+function recordsOf(steps: readonly PatchStep[]): SenmlRecord[] {
+  return steps.map(({ record }) => record);
+}
+
+/** How many of the file's Records come before a part. */
+function before([first]: readonly PatchStep[]): number {
+  return (first?.position ?? 1) - 1;
+}
+
+function mayBeStored(error: unknown): boolean {
+  const { cause } = Object(error) as { cause?: { code?: string } };
+  return isUnanswered(error) && !NOT_CONNECTED.includes(cause?.code ?? '');
+}
+
+function failure(cause: unknown, outcome: string): BridgeError {
+  return new BridgeError('upstream', `${messageOf(cause)}. ${outcome}.`, { cause });
 }

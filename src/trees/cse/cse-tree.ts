@@ -74,7 +74,7 @@ export class CseTree implements RemoteTree<CseStep> {
     const histories = this.historiesOf(subjects.reader, context);
     const planning = {
       histories,
-      areReadings: context.mayCreate !== undefined,
+      areReadings: context.readings !== undefined,
       newContainerMni: this.options.newContainerMni,
     };
     return {

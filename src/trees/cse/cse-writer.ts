@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { listOf } from '../../base/collections.js';
 import { BridgeError, quote } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
 import { Unanswered } from '../../base/upstream.js';
@@ -113,8 +114,8 @@ export class CseWriter {
   }
 
   private async createContainer(step: NewContainer, context: Context): Promise<void> {
-    const { to, path, attributes, needs } = step;
-    const pc = { 'm2m:cnt': { ...attributes, lbl: [markOf(step)] } };
+    const { to, path, attributes, label, needs } = step;
+    const pc = { 'm2m:cnt': { ...attributes, lbl: [markOf(step), ...(label ? [label] : [])] } };
     const response = await this.cse.change({ op: OP.create, to, ty: TY.container, pc }, context);
     if (!isSuccess(response.rsc)) {
       const refusal = refusalIn(response, to);
@@ -124,6 +125,8 @@ export class CseWriter {
     this.outcomes.set(step.id, pick(shown ?? {}, ['rn']));
     if (shown?.rn !== attributes.rn)
       throw new BridgeError('upstream', `the CSE reported success, but has no container ${quote(`/${path}`)}`);
+    if (label && !listOf(shown.lbl ?? []).includes(label))
+      throw new BridgeError('upstream', `the CSE reported success, but does not keep the label ${quote(label)}`);
     if (needs) checkRoom(path, shown, needs);
   }
 

@@ -67,6 +67,7 @@ export async function planCreations(
     kind: 'container',
     path: each.path,
     attributes: { rn: unescapeSegment(attributeOf(each.path)), mni: each.path === path ? newContainerMni : undefined },
+    label: each.label,
     needs: each.path === path ? needs : undefined,
   }));
   return [...containers, ...creations];

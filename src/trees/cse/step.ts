@@ -46,6 +46,8 @@ export interface NewContainer extends Request {
   kind: 'container';
   path: string;
   attributes: ValueMap & { rn: string };
+  /** Tells which name it is for, if that is not its own. */
+  label?: string;
   needs?: Room;
 }
 

@@ -3,7 +3,14 @@ import { TaskGroup } from '../../base/concurrency.js';
 import { BridgeError, quote } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import { stringifyJson } from '../../formats/json.js';
-import { isPathQuery, resourcesOf, type Context, type PathQuery, type Query } from '../../engine/tree.js';
+import {
+  isPathQuery,
+  resourcesOf,
+  type Context,
+  type PathQuery,
+  type Query,
+  type Readings,
+} from '../../engine/tree.js';
 import { attributeOf, joinName, resourceOf } from '../../senml/name.js';
 import {
   belowCseBase,
@@ -16,6 +23,7 @@ import {
 import { CONTENT } from '../../translators/onem2m/history.js';
 import { hasHistory } from '../../translators/onem2m/resource-type.js';
 import { tyOf, type Resource } from '../../translators/onem2m/resource.js';
+import { checkName, nameLabelOf } from './containers.js';
 import { pathOfTo, toOfPath } from './cse-address.js';
 import { extentOfWrite } from './cse-extent.js';
 import { CseReader } from './cse-reader.js';
@@ -35,7 +43,7 @@ export interface Subject {
   readonly resource: Resource;
   readonly extent: readonly PathQuery[];
   /** For a container that readings need and the CSE lacks: it and its missing ancestors, each with its parent's address. */
-  readonly missing?: readonly { readonly path: string; readonly parent: string }[];
+  readonly missing?: readonly { readonly path: string; readonly parent: string; readonly label?: string }[];
 }
 
 /** Finds the resources of one patch, as they are now. */
@@ -81,24 +89,32 @@ export class Subjects {
       if (container && hasHistory(tyOf(container.resource))) return container;
     }
     const subject = await naming(name, this.at(path));
-    if (this.context.mayCreate) return naming(name, this.containerFor(path, subject));
+    const { readings } = this.context;
+    if (readings?.sentNames.has(name)) return naming(name, this.containerFor(name, subject, readings));
     if (subject) return subject;
     throw new BridgeError('not-found', `there is no resource ${quote(`/${path}`)}`, { name });
   }
 
   /** Readings go to a container, which is created if need be. */
-  private async containerFor(path: string, existing: Subject | undefined): Promise<Subject> {
-    if (existing && hasHistory(tyOf(existing.resource))) return existing;
-    if (existing) throw new BridgeError('conflict', `${quote(`/${path}`)} is no container, and cannot hold readings`);
+  private async containerFor(history: string, existing: Subject | undefined, readings: Readings): Promise<Subject> {
+    const path = resourceOf(history);
+    let name = readings.sentNames.get(history) ?? path;
+    if (existing) {
+      if (!hasHistory(tyOf(existing.resource)))
+        throw new BridgeError('conflict', `${quote(`/${path}`)} is no container, and cannot hold readings`);
+      checkName(path, existing.resource.attributes, nameLabelOf(name, path));
+      return existing;
+    }
     return getOrAdd(this.planned, path, async () => {
       const { identity } = this.cse;
       const missing = [];
       for (let at = path; at === path || !(await this.reader.exists(at)); at = resourceOf(at)) {
         const parent = toOfPath(resourceOf(at), identity);
         if (parent === undefined) throw new BridgeError('not-found', `there is no resource ${quote(`/${at}`)}`);
-        if (!(await this.context.mayCreate?.(at)))
+        if (!(await readings.mayCreate(at)))
           throw new BridgeError('denied', `the container ${quote(`/${at}`)} is missing, and may not be created`);
-        missing.unshift({ path: at, parent });
+        missing.unshift({ path: at, parent, label: nameLabelOf(name, at) });
+        name = resourceOf(name);
       }
       const to = toOfPath(path, identity) ?? '';
       const isStructured = (await this.structuredAddress(to, undefined)) !== undefined;
