@@ -1,8 +1,10 @@
 import fc from 'fast-check';
 import { Engine } from '../../src/engine/index.js';
+import { resolveRange } from '../../src/engine/range.js';
+import { BridgeError } from '../../src/base/error.js';
 import { MemoryStore } from '../../src/stores/store.js';
-import { removeAll } from '../../src/trees/local/removal.js';
-import { emptyPostgres, POSTGRES_URL } from '../support/postgres.js';
+import { removeInBatches, removeTarget } from '../../src/trees/local/removal.js';
+import { emptyPostgres, openPostgres, POSTGRES_URL } from '../support/postgres.js';
 import { arrayTree, filled, openLmdb } from '../support/trees.js';
 import { filteredBy, rangesOf, series, T0 } from './support.js';
 
@@ -66,9 +68,10 @@ describe.each(Object.entries(STORES))('the %s store', (_, open) => {
       fc.record({ spared: fc.nat(3) }),
     );
     await fc.assert(
-      fc.asyncProperty(history, expiry, async (records, range) => {
+      fc.asyncProperty(history, expiry, fc.boolean(), async (records, range, isDelete) => {
         const { root, all } = await add(store, records);
-        await removeAll(store, `${root}/a`, range);
+        if (isDelete && range.spared === undefined) await removeTarget(store, `${root}/a`, range);
+        else for await (const count of removeInBatches(store, `${root}/a`, range)) expect(count).toBeGreaterThan(0);
         const newest = filteredBy({ last: range.spared ?? 0 }, all);
         const isGone = (record) =>
           new RegExp(`^${root}/a(/|$)`).test(record.n) && filteredBy(range, [record])[0] && !newest.includes(record);
@@ -78,11 +81,57 @@ describe.each(Object.entries(STORES))('the %s store', (_, open) => {
     );
   }, 60_000);
 
-  test('removes more than one batch', async () => {
-    const store = await filled(await open(), [...series('d/a', 10_500), { n: 'd/b', v: 1 }, { n: 'd2/a', v: 1 }]);
-    await removeAll(store, 'd');
-    expect(await store.select([{ path: '', depth: Infinity }], {})).toEqual([{ n: 'd2/a', v: 1 }]);
+  test('removes a subtree and its name in one transaction, with what has come until then', async () => {
+    const kept = { n: 'd2/a', v: 1 };
+    const store = await filled(await open(), [...series('d/a', 10_500), { n: 'd', v: 1 }, kept]);
+    const update = store.update.bind(store);
+    const spy = jest.spyOn(store, 'update').mockImplementationOnce(async (...all) => {
+      await update([], () => [{ after: { n: 'd/late', v: 1 } }], {});
+      return update(...all);
+    });
+    await removeTarget(store, 'd');
+    expect(spy).toHaveBeenCalledTimes(1);
+    expect(await store.select([{ path: '', depth: Infinity }], {})).toEqual([kept]);
   }, 60_000);
+});
+
+const DURABLE = { LMDB: openLmdb, ...(POSTGRES_URL && { PostgreSQL: openPostgres }) };
+
+describe.each(Object.entries(DURABLE))('in %s, a DELETE of more than a read may hold', (_, open) => {
+  const limits = { records: 600 };
+  async function failingAfterOneBatch(records) {
+    const store = await filled(await open(undefined, { limits }), records);
+    const update = store.update.bind(store);
+    jest
+      .spyOn(store, 'update')
+      .mockImplementationOnce(update)
+      .mockRejectedValueOnce(new BridgeError('unavailable', 'the disk is full'));
+    return { store, left: () => store.select([{ path: '', depth: Infinity }], {}) };
+  }
+
+  test('says how far it got, leaves the resources whole, and is completed by a repeat', async () => {
+    const { store, left } = await failingAfterOneBatch([{ n: 'd/a', v: -1 }, ...series('d/b', 10_500)]);
+    await expect(removeTarget(store, 'd')).rejects.toMatchObject({
+      kind: 'unavailable',
+      message: 'stopped after 10000 Records were removed: the disk is full. DELETE /d removes the rest',
+    });
+    expect(await left()).toEqual([{ n: 'd/a', v: -1 }, ...series('d/b', 500)]);
+    expect([await removeTarget(store, 'd'), await left()]).toEqual([true, []]);
+  }, 60_000);
+
+  test('names the range that a relative time stood for', async () => {
+    const { store } = await failingAfterOneBatch(series('d/b', 10_500));
+    jest.spyOn(Date, 'now').mockReturnValueOnce((T0 + 20_000) * 1000);
+    await expect(removeTarget(store, 'd', resolveRange({ from: -19_999 }))).rejects.toThrow(
+      `DELETE /d?from=${T0 + 1} removes`,
+    );
+  }, 60_000);
+
+  test('removes any number of Records that have no time', async () => {
+    const records = Array.from({ length: 700 }, (_, v) => ({ n: `d/${v}/a`, v }));
+    const store = await filled(await open(undefined, { limits }), records);
+    expect([await removeTarget(store, 'd'), await store.has('d', {})]).toEqual([true, false]);
+  });
 });
 
 test('an end of a range is as exact as any time', async () => {

@@ -1,7 +1,7 @@
 import { endOfTurn } from '../../base/concurrency.js';
 import { BridgeError } from '../../base/error.js';
 import { inSlices, STEP_ITEMS } from '../../base/work.js';
-import type { Plan, Query } from '../../engine/tree.js';
+import { isPathQuery, type Plan, type Query } from '../../engine/tree.js';
 import { WriteFailure } from '../store.js';
 import type { Link } from './link.js';
 import { Locks, MOST_LOCKS } from './locks.js';
@@ -156,7 +156,7 @@ export class Writer {
 }
 
 function isLarge({ queries }: Update): boolean {
-  return queries.length > STEP_ITEMS;
+  return queries.length > STEP_ITEMS || queries.some((query) => isPathQuery(query) && query.depth === Infinity);
 }
 
 /** A transaction that waits takes along only the updates that would have to wait for it anyway. */

@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BridgeError, isKind, quote } from '../../base/error.js';
+import type { Expiry } from '../../engine/range.js';
 import { bareName, isWithin, nameFault } from '../../senml/name.js';
 import type { Store } from '../../stores/store.js';
-import { removeAll } from './removal.js';
+import { removeInBatches } from './removal.js';
 import type { RetentionRule } from './retention-rule.js';
 
 const LONGEST_PAUSE_MS = 60_000;
@@ -53,12 +54,15 @@ export class Retention {
   }
 
   private async sweep(): Promise<void> {
-    const { signal } = this.closing;
     for (const [path, { maxAgeSeconds, maxCount }] of this.rules) {
-      if (maxAgeSeconds !== undefined)
-        await removeAll(this.store, path, { to: Date.now() / 1000 - maxAgeSeconds }, signal);
-      if (maxCount !== undefined) await removeAll(this.store, path, { spared: maxCount }, signal);
+      if (maxAgeSeconds !== undefined) await this.remove(path, { to: Date.now() / 1000 - maxAgeSeconds });
+      if (maxCount !== undefined) await this.remove(path, { spared: maxCount });
     }
+  }
+
+  private async remove(path: string, expiry: Expiry): Promise<void> {
+    const batches = removeInBatches(this.store, path, expiry);
+    while (!this.closing.signal.aborted && !(await batches.next()).done);
   }
 }
 
