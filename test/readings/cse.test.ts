@@ -131,6 +131,38 @@ describe.each([acme, mobius4, tinyIoT, mobius2])('the cost on a CSE like $name',
   });
 });
 
+describe.each([acme, mobius4])('the requests to a CSE like $name', (profile) => {
+  test('are the container and one more, until someone else adds an instance', async () => {
+    const { cse, base, bridge, add } = await start(profile);
+    await post(bridge, `/${base}`, series('c', 40, NOW - 4000, 60));
+    const last = async () => (await bridge.fetch('/?last=2', [{ n: `${base}/c/con` }])).records.map(({ v }) => v);
+    const send = async (t, v) => (await post(bridge, `/${base}`, [{ n: 'c', t, v }])).status;
+    await send(NOW - 30, 39);
+    await last();
+    for (const [operation, result] of [
+      [() => send(NOW - 20, 40), 204],
+      [() => send(NOW - 20, 40), 204],
+      [last, [39, 40]],
+    ]) {
+      cse.requests.length = 0;
+      expect([await operation(), cse.requests.length]).toEqual([result, 2]);
+    }
+    add(cse.resources.find(`${base}/c`).resource, Date.now() / 1000, labelled(profile, NOW - 10, 41));
+    expect([await send(NOW - 10, 0), await last()]).toEqual([409, [40, 41]]);
+  });
+});
+
+test('an instance that Mobius 2 gives the state tag of an old one is found', async () => {
+  const { base, bridge, container, add } = await start(mobius2);
+  const own = container('c');
+  for (let t = NOW - 6000; t < NOW - 100; t += 60) add(own, t, { con: 'old' });
+  const recent = async () => (await bridge.get(`/${base}/c/con?from=${NOW - 50}`)).records.map(({ vs }) => vs);
+  expect(await recent()).toEqual([]);
+  add(own, NOW - 20, { con: 'a' }).attributes.st = 1;
+  add(own, NOW - 10, { con: 'b' });
+  expect(await recent()).toEqual(['a', 'b']);
+});
+
 test('readings that were sent all at once cost only their range afterwards', async () => {
   const { base, bridge, cost } = await start(mobius4);
   expect((await post(bridge, `/${base}`, series('c', 300, NOW - 300 * 600, 600))).status).toBe(204);
@@ -250,6 +282,90 @@ describe('containers for readings', () => {
     expect((await post(bridge, '/cse-in', series('c', 3))).json.detail).toContain('holds only 2 instances');
     expect(cse.resources.base.descendants()).toEqual([]);
   });
+});
+
+describe('two names that would share a container', () => {
+  const readingOf = (n, t = T0) => [{ n, t, v: 1 }];
+
+  test.each([
+    ['a:x_y', 'a_x:y', 'is for the readings of "a:x_y"'],
+    ['a:b', 'a_b', 'is for the readings of "a:b"'],
+    ['a_b', 'a:b', 'give it the label "senml:name=a:b"'],
+    ['m/a:b/temp', 'm/a_b/temp', 'is for the readings of "a:b/temp"'],
+    ['urn:dev:1/temp', 'urn_dev:1/temp', 'is for the readings of "urn:dev:1/temp"'],
+    ['a:b/temp', 'a_b', 'is for the readings of "a:b"'],
+  ])('%s keeps it, and %s is refused', async (first, second, reason) => {
+    const { cse, bridge, settings } = await start(acme);
+    expect((await post(bridge, '/cse-in', readingOf(first))).status).toBe(204);
+    // An equal reading must not pass for one that is stored already. Another bridge knows only what the CSE has.
+    for (const [via, t] of [
+      [bridge, T0],
+      [await startBridge(settings), T0 + 1],
+    ])
+      expect((await post(via, '/cse-in', readingOf(second, t))).json).toMatchObject({
+        status: 409,
+        record: 1,
+        detail: expect.stringContaining(reason),
+      });
+    expect((await post(bridge, '/cse-in', readingOf(first, T0 + 2))).status).toBe(204);
+    expect(cse.resources.base.descendants().filter(({ isInstance }) => isInstance)).toHaveLength(2);
+  });
+
+  test('do not when their packs come together, to one bridge or to two', async () => {
+    const { cse, bridge, settings } = await start(acme);
+    for (const [name, other] of Object.entries({ a: bridge, b: await startBridge(settings) })) {
+      const replies = await Promise.all([
+        post(bridge, '/cse-in', readingOf(`${name}:x`)),
+        post(other, '/cse-in', readingOf(`${name}_x`, T0 + 1)),
+      ]);
+      expect(replies.map(({ status }) => status).sort()).toEqual([204, 409]);
+      expect(cse.resources.find(`cse-in/${name}_x`).resource.instances).toHaveLength(1);
+    }
+  });
+
+  test('a colon in a parent or in the target is no escape either', async () => {
+    const { cse, bridge } = await start(acme);
+    for (const [target, n] of [
+      ['/cse-in', 'a:de/x'],
+      ['/cse-in', 'a:df/x'],
+      ['/cse-in/a:df', 'x'],
+    ])
+      expect((await post(bridge, target, [{ n, v: 1 }])).text).toBe('');
+    const countAt = (path) => cse.resources.find(`cse-in/${path}`).resource.instances.length;
+    expect([countAt('a_de/x'), countAt('a_df/x')]).toEqual([1, 2]);
+  });
+
+  test("another application's container takes the name that its label gives, by any address", async () => {
+    const { cse, bridge, container } = await start(acme);
+    const dev = container('dev');
+    cse.resources.create(dev, 'm2m:cnt', 3, { rn: 'a_b', lbl: ['theirs', 'senml:name=a:b'] }, acme.admin);
+    for (const target of ['/cse-in/dev', `/${dev.attributes.ri}`])
+      expect((await post(bridge, target, readingOf('a:b'))).text).toBe('');
+  });
+
+  test('a container whose label the CSE drops is undone', async () => {
+    const { cse, bridge } = await start(acme);
+    cse.hook((request, proceed) => {
+      request.content?.['m2m:cnt']?.lbl.splice(1);
+      return proceed(request);
+    });
+    expect((await post(bridge, '/cse-in', readingOf('a:b'))).json.detail).toContain('does not keep the label');
+    expect(cse.resources.base.descendants()).toEqual([]);
+  });
+});
+
+test('a dry run refuses what a POST would, and changes nothing', async () => {
+  const { cse, bridge } = await start(acme, { newContainerMni: 3 });
+  await post(bridge, '/cse-in', series('a', 1));
+  cse.requests.length = 0;
+  const statusOf = async (pack) => (await post(bridge, '/?dry-run', pack)).status;
+  expect(await statusOf([...series('cse-in/a', 2), ...series('cse-in/b', 2), ...series('local/c', 2)])).toBe(204);
+  expect(await statusOf([{ n: 'cse-in/a', t: T0, v: 7 }])).toBe(409);
+  expect(await statusOf(series('cse-in/b', 4))).toBe(422);
+  expect([cse.requests.filter(({ method }) => method !== 'GET'), (await bridge.get('/local')).status]).toEqual([
+    [],
+    404,
+  ]);
 });
 
 test('a DELETE with a range never reaches a CSE', async () => {

@@ -16,12 +16,9 @@ import type { Cse } from './cse.js';
 import { addressBelow, isInstanceResource } from './descendants.js';
 import { retrieveGranted } from './granted-attributes.js';
 import { withoutOwnChildren } from './live/own-subscriptions.js';
-import type { PageSource } from './page.js';
+import { CONTENT_STATUS, type PageSource } from './page.js';
 import { UNLIMITED, withAllChildren } from './repairs/capped-children.js';
 import { ChildLevel } from './repairs/child-level.js';
-
-/** The Content Status of a response that has more to come. */
-const PARTIAL_CONTENT = 1;
 
 /** The readers that share a response also share its parts. */
 const parsed = new WeakMap<ValueMap, Resource | undefined>();
@@ -166,7 +163,10 @@ export class CseReader {
       }
       const resource = resourceIn(response, to);
       if (resource?.children.length) this.held.add(resource.children.length);
-      return resource && { resource, isPartial: response.cnst === PARTIAL_CONTENT };
+      const { cnst } = response;
+      return (
+        resource && { resource, isPartial: cnst === CONTENT_STATUS.partial, isFinal: cnst === CONTENT_STATUS.full }
+      );
     };
   }
 

@@ -1,11 +1,15 @@
 import type { FilterCriteria } from '../../translators/onem2m/primitive.js';
 import type { Resource } from '../../translators/onem2m/resource.js';
 
+export const CONTENT_STATUS = { partial: 1, full: 2 } as const;
+
 /** One answer to a RETRIEVE of a resource with its children. */
 export interface Page {
   readonly resource: Resource;
   /** Whether the CSE said that there is more. Most do not. */
   readonly isPartial: boolean;
+  /** Whether it said that there is no more. */
+  readonly isFinal: boolean;
 }
 
 /**

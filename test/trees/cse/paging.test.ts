@@ -2,7 +2,7 @@ import { formatTimestamp } from '../../../src/translators/onem2m/timestamp.js';
 import { MountedCse } from '../../../src/trees/cse/index.js';
 import { closeAfterTest } from '../../support/cleanup.js';
 import { startSite, T0 } from '../../support/describe-cse-writes.js';
-import { acme, mobius4, PROFILES, refusal, startCse } from '../../support/stand-in-cse/index.js';
+import { acme, mobius2, mobius4, PROFILES, refusal, startCse } from '../../support/stand-in-cse/index.js';
 import { acmePage } from '../../support/stand-in-cse/paging.js';
 
 const cappedAt = (cap) => ({
@@ -101,7 +101,30 @@ test('a history that cannot be had whole fails by name', async () => {
   expect((await bridge.get(`${site.ae}?lvl=2`)).json).toMatchObject(problem);
 });
 
-test('so do other children, once a cap has shown', async () => {
+describe('where `cni` still counts deleted instances, as on Mobius 2', () => {
+  test.each([0, 1, 3, 2000, 2100])('a history of %d is whole', async (length) => {
+    const { fill, parent, values } = await start(mobius2);
+    const readings = fill(length);
+    parent.attributes.cni = length + 2;
+    expect(await values('empty/con')).toEqual(readings);
+  });
+
+  test.each([
+    ['ignores `ofst`', (children) => children.slice(0, 50)],
+    ['gives nothing after an `ofst`', (children, query) => (query.has('ofst') ? [] : children.slice(0, 50))],
+  ])('a cut list still fails if the CSE %s', async (_, page) => {
+    const { cse, fill, parent, fetch } = await start(mobius2);
+    fill(60);
+    cse.hook(({ query }, proceed) => {
+      if (!query.has('rcn')) return proceed();
+      const instances = page(parent.instances, query).map(({ attributes }) => attributes);
+      return { rsc: 2000, pc: { 'm2m:rsp': { 'm2m:cin': instances } } };
+    });
+    expect((await fetch({ n: 'empty/con' })).json.detail).toContain('50 of the 60 instances');
+  });
+});
+
+test('children that nothing counts fail too, once a cap has shown', async () => {
   const { fill, bridge, site } = await start(mobius4);
   fill(600, { perSecond: 500, root: 'm2m:cnt', ty: 3 });
   expect((await bridge.get(`${site.ae}/empty?lvl=1`)).json.detail).toContain('only some of the children');

@@ -53,10 +53,10 @@ export class Filters {
     const times = stateTags || (!Number.isNaN(ct) && (await works(moment)));
     if (!times) return { times, stateTags, labels: false, expressions: false };
 
-    // With no reading to look for, a CSE is taken to have labels until it refuses them.
+    // With no reading to look for, a CSE is taken to have labels unless it refuses them.
     const t = readingIn('', attributes)?.t;
-    const labels =
-      t === undefined || (await works(stateTags ? tagged : moment, labelsWithin({ from: t - 60, to: t + 1 })));
+    const [span, lbl] = [stateTags ? tagged : moment, labelsWithin({ from: (t ?? ct) - 60, to: (t ?? ct) + 1 })];
+    const labels = await (t === undefined ? this.trial(this.criteriaOf(span, lbl)).then(Boolean) : works(span, lbl));
     const ahead = await this.trial({ ty: [tyOf(this.latest)], aq: DATED_AHEAD, lim: 10 });
     const expressions =
       ahead?.every(

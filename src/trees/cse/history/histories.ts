@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { concat, getOrAdd } from '../../../base/collections.js';
 import { isKind } from '../../../base/error.js';
-import type { ValueMap } from '../../../base/value.js';
+import type { Value, ValueMap } from '../../../base/value.js';
 import type { TimeRange } from '../../../engine/range.js';
 import type { NameQuery } from '../../../engine/tree.js';
 import { stringifyJson } from '../../../formats/json.js';
@@ -10,9 +10,10 @@ import type { ResolvedRecord } from '../../../senml/record.js';
 import { TIME_TOLERANCE } from '../../../senml/time.js';
 import { LATEST } from '../../../translators/onem2m/address.js';
 import { historyOf } from '../../../translators/onem2m/history.js';
-import { hasHistory } from '../../../translators/onem2m/resource-type.js';
+import { timeOfInstance } from '../../../translators/onem2m/reading.js';
+import { hasHistory, TY } from '../../../translators/onem2m/resource-type.js';
 import { recordsOf, tyOf, type Resource } from '../../../translators/onem2m/resource.js';
-import { createdAt } from '../../../translators/onem2m/timestamp.js';
+import { createdAt, formatTimestamp } from '../../../translators/onem2m/timestamp.js';
 import type { CseReader } from '../cse-reader.js';
 import { inOrderOfCreation } from '../repairs/capped-children.js';
 import { Filters, type Abilities } from './filters.js';
@@ -31,12 +32,16 @@ interface Knowledge {
   created?: unknown;
   abilities?: Promise<Abilities>;
   lead?: Promise<void>;
+  /** The instance with the highest state tag so far, without its content. */
+  latest?: Resource;
+  /** A probe has shown that the CSE's state tags count the instances. */
+  hasStateTags?: boolean;
 }
 
 /** What is known of the containers of one CSE, for each originator apart. To forget any of it costs only time. */
 export class KnownHistories {
-  /** The paths of containers that were searched lately. */
-  readonly searched = new LRUCache<string, true>({ max: MOST_PATHS });
+  /** The paths of containers whose last search had to read the latest instance, as the next will then likely have to. */
+  readonly changing = new LRUCache<string, true>({ max: MOST_PATHS });
   private readonly known = new LRUCache<string, Knowledge>({
     maxSize: 8 * MOST_ZONES,
     sizeCalculation: ({ timeline }) => 4 + timeline.size,
@@ -44,18 +49,24 @@ export class KnownHistories {
 
   /** Notes an instance that the bridge has created. */
   created(originator: string | undefined, instance: ValueMap): void {
-    const key = stringifyJson([originator ?? '', instance.pi ?? '']);
+    const key = keyOf(originator, instance.pi);
     const knowledge = this.known.get(key) ?? { timeline: new Timeline() };
-    knowledge.timeline.learn([instance]);
+    learnLatest(knowledge, instance);
     this.keep(key, knowledge);
+  }
+
+  /** A container's latest instance, if that is known. Each new instance raises the container's `st`, and gets the same. */
+  latestOf(originator: string | undefined, { ri, ct, st }: ValueMap): Resource | undefined {
+    const { latest, created, hasStateTags } = this.known.get(keyOf(originator, ri)) ?? {};
+    return hasStateTags && created === ct && st !== undefined && latest?.attributes.st === st ? latest : undefined;
   }
 
   async using<T>(
     originator: string | undefined,
-    { ri = '', ct }: ValueMap,
+    { ri, ct }: ValueMap,
     use: (its: Knowledge) => Promise<T>,
   ): Promise<T> {
-    const key = stringifyJson([originator ?? '', ri]);
+    const key = keyOf(originator, ri);
     const earlier = this.known.get(key);
     const knowledge = earlier && (earlier.created ?? ct) === ct ? earlier : { timeline: new Timeline() };
     knowledge.created = ct;
@@ -64,7 +75,7 @@ export class KnownHistories {
       return await use(knowledge);
     } catch (error) {
       // A probe that failed is made again.
-      knowledge.abilities = knowledge.lead = undefined;
+      knowledge.abilities = knowledge.lead = knowledge.hasStateTags = undefined;
       throw error;
     } finally {
       this.keep(key, knowledge);
@@ -90,7 +101,7 @@ export class Histories {
 
   /** Saves a search one round trip, by reading a long history's latest instance along with its container. */
   prepare(path: string, queries: readonly NameQuery[]): void {
-    if (this.known.searched.has(path) && queries.some(({ t, range }) => (t ?? range) !== undefined))
+    if (this.known.changing.has(path) && queries.some(({ t, range }) => (t ?? range) !== undefined))
       this.reader.read(joinName(path, LATEST)).catch(() => undefined);
   }
 
@@ -117,27 +128,45 @@ export class Histories {
     const count = Number(resource.attributes.cni);
     const isSearched = hasHistory(tyOf(resource)) && count > SHORT_HISTORY && !contains(range, {});
     const source = isSearched ? this.reader.instancePages(path) : undefined;
-    const latest = source && (await this.reader.read(joinName(path, LATEST)).catch(unlessDenied));
+    if (!source) return whole();
+    const known = this.known.latestOf(this.originator, resource.attributes);
+    const latest = known ?? (await this.reader.read(joinName(path, LATEST)).catch(unlessDenied));
     if (!latest) return whole();
-    this.known.searched.set(path, true);
+    this.known.changing.set(path, known ? undefined : true);
 
     return this.known.using(this.originator, resource.attributes, async (knowledge) => {
       const { timeline } = knowledge;
-      timeline.learn([latest.attributes]);
+      if (!known) learnLatest(knowledge, latest.attributes);
       const filters = new Filters(source, latest, timeline);
       const abilities = await (knowledge.abilities ??= filters.probe(count));
+      knowledge.hasStateTags = abilities.stateTags;
       const findLead = (): Promise<void> => (knowledge.lead ??= filters.findLead(count));
       const search = new Search({ resource, latest, timeline, abilities, filters, findLead });
       const found = abilities.times ? await search.find(range).catch(unlessDenied) : undefined;
       if (found) return found;
       const all = await whole();
+      const until = createdAt(latest.attributes);
       timeline.learn(
         all.map(({ attributes }) => attributes),
-        { since: -Infinity, until: createdAt(latest.attributes) },
+        { since: -Infinity, until },
       );
+      if (until > timeline.checkedUntil) timeline.checkedUntil = until;
       return all;
     });
   }
+}
+
+function keyOf(originator: string | undefined, id: Value | undefined): string {
+  return stringifyJson([originator ?? '', id ?? '']);
+}
+
+function learnLatest(knowledge: Knowledge, instance: ValueMap): void {
+  const { ty, st, ct } = instance;
+  knowledge.timeline.learn([instance]);
+  if (ty !== TY.contentInstance || Number(knowledge.latest?.attributes.st) > Number(st)) return;
+  const t = timeOfInstance(instance);
+  const dgt = t === undefined ? undefined : formatTimestamp(t);
+  knowledge.latest = { root: 'm2m:cin', attributes: { ty, st, ct, dgt }, children: [] };
 }
 
 /** Few ranges that hold all that some queries of one name ask for. */

@@ -72,7 +72,8 @@ export class Search {
     let end = Math.min(to, timeOfInstance(latest.attributes) ?? created);
     let length = Math.max((2 * last * (created - createdAt(resource.attributes))) / this.count || 0, 1);
     if (abilities.stateTags && to > created && last < this.count) {
-      const start = timeline.startOfZone(Math.max(this.top - last + 1, 0));
+      // One more instance mostly shows that those before it are too old, which saves asking for them.
+      const start = timeline.startOfZone(Math.max(this.top - last, 0));
       if (!(await this.ask({ ...EVERYTHING, start }))) return false;
       [this.tail, end, length] = [start, created, Math.max(HOUR, length)];
     }

@@ -66,6 +66,8 @@ export async function withAllChildren(
 /** One attempt to collect a resource's children. */
 class Listing {
   private readonly children = new Map<unknown, Resource>();
+  /** The CSE has said that the list ends with the children so far, so a higher `cni` is out of date. */
+  private isAtEnd = false;
 
   constructor(
     private readonly path: string,
@@ -106,15 +108,19 @@ class Listing {
   private get missing(): number {
     const { resource } = this.first;
     const { cni } = resource.attributes;
-    return hasHistory(tyOf(resource)) && typeof cni === 'number' ? Math.max(cni - this.instances, 0) : 0;
+    const isCounted = hasHistory(tyOf(resource)) && typeof cni === 'number' && !this.isAtEnd;
+    return isCounted ? Math.max(cni - this.instances, 0) : 0;
   }
 
   /** Goes on until a page brings nothing new. Resolves to false if the list has shifted by more than the overlap. */
   private async followOffsets(): Promise<boolean> {
     const overlap = Math.min(OVERLAP, Math.ceil(this.children.size / 4));
+    this.isAtEnd = this.first.isFinal;
     while (this.children.size > overlap) {
       const page = await this.source({ ofst: this.children.size - overlap });
       const added = this.add(page);
+      // Only a page that is just the overlap shows that `ofst` works, and that nothing follows.
+      this.isAtEnd = added === 0 && page?.isFinal === true && page.resource.children.length === overlap;
       if (added === 0) break;
       if (added === page?.resource.children.length) return false;
     }

@@ -11,6 +11,8 @@ import { malformedAddress } from './malformed-address.js';
 import { plainerReadings } from './plainer-readings.js';
 import { prefixedParameters } from './prefixed-parameters.js';
 import type { Repair } from './repair.js';
+import { repeatedStateTags } from './repeated-state-tags.js';
+import { staleCount } from './stale-count.js';
 import { swappedStateTags } from './swapped-state-tags.js';
 import { unknownShortcut } from './unknown-shortcut.js';
 import { unmatchedLabels } from './unmatched-labels.js';
@@ -31,6 +33,8 @@ const REPAIRS = new Map<number, readonly Repair[]>([
       defaultResultContent,
       swappedStateTags,
       flatDescendants,
+      staleCount,
+      repeatedStateTags,
       unmatchedLabels,
       unpublishedIds,
       unknownShortcut,
