@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { finished, PassThrough, type Readable } from 'node:stream';
 import { asBridgeError, BridgeError, quote } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import { parseMediaType } from '../../formats/media-type.js';
@@ -12,10 +13,16 @@ function hasBody({ headers }: IncomingMessage): boolean {
   return headers['transfer-encoding'] !== undefined || Number(headers['content-length'] ?? 0) > 0;
 }
 
-/** A request's body for the next hop: the stream itself, unless a body parser has used that up. */
-export function bodyToPass(request: IncomingMessage): IncomingMessage | Buffer | undefined {
+/** A request's body for the next hop: its bytes if all have arrived, and else a stream that the hop may destroy. */
+export function bodyToPass(request: IncomingMessage): Readable | Buffer | undefined {
   if (!hasBody(request)) return undefined;
-  return request.readableEnded ? alreadyParsed(request) : request;
+  if (request.readableEnded) return alreadyParsed(request);
+  if (request.complete) return (request.read() as Buffer | null) ?? NO_BYTES;
+  // To destroy the request's own stream would close the connection, and the caller would get no reply.
+  const stream = request.pipe(new PassThrough());
+  stream.on('error', () => undefined).on('close', () => request.resume());
+  finished(request, (error) => error && stream.destroy(error));
+  return stream;
 }
 
 /** A request's body. What it reads goes back into the stream, so the request can still be passed on whole. */

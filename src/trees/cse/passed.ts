@@ -1,4 +1,4 @@
-import { finished, Readable, Transform, type TransformCallback } from 'node:stream';
+import { pipeline, Readable, Transform, type TransformCallback } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { merge } from '../../base/collections.js';
 import { fieldIn } from '../../base/headers.js';
@@ -66,10 +66,8 @@ class Copying extends Transform {
 
   constructor(body: Readable) {
     super();
-    // Unlike `pipeline`, this leaves the caller's connection open for a refusal if the CSE fails. Whoever reads the
-    // copy learns of a failure, even if it has come before.
-    finished(body, (error) => error && this.destroy(error));
-    body.pipe(this).on('error', () => undefined);
+    // Whoever reads the copy learns of a failure.
+    pipeline(body, this, () => undefined);
   }
 
   /** Undefined if they are too many. */
