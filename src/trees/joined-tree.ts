@@ -4,7 +4,7 @@ import { waitingFor } from '../base/upstream.js';
 import { grouped, inSlices, type Work } from '../base/work.js';
 import { unlessAllDenied } from '../engine/access.js';
 import type { TimeRange } from '../engine/range.js';
-import { isPathQuery, type Context, type Plan, type Query, type ResourceTree } from '../engine/tree.js';
+import { isPathQuery, type Context, type PathQuery, type Plan, type Query, type ResourceTree } from '../engine/tree.js';
 import { resourceOf, rootOf } from '../senml/name.js';
 import type { ResolvedRecord } from '../senml/record.js';
 import type { Coordinator } from '../transactions/coordinator.js';
@@ -37,9 +37,10 @@ export class JoinedTree implements ResourceTree {
       this.roots.visible(await this.local.tree.select(local, context));
     if (remote.size === 0) return selectLocal();
 
-    const read = async (): Promise<ResolvedRecord[]> => {
+    const read = (): Promise<readonly ResolvedRecord[]> => {
       const reads = [...remote].map(([name, part]) => this.mountOf(name).tree.select(part, context));
-      return concat(await unlessAllDenied(local.length > 0 ? [selectLocal(), ...reads] : reads));
+      if (local.length > 0) reads.unshift(selectLocal());
+      return reads.length === 1 && reads[0] ? reads[0] : unlessAllDenied(reads).then(concat);
     };
     // A CSE may hold such a request for minutes, and no patch can wait for that.
     const wait = context.retrieval?.waitsFor;
@@ -99,16 +100,19 @@ export class JoinedTree implements ResourceTree {
 
   private *route(queries: readonly Query[]): Work<{ local: readonly Query[]; remote: Map<string, Query[]> }> {
     if (this.remotes.size === 0) return { local: queries, remote: new Map() };
-    const intoMounts = (query: Query): Query[] =>
-      isPathQuery(query) && query.path === '' && query.depth > 0
-        ? [...this.remotes.keys()].map((path) => ({ ...query, path, depth: query.depth - 1 }))
-        : [];
+    const intoMounts = (query: PathQuery): Query[] =>
+      [...this.remotes.keys()].map((path) => ({ ...query, path, depth: query.depth - 1 }));
     const remote = yield* grouped(
-      [...queries, ...concat(queries.map(intoMounts))],
+      queries.concat(queries.filter(isOfTop).flatMap(intoMounts)),
       (query) => this.mountOf(isPathQuery(query) ? query.path : resourceOf(query.n)).name,
     );
     const local = remote.get(this.local.name) ?? [];
     remote.delete(this.local.name);
     return { local, remote };
   }
+}
+
+/** Whether a query goes on from the top of the tree, and so into every mount. */
+function isOfTop(query: Query): query is PathQuery {
+  return isPathQuery(query) && query.path === '' && query.depth > 0;
 }

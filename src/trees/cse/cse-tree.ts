@@ -1,7 +1,7 @@
 import { concat } from '../../base/collections.js';
 import { BridgeError, quote } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
-import { entriesOf } from '../../base/value.js';
+import { entriesOf, pickEntries } from '../../base/value.js';
 import { unlessAllDenied } from '../../engine/access.js';
 import { OperationSlot } from '../../engine/operation.js';
 import { alwaysWritten } from '../../engine/patch.js';
@@ -48,10 +48,8 @@ export class CseTree implements RemoteTree<CseStep> {
     this.overwrites = new CseOverwrites(cse, options);
   }
 
-  async select(queries: readonly Query[], context: MountContext): Promise<ResolvedRecord[]> {
-    if (context.retrieval) return this.retrieve(context.retrieval, context);
-    const reader = this.readerFor(context);
-    return mergeReads(await unlessAllDenied(readAll(queries, reader, this.historiesOf(reader, context))));
+  select(queries: readonly Query[], context: MountContext): Promise<ResolvedRecord[]> {
+    return context.retrieval ? this.retrieve(context.retrieval, context) : this.read(queries, context);
   }
 
   extentOf(queries: readonly Query[]): PathQuery[] {
@@ -116,6 +114,11 @@ export class CseTree implements RemoteTree<CseStep> {
     return Promise.resolve(historyNameOf(name));
   }
 
+  private async read(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {
+    const reader = this.readerFor(context);
+    return mergeReads(await unlessAllDenied(readAll(queries, reader, this.historiesOf(reader, context))));
+  }
+
   /** The CSE is asked for the whole resource first, as most get an attribute list wrong. */
   private async retrieve(retrieval: Retrieval, context: Context): Promise<ResolvedRecord[]> {
     const { path, request, attributes: wanted } = retrieval;
@@ -125,10 +128,10 @@ export class CseTree implements RemoteTree<CseStep> {
     const whole = await send(request);
     retrieval.response =
       (wanted && isDenial(whole) ? await retrieveGranted(request, wanted, send) : undefined) ?? whole;
-    const isWanted = ([name]: readonly [string, unknown]): boolean => wanted?.includes(name) ?? true;
+    const isWanted = (name: string): boolean => wanted?.includes(name) ?? true;
     return concat(
       resourcesIn(retrieval.response, path).map(([at, { attributes }]) =>
-        attributeRecords(at, entriesOf(attributes).filter(isWanted)),
+        attributeRecords(at, entriesOf(pickEntries(attributes, isWanted))),
       ),
     );
   }
