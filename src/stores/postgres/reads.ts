@@ -1,11 +1,11 @@
-import { each, inSlices, isDue, type Work } from '../../base/work.js';
+import { each, isDue, type Work } from '../../base/work.js';
 import type { Expiry } from '../../engine/range.js';
 import { isPathQuery, type Query } from '../../engine/tree.js';
 import { depthOf, joinName, resourceOf } from '../../senml/name.js';
 import * as keys from '../keys.js';
 import { checkSize, UNBOUNDED } from '../result-size.js';
 import { ArrayParameter } from './array-parameter.js';
-import type { Sql } from './sql.js';
+import { inSlicesOn, type Sql } from './sql.js';
 
 export interface Row {
   /** The driver gives a bigint as text. */
@@ -111,7 +111,7 @@ const CHILDREN = {
  */
 export async function findRows(sql: Sql, reads: readonly (readonly Query[])[], bounds = UNBOUNDED): Promise<Row[][]> {
   const limits = [bounds.records + 1, bounds.bytes].map((limit) => (limit < Infinity ? limit : null));
-  const { spans, ranges } = await inSlices(spanColumns(reads));
+  const { spans, ranges } = await inSlicesOn(sql, spanColumns(reads));
   const rows = await sql<Row & { read: number }>(ranges ? FIND_IN_RANGES : FIND, [
     ...spans,
     ...limits,
@@ -123,20 +123,20 @@ export async function findRows(sql: Sql, reads: readonly (readonly Query[])[], b
     bytes += row.record.length;
     found[row.read]?.push(row);
   };
-  await inSlices(each(rows, take));
+  await inSlicesOn(sql, each(rows, take));
   checkSize(rows.length, bytes, bounds);
   return found;
 }
 
 export async function findBatch(sql: Sql, query: Query, limit: number, expiry: Expiry | undefined): Promise<Row[]> {
-  const { spans, ranges } = await inSlices(spanColumns([[{ ...query, range: expiry }]]));
+  const { spans, ranges } = await inSlicesOn(sql, spanColumns([[{ ...query, range: expiry }]]));
   return ranges ? sql(EXPIRED, [...spans, limit, expiry?.spared ?? 0, ...ranges]) : sql(BATCH, [...spans, limit]);
 }
 
 /** Whether there are rows at or below each of some paths. */
 export async function haveRows(sql: Sql, paths: readonly string[]): Promise<boolean[]> {
   const distinct = [...new Set(paths)];
-  const { spans } = await inSlices(spanColumns(distinct.map((path) => [{ path, depth: Infinity }])));
+  const { spans } = await inSlicesOn(sql, spanColumns(distinct.map((path) => [{ path, depth: Infinity }])));
   const existing = new Set((await sql<{ read: number }>(ANY, [...spans, 1])).map(({ read }) => distinct[read]));
   return paths.map((path) => existing.has(path));
 }

@@ -1,4 +1,4 @@
-import { each, inSlices, mapped, workOf, type Work } from '../../base/work.js';
+import { each, mapped, workOf, type Work } from '../../base/work.js';
 import { subjectOf, type Change, type Plan, type Query } from '../../engine/tree.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { checkFitsKey } from '../keys.js';
@@ -7,7 +7,7 @@ import { decodeStored } from '../stored-record.js';
 import { Locks } from './locks.js';
 import { notify } from './notices.js';
 import { findRows, type Row } from './reads.js';
-import type { Sql, Statement } from './sql.js';
+import { inSlicesOn, type Sql, type Statement } from './sql.js';
 import { writeRows, type Writes } from './writes.js';
 
 export interface Update {
@@ -70,7 +70,7 @@ export class Transaction<U extends Update> {
     const planned = new Map<U, Writes>();
     for (const [index, update] of updates.entries()) {
       try {
-        planned.set(update, await inSlices(writesOf(update, found[index] ?? [])));
+        planned.set(update, await inSlicesOn(this.sql, writesOf(update, found[index] ?? [])));
       } catch (refusal) {
         this.outcomes.set(update, { refusal });
       }
@@ -82,7 +82,11 @@ export class Transaction<U extends Update> {
     for (const update of applied) this.outcomes.set(update, 'applied');
     const writes = applied.flatMap((update) => planned.get(update) ?? []);
     await writeRows(this.sql, writes);
-    for (const { changes } of writes) await inSlices(each(changes, (change) => this.changed.add(subjectOf(change).n)));
+    for (const { changes } of writes)
+      await inSlicesOn(
+        this.sql,
+        each(changes, (change) => this.changed.add(subjectOf(change).n)),
+      );
   }
 
   private async lock(updates: readonly U[], statement: Statement): Promise<void> {

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { each, inSlices, type Work } from '../../base/work.js';
+import { each, type Work } from '../../base/work.js';
 import type { Change } from '../../engine/tree.js';
 import { depthOf, resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
@@ -8,7 +8,7 @@ import { TRIAL_BYTES } from '../store.js';
 import { encodeStored } from '../stored-record.js';
 import { ArrayParameter } from './array-parameter.js';
 import { lockOf } from './schema.js';
-import type { Sql } from './sql.js';
+import { inSlicesOn, type Sql } from './sql.js';
 
 /** What an update changes, and the sequence numbers of the Records that it has read. */
 export interface Writes {
@@ -44,11 +44,17 @@ const WRITE = {
 
 /** A new Record goes to the end of the store's order, and one that replaces another takes its place. */
 export async function writeRows(sql: Sql, writes: readonly Writes[]): Promise<void> {
-  const placed = await inSlices(placesOf(writes));
+  const placed = await inSlicesOn(sql, placesOf(writes));
   let next = await reserve(sql, placed.added);
   for (let start = 0; start < placed.all.length; start += CHANGES_PER_STATEMENT) {
     const page = placed.all.slice(start, start + CHANGES_PER_STATEMENT);
-    await sql(WRITE, await inSlices(parametersOf(page, () => next++)));
+    await sql(
+      WRITE,
+      await inSlicesOn(
+        sql,
+        parametersOf(page, () => next++),
+      ),
+    );
   }
 }
 

@@ -1,8 +1,9 @@
+import { divisible } from '../../../src/base/work.js';
 import { Engine } from '../../../src/engine/index.js';
 import { PostgresStore } from '../../../src/stores/postgres/postgres-store.js';
 import { startBridge } from '../../support/bridge.js';
 import { eventually } from '../../support/live.js';
-import { describePostgres, openPostgres, postgresUrl, relayTo, runSql } from '../../support/postgres.js';
+import { describePostgres, openPostgres, POSTGRES_URL, postgresUrl, relayTo, runSql } from '../../support/postgres.js';
 import { filled, openLmdb } from '../../support/trees.js';
 
 const T0 = 1_700_000_000;
@@ -22,6 +23,22 @@ describePostgres('the PostgreSQL store', () => {
     await (await filled(await openPostgres(url), [{ n: 'd/z', v: 1 }])).close();
     const store = await filled(await openPostgres(url), [{ n: 'd/a', v: 2 }]);
     expect((await new Engine(store).read('/d')).map(({ n }) => n)).toEqual(['d/z', 'd/a']);
+  });
+
+  test('does not fall silent in a transaction whose plan takes long', async () => {
+    const store = await openPostgres();
+    let isHeard = false;
+    function* longPlan() {
+      while (!isHeard) yield;
+      return [{ after: { n: 'd/x', v: 1 } }];
+    }
+    const update = store.update([], divisible(longPlan), {});
+    const waiting = "SELECT FROM pg_stat_activity WHERE state = 'idle in transaction' AND query = 'SELECT'";
+    await eventually(async () => expect(await runSql(POSTGRES_URL, waiting)).not.toEqual([])).finally(
+      () => (isHeard = true),
+    );
+    await update;
+    expect(await store.has('d', {})).toBe(true);
   });
 
   test('refuses a newer format by name, also one that comes while it is open', async () => {
