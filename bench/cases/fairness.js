@@ -58,7 +58,12 @@ function ofCse(round) {
     'a patch of readings that are there already': patch(
       listOf(INSTANCES, (v) => ({ n: `${log.slice(1)}/con`, t: 1_700_000_000 + v, vs: `${v}` })),
     ),
-    'a read of a history': { path: `${log}?depth=1`, headers: { ...ORIGINATOR, ...SENML } },
+    'a read of a history': {
+      method: 'POST',
+      path: log,
+      headers: { ...ORIGINATOR, ...SENML, 'Content-Type': 'application/senml-etch+json' },
+      body: encodePack([{ n: `${log.slice(1)}/con` }]),
+    },
     'a partial retrieve with children': { path: `${log}?rcn=4&atrl=con+ct`, headers: ONEM2M },
   };
 }

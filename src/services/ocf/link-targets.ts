@@ -1,5 +1,6 @@
 import { BridgeError, quote } from '../../base/error.js';
 import type { ValueMap } from '../../base/value.js';
+import { allInSlices } from '../../base/work.js';
 import type { Context } from '../../engine/tree.js';
 import { originForm } from '../../formats/request-target.js';
 import { rootOf } from '../../senml/name.js';
@@ -41,19 +42,17 @@ export class LinkTargets implements CollectionKind {
   ) {}
 
   of(collection: string, links: readonly Link[], context: Context): Promise<LinkTarget[]> {
-    return Promise.all(links.map((link) => this.follow(link, this.deviceOf(collection), context)));
+    return allInSlices(links, (link) => this.follow(link, this.deviceOf(collection), context));
   }
 
   /** A Link for each member of a oneM2M group. OCF reaches them only through the bridge, so none is remote. */
   async ofGroup(group: string, attributes: ValueMap, context: Context): Promise<LinkTarget[]> {
     const members = await this.host.groups.listedIn(group, attributes, context);
-    return Promise.all(
-      members.map(async ({ path, failure }) => {
-        const href = hrefOfPath(path);
-        const link = { href, rel: path === group ? ['self', 'item'] : ['item'], p: MEMBER_POLICY };
-        return { link, href, isRemote: false, path: failure ?? (await this.mounts.resolve(path, context)) };
-      }),
-    );
+    return allInSlices(members, async ({ path, failure }) => {
+      const href = hrefOfPath(path);
+      const link = { href, rel: path === group ? ['self', 'item'] : ['item'], p: MEMBER_POLICY };
+      return { link, href, isRemote: false, path: failure ?? (await this.mounts.resolve(path, context)) };
+    });
   }
 
   /** The name of the OCF device that hosts a path, or the empty string for the bridge's own. */

@@ -1,6 +1,7 @@
 import { BridgeError, quote } from '../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../base/limits.js';
 import type { ValueMap } from '../../base/value.js';
+import { allInSlices } from '../../base/work.js';
 import { newOperation } from '../../engine/operation.js';
 import type { Context } from '../../engine/tree.js';
 import type { TypedMap, TypedValue } from '../../formats/cbor-double.js';
@@ -12,7 +13,7 @@ import { isSelected, type Selectors } from '../../translators/ocf/query.js';
 import { hrefOfPath } from '../../translators/ocf/representation.js';
 import type { LinkTarget, LinkTargets } from './link-targets.js';
 import { checkImplemented, type View } from './view.js';
-import { viewIn, type Readings, type Views } from './views.js';
+import { joined, viewIn, type Readings, type Views } from './views.js';
 
 /** What a RETRIEVE and an UPDATE work with. */
 export interface Parts {
@@ -98,7 +99,7 @@ export class Retrieval {
     const read = this.parts.views.each(fresh, context);
     for (const path of fresh) reads.set(path, read);
     const all = await Promise.all([...new Set(paths.flatMap((path) => reads.get(path) ?? []))]);
-    return new Map(all.flatMap((readings) => [...readings]));
+    return joined(all);
   }
 
   /** Refuses a response that nested Collections have multiplied past the limit. */
@@ -142,9 +143,7 @@ export class Retrieval {
         return this.failed(href, this.parts.views.failure(error));
       }
     };
-    return Promise.all(
-      members.map((each) => (isWatched(each) ? item(each, watched, context) : item(each, others, quiet))),
-    );
+    return allInSlices(members, (each) => (isWatched(each) ? item(each, watched, context) : item(each, others, quiet)));
   }
 
   private typed(properties: ValueMap, { numbers }: View): TypedMap {

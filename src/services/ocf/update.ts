@@ -1,9 +1,10 @@
 import { groupBy } from '../../base/collections.js';
-import { TaskGroup } from '../../base/concurrency.js';
+import { endOfTurn, TaskGroup } from '../../base/concurrency.js';
 import { BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf } from '../../base/limits.js';
 import { SUCCESS, type Status } from '../../base/status.js';
 import { isMap } from '../../base/value.js';
+import { allInSlices, STEP_ITEMS } from '../../base/work.js';
 import type { Context } from '../../engine/tree.js';
 import { isTypedMap, type TypedMap, type TypedValue } from '../../formats/cbor-double.js';
 import { untyped } from '../../formats/cbor.js';
@@ -33,6 +34,8 @@ interface Outcome {
 /** An UPDATE has a payload in its response, which HTTP's 204 cannot. */
 const UPDATED: Status = { ...SUCCESS.changed, http: SUCCESS.content.http };
 const NO_QUERY: OcfQuery = { items: [], selectors: NO_SELECTORS };
+/** So many local members are patched at a time: enough to share a commit, and few enough for that to be brief. */
+const LOCAL_WIDTH = 250;
 
 /** An item of a batch, with the number types that it came with. */
 interface TypedItem extends TypedMap {
@@ -49,6 +52,7 @@ interface Step {
 /** One UPDATE request. It is applied first and described afterwards, so its response shows the final state. */
 export class Update {
   private readonly changed = new Set<string>();
+  private readonly local = new TaskGroup(LOCAL_WIDTH);
   private readonly upstream: TaskGroup;
 
   constructor(
@@ -110,9 +114,9 @@ export class Update {
   }
 
   private async inTurn<T>(path: string, write: () => Promise<T>): Promise<T> {
-    if (!isRemote(this.resources.mounts.mountOf(path))) return write();
+    const tasks = isRemote(this.resources.mounts.mountOf(path)) ? this.upstream : this.local;
     // A failure inside the group would fail the items that wait for their turn.
-    const [result] = await this.upstream.run(() => Promise.allSettled([write()]));
+    const [result] = await tasks.run(() => Promise.allSettled([write()]));
     if (result.status === 'rejected') throw result.reason;
     return result.value;
   }
@@ -141,11 +145,9 @@ export class Update {
       }
     };
     // Resources are updated at the same time, so that local ones share a commit, and each takes its items in order.
-    await Promise.all(
-      [...groupBy(steps, ({ target }) => target.path).values()].map(async (inOrder) => {
-        for (const step of inOrder) await take(step);
-      }),
-    );
+    await allInSlices([...groupBy(steps, ({ target }) => target.path).values()], async (inOrder) => {
+      for (const step of inOrder) await take(step);
+    });
     return steps;
   }
 
@@ -176,6 +178,7 @@ export class Update {
   ): Promise<TypedMap[]> {
     const items = [];
     for (const { target, outcome, failure } of steps) {
+      if (items.length % STEP_ITEMS === STEP_ITEMS - 1) await endOfTurn();
       const { href, path } = target;
       if (typeof path !== 'string') items.push(this.retrieval.failed(href, path));
       else if (failure) items.push(this.retrieval.failed(href, failure));

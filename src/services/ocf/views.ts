@@ -4,6 +4,7 @@ import { asBridgeError, BridgeError, isKind, quote } from '../../base/error.js';
 import { limitOf } from '../../base/limits.js';
 import { upstreamTimeout } from '../../base/upstream.js';
 import type { Value } from '../../base/value.js';
+import { grouped, inSlices, mapped, type Work } from '../../base/work.js';
 import { newOperation } from '../../engine/operation.js';
 import type { Context } from '../../engine/tree.js';
 import { joinName, resourceOf } from '../../senml/name.js';
@@ -42,7 +43,7 @@ export class Views {
   async each(paths: Iterable<string>, context: Context): Promise<Readings> {
     const groups = groupBy(new Set(paths), (path) => this.resources.mounts.mountOf(path));
     const readings = await Promise.all([...groups.values()].map((group) => this.withinWindow(group, context)));
-    return new Map(readings.flatMap((each) => [...each]));
+    return joined(readings);
   }
 
   /** An error as the outcome of one member of a batch. */
@@ -84,7 +85,9 @@ export class Views {
     };
 
     const whole = read(paths);
-    if (!(await settlesWithin(half, whole)))
+    // The store has time-outs of its own, and a large read of it that gives way would only be made slower one by one.
+    if (paths.every((path) => mounts.mountOf(path).kind === 'local')) await whole;
+    else if (!(await settlesWithin(half, whole)))
       await settlesWithin(half, paths.length > 1 ? Promise.race([whole, oneByOne()]) : whole);
     isOver = true;
     return new Map(
@@ -101,8 +104,8 @@ export class Views {
       paths.map((path) => ({ path, depth: 0 })),
       context,
     );
-    const stored = byResource(all);
-    const shown = permitted === all ? stored : byResource(permitted);
+    const stored = await inSlices(byResource(all));
+    const shown = permitted === all ? stored : await inSlices(byResource(permitted));
     const isOnDevice = (path: string): boolean => this.targets.deviceOf(path) !== '';
     const containers = paths.filter((path) => !isOnDevice(path) && hasHistory(tyOfRecords(stored.get(path) ?? [])));
     const latest = await this.latestOf(containers, context);
@@ -117,7 +120,7 @@ export class Views {
       const values = { records, readable: shown.get(path) ?? [], latest: latest.get(path) };
       return viewOf({ ...place, ...traits, ...values }, moduleClasses);
     };
-    return new Map(paths.map((path) => [path, readingOf(path)]));
+    return new Map(await inSlices(mapped(paths, (path) => [path, readingOf(path)] as const)));
   }
 
   /** For those of some Resources that are on devices. */
@@ -147,12 +150,16 @@ export class Views {
   }
 }
 
+export function joined(parts: readonly Readings[]): Readings {
+  return parts.length === 1 && parts[0] ? parts[0] : new Map(parts.flatMap((each) => [...each]));
+}
+
 export function viewIn(readings: Readings, path: string | BridgeError): View {
   const reading = typeof path === 'string' ? readings.get(path) : path;
   if (reading === undefined || reading instanceof BridgeError) throw asBridgeError(reading);
   return reading;
 }
 
-function byResource(records: readonly ResolvedRecord[]): Map<string, ResolvedRecord[]> {
-  return groupBy(records, ({ n }) => resourceOf(n));
+function byResource(records: readonly ResolvedRecord[]): Work<Map<string, ResolvedRecord[]>> {
+  return grouped(records, ({ n }) => resourceOf(n));
 }
