@@ -92,9 +92,9 @@ export class Resources {
    * Runs a check whose refusal tells of what is stored, such as a value's type. A caller with no right to the Record
    * that it names, or else to any of `names`, hears only that.
    */
-  async discreetly<T>(names: readonly string[], context: Context, check: () => T): Promise<T> {
+  async discreetly<T>(names: readonly string[], context: Context, check: () => T | Promise<T>): Promise<T> {
     try {
-      return check();
+      return await check();
     } catch (error) {
       if (!(error instanceof BridgeError)) throw error;
       const told = error.place.name === undefined ? names : [error.place.name];

@@ -1,5 +1,6 @@
 import { BridgeError, quote } from '../../base/error.js';
 import { entriesOf } from '../../base/value.js';
+import { inSlices } from '../../base/work.js';
 import { newOperation } from '../../engine/operation.js';
 import type { Context } from '../../engine/tree.js';
 import { resourceOf } from '../../senml/name.js';
@@ -9,8 +10,8 @@ import { fetchRecordsFor } from '../../translators/onem2m/packs.js';
 import { checkAttributeNames } from '../../translators/onem2m/partial-retrieve.js';
 import { DISCOVERY, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../translators/onem2m/primitive.js';
 import {
+  assembling,
   formatResource,
-  resourceOfRecords,
   rootOfRecords,
   tyOf,
   tyOfRecords,
@@ -37,8 +38,8 @@ export async function retrieveLocal(
 
   const { engine, mounts } = resources;
   const depth = rcn === RCN.attributes ? 0 : (fc?.lvl ?? Infinity);
-  const responseOf = (records: readonly ResolvedRecord[]): ResponsePrimitive => {
-    const resource = resourceOfRecords(path, records);
+  const responseOf = async (records: readonly ResolvedRecord[]): Promise<ResponsePrimitive> => {
+    const resource = await inSlices(assembling(path, records));
     return { rsc: RSC.ok, pc: formatResource(rcn === RCN.children ? { ...resource, attributes: {} } : resource) };
   };
   if (!attributes) return responseOf(await engine.readOwn(path, depth, context));
@@ -46,7 +47,7 @@ export async function retrieveLocal(
   const { all, shown } = await engine.inspect([{ path, depth, attributes }], context);
   if (all.length === 0 && !(await mounts.has(path, context)))
     throw new BridgeError('not-found', `there is no resource ${quote(`/${path}`)}`);
-  return narrowed(responseOf(all), { path, attributes, shown }, engine, context);
+  return narrowed(await responseOf(all), { path, attributes, shown }, engine, context);
 }
 
 async function fetchAttributes(

@@ -1,5 +1,6 @@
 import { BridgeError, isKind, quote } from '../../base/error.js';
 import { entriesOf, sameValue, type ValueMap } from '../../base/value.js';
+import { each, inSlices, mapped } from '../../base/work.js';
 import type { Context } from '../../engine/tree.js';
 import { escapeSegment, joinName, resourceOf } from '../../senml/name.js';
 import { attributesOf } from '../../senml/value.js';
@@ -27,20 +28,23 @@ export async function updateLocal(
   );
   if (stored.length === 0) throw new BridgeError('not-found', `there is no resource ${quote(`/${path}`)}`);
   const [ty, root, before] = [tyOfRecords(stored), rootOfRecords(stored), attributesOf(stored)];
-  const names = ['ty', ...Object.keys(content.attributes)].map((name) => joinName(path, escapeSegment(name)));
+  const names = await inSlices(
+    mapped(['ty', ...Object.keys(content.attributes)], (name) => joinName(path, escapeSegment(name))),
+  );
   await resources.discreetly(names, context, () => {
     if (content.root !== root)
       throw new BridgeError('invalid', `the resource is a ${root}, and the content a ${quote(content.root)}`);
   });
   if (content.children.length > 0) throw new BridgeError('invalid', 'an UPDATE cannot hold child resources');
 
-  const units = new Map(stored.map(({ n, u }) => [n, u]));
+  const units = new Map(stored.filter(({ u }) => u !== undefined).map(({ n, u }) => [n, u]));
   const attributes = isUntyped ? typedLike(before, content.attributes) : content.attributes;
-  const pack = patchRecordsFor(path, attributes).map((record) => ({ ...record, u: units.get(record.n) }));
+  const pack = await inSlices(
+    mapped(patchRecordsFor(path, attributes), (record) => ({ ...record, u: units.get(record.n) })),
+  );
   // Unlike a Patch Pack, an UPDATE may not even repeat the value of a read-only attribute.
-  await resources.discreetly(names, context, () => {
-    if (ty !== undefined) for (const { n } of pack) new AttributeRules(ty, root).checkUpdate(n);
-  });
+  const rules = ty === undefined ? undefined : new AttributeRules(ty, root);
+  await resources.discreetly(names, context, () => rules && inSlices(each(pack, ({ n }) => rules.checkUpdate(n))));
   if (pack.length > 0) await resources.engine.patch(path, pack, context);
 
   const after = request.rcn === RCN.nothing ? undefined : await readable(resources, path, context);

@@ -1,5 +1,7 @@
+import { endOfTurn } from '../../base/concurrency.js';
 import { BridgeError, quote } from '../../base/error.js';
 import { entriesOf, pickEntries, type ValueMap } from '../../base/value.js';
+import { inSlices, STEP_ITEMS } from '../../base/work.js';
 import type { Engine } from '../../engine/engine.js';
 import type { Context, NameQuery } from '../../engine/tree.js';
 import { escapeSegment, joinName, resourceOf } from '../../senml/name.js';
@@ -28,12 +30,15 @@ export async function narrowed(
   context: Context,
 ): Promise<ResponsePrimitive> {
   const resources = resourcesIn(response, path);
+  const isLarge = resources.length > STEP_ITEMS;
+  if (isLarge) await endOfTurn();
   const paths = new Set<string>();
   const names = new Set<string>();
   for (const { n } of shown) {
     paths.add(resourceOf(n));
     names.add(n);
   }
+  if (isLarge) await endOfTurn();
   // A resource with nothing to show may lack the attributes, or be closed to the caller.
   const empty = resources.filter(([at]) => !paths.has(at));
   if (empty.length > 0) {
@@ -50,12 +55,14 @@ export async function narrowed(
     .map(([, each]) => ({ attributes: each.attributes, ty: tyOf(each) }));
   if (asked && visible.length > 0) checkAttributeNames(asked, visible);
 
-  return mapResources(response, path, (at, attributes) =>
-    isVisible(at, attributes)
-      ? pickEntries(
-          attributes,
-          (name) => (asked?.includes(name) ?? true) && names.has(joinName(at, escapeSegment(name))),
-        )
-      : undefined,
+  return inSlices(
+    mapResources(response, path, (at, attributes) =>
+      isVisible(at, attributes)
+        ? pickEntries(
+            attributes,
+            (name) => (asked?.includes(name) ?? true) && names.has(joinName(at, escapeSegment(name))),
+          )
+        : undefined,
+    ),
   );
 }

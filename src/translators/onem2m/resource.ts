@@ -1,6 +1,7 @@
-import { getOrAdd, groupBy, listOf } from '../../base/collections.js';
+import { groupBy, listOf } from '../../base/collections.js';
 import { BridgeError } from '../../base/error.js';
 import { entriesOf, isMap, setEntry, type Value, type ValueMap } from '../../base/value.js';
+import { atOnce, grouped, isDue, type Work } from '../../base/work.js';
 import { attributeOf, escapeSegment, joinName, resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { attributesOf, valueToRecord } from '../../senml/value.js';
@@ -66,13 +67,21 @@ export function childPath(path: string, { attributes }: Resource): string {
  * Record of `ty`, or failing that the first, carries it in the field `root`.
  */
 export function recordsOf(path: string, resource: Resource): ResolvedRecord[] {
+  return atOnce(flattening(path, resource));
+}
+
+/** `recordsOf` as work. It adds to `found`. */
+export function* flattening(path: string, resource: Resource, found: ResolvedRecord[] = []): Work<ResolvedRecord[]> {
   const { root, attributes, children } = resource;
   const entries = entriesOf(attributes);
   const records = attributeRecords(path, entries);
   // Searching the Records' names would copy a long path into each, before any limit has refused it.
   const carrier = records[entries.findIndex(([name]) => name === 'ty')] ?? records[0];
   if (carrier && typeByTy(attributes.ty)?.root !== root) carrier.root = root;
-  return [...records, ...children.flatMap((child) => recordsOf(childPath(path, child), child))];
+  for (const record of records) found.push(record);
+  if (isDue(records.length)) yield;
+  for (const child of children) yield* flattening(childPath(path, child), child, found);
+  return found;
 }
 
 export function attributeRecords(path: string, entries: readonly (readonly [string, Value])[]): ResolvedRecord[] {
@@ -93,15 +102,29 @@ export function tyOfRecords(records: readonly ResolvedRecord[]): number | undefi
 
 /** The reverse of `recordsOf`. */
 export function resourceOfRecords(path: string, records: readonly ResolvedRecord[]): Resource {
-  const byResource = groupBy(records, ({ n }) => resourceOf(n));
-  const childPaths = new Map<string, string[]>();
-  for (const each of byResource.keys()) if (each !== '') getOrAdd(childPaths, resourceOf(each), () => []).push(each);
+  return atOnce(assembling(path, records));
+}
 
-  const build = (at: string): Resource => {
-    const own = byResource.get(at) ?? [];
-    // On a oneM2M resource, timed Records are its history and not its attributes.
-    const attributes = attributesOf(tyOfRecords(own) === undefined ? own : own.filter(({ t }) => t === undefined));
-    return { root: rootOfRecords(own), attributes, children: (childPaths.get(at) ?? []).map(build) };
-  };
-  return build(path);
+/** `resourceOfRecords` as work. */
+export function* assembling(path: string, records: readonly ResolvedRecord[]): Work<Resource> {
+  const byResource = yield* grouped(records, ({ n }) => resourceOf(n));
+  const childPaths = yield* grouped(
+    [...byResource.keys()].filter((each) => each !== ''),
+    resourceOf,
+  );
+  return yield* build(path, byResource, childPaths);
+}
+
+function* build(
+  path: string,
+  byResource: ReadonlyMap<string, ResolvedRecord[]>,
+  childPaths: ReadonlyMap<string, string[]>,
+): Work<Resource> {
+  const own = byResource.get(path) ?? [];
+  // On a oneM2M resource, timed Records are its history and not its attributes.
+  const attributes = attributesOf(tyOfRecords(own) === undefined ? own : own.filter(({ t }) => t === undefined));
+  if (isDue(own.length)) yield;
+  const children = [];
+  for (const child of childPaths.get(path) ?? []) children.push(yield* build(child, byResource, childPaths));
+  return { root: rootOfRecords(own), attributes, children };
 }

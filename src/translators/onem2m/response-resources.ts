@@ -1,5 +1,5 @@
-import { concat } from '../../base/collections.js';
 import type { ValueMap } from '../../base/value.js';
+import { isDue, type Work } from '../../base/work.js';
 import { joinName } from '../../senml/name.js';
 import { aggregate, aggregatedResponses } from './aggregate.js';
 import type { ResponsePrimitive } from './primitive.js';
@@ -23,23 +23,34 @@ function withDescendants(path: string, resource: Resource, found: Located[]): Lo
   return found;
 }
 
+type Change = (path: string, attributes: ValueMap) => ValueMap | undefined;
+
 /** A response in which each resource has the attributes that `change` gives. A child for which it gives none is left out. */
-export function mapResources(
-  response: ResponsePrimitive,
-  path: string,
-  change: (path: string, attributes: ValueMap) => ValueMap | undefined,
-): ResponsePrimitive {
-  const changed = (at: string, { root, attributes, children }: Resource): Resource[] => {
-    const own = change(at, attributes);
-    if (!own) return [];
-    return [{ root, attributes: own, children: concat(children.map((child) => changed(childPath(at, child), child))) }];
-  };
+export function* mapResources(response: ResponsePrimitive, path: string, change: Change): Work<ResponsePrimitive> {
   const resource = parseResource(response.pc);
-  if (resource) return { ...response, pc: changed(path, resource).map(formatResource)[0] };
-  const members = aggregatedResponses(response.pc)?.map((each, index) =>
-    mapResources(each, memberPath(path, index), change),
-  );
-  return members ? { ...response, pc: aggregate(members) } : response;
+  if (resource) {
+    const attributes = change(path, resource.attributes);
+    if (!attributes) return { ...response, pc: undefined };
+    const children = resource.children.length > 0 ? yield* changedChildren(path, resource, change) : [];
+    return { ...response, pc: formatResource({ root: resource.root, attributes, children }) };
+  }
+  const members = aggregatedResponses(response.pc);
+  if (!members) return response;
+  const changed = [];
+  for (const [index, each] of members.entries())
+    changed.push(yield* mapResources(each, memberPath(path, index), change));
+  return { ...response, pc: aggregate(changed) };
+}
+
+function* changedChildren(path: string, { children }: Resource, change: Change): Work<Resource[]> {
+  const changed = [];
+  for (const child of children) {
+    const at = childPath(path, child);
+    const attributes = change(at, child.attributes);
+    if (attributes) changed.push({ root: child.root, attributes, children: yield* changedChildren(at, child, change) });
+    if (isDue()) yield;
+  }
+  return changed;
 }
 
 function memberPath(fanOutPoint: string, index: number): string {

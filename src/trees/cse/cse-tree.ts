@@ -2,6 +2,7 @@ import { concat } from '../../base/collections.js';
 import { BridgeError, quote } from '../../base/error.js';
 import type { LimitOptions } from '../../base/limits.js';
 import { entriesOf, pickEntries } from '../../base/value.js';
+import { inSlices, mapped, STEP_ITEMS } from '../../base/work.js';
 import { unlessAllDenied } from '../../engine/access.js';
 import { OperationSlot } from '../../engine/operation.js';
 import { alwaysWritten } from '../../engine/patch.js';
@@ -129,11 +130,10 @@ export class CseTree implements RemoteTree<CseStep> {
     retrieval.response =
       (wanted && isDenial(whole) ? await retrieveGranted(request, wanted, send) : undefined) ?? whole;
     const isWanted = (name: string): boolean => wanted?.includes(name) ?? true;
-    return concat(
-      resourcesIn(retrieval.response, path).map(([at, { attributes }]) =>
-        attributeRecords(at, entriesOf(pickEntries(attributes, isWanted))),
-      ),
-    );
+    const found = resourcesIn(retrieval.response, path);
+    const recordsOf = ([at, { attributes }]: (typeof found)[number]): ResolvedRecord[] =>
+      attributeRecords(at, entriesOf(pickEntries(attributes, isWanted)));
+    return concat(found.length > STEP_ITEMS ? await inSlices(mapped(found, recordsOf)) : found.map(recordsOf));
   }
 
   private historiesOf(reader: CseReader, context: Context): Histories {

@@ -1,11 +1,12 @@
 import { groupBy } from '../../base/collections.js';
 import { isKind } from '../../base/error.js';
 import { entriesOf } from '../../base/value.js';
+import { inSlices, workOf } from '../../base/work.js';
 import { resourcesOf, type Query } from '../../engine/tree.js';
 import { resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { historyOf } from '../../translators/onem2m/history.js';
-import { attributeRecords, recordsOf, tyOf, type Resource } from '../../translators/onem2m/resource.js';
+import { attributeRecords, flattening, tyOf, type Resource } from '../../translators/onem2m/resource.js';
 import { asksForHistory, mayAskForHistory } from '../history-queries.js';
 import type { CseReader } from './cse-reader.js';
 import { namedAttributes } from './granted-attributes.js';
@@ -34,8 +35,8 @@ export function readAll(
       return granted.flatMap(({ attributes }) => attributeRecords(path, entriesOf(attributes)));
     }
     if (!resource) return [];
-    const [records, ty] = [recordsOf(path, resource), tyOf(resource)];
-    if (depth > 0) return [...records, ...historyOf(records)];
+    const [records, ty] = [await inSlices(flattening(path, resource)), tyOf(resource)];
+    if (depth > 0) return records.concat(await inSlices(workOf(historyOf, records)));
     const own = ofHistories.get(path)?.filter((query) => asksForHistory(query, ty)) ?? [];
     return own.length > 0 ? [...records, ...(await histories.records(path, resource, own))] : records;
   });

@@ -1,6 +1,7 @@
 import { groupBy } from '../../base/collections.js';
 import { BridgeError } from '../../base/error.js';
 import { sameValue, setEntry, type Value, type ValueMap } from '../../base/value.js';
+import { allInSlices } from '../../base/work.js';
 import { subjectOf, type Change } from '../../engine/tree.js';
 import { attributeOf, unescapeSegment } from '../../senml/name.js';
 import { AttributeRules } from '../../translators/onem2m/attribute-rules.js';
@@ -25,9 +26,10 @@ export async function planSteps(
   subjects: Subjects,
   planning: InstancePlanning,
 ): Promise<CseStep[]> {
-  const located = await Promise.all(
-    changes.map(async (change) => ({ change, subject: await subjects.of(subjectOf(change).n) })),
-  );
+  const located = await allInSlices(changes, async (change) => ({
+    change,
+    subject: await subjects.of(subjectOf(change).n),
+  }));
   const plans = [...groupBy(located, ({ subject }) => subject.key).values()].map(async (group) => {
     const subject = group.find((each) => each.subject.isStructured)?.subject ?? group[0]?.subject;
     if (!subject) return [];
