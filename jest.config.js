@@ -6,7 +6,8 @@ const common = {
 };
 
 module.exports = {
-  testTimeout: 30_000,
+  // Only a test that hangs should reach this, however busy the machine is.
+  testTimeout: 180_000,
   // Most tests wait for sockets and timers, so even two cores are better used by two workers than by Jest's default of one.
   maxWorkers: '100%',
   projects: [

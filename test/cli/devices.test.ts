@@ -15,8 +15,6 @@ const PIN = '12345678';
 const ON = [{ n: 'hall/light/1/value', vb: true }];
 const IMPATIENT = { limits: { upstreamTimeoutMs: 1500 } };
 
-jest.setTimeout(30_000);
-
 /** An unowned device, and the commands for it, in a directory of their own. */
 async function start(settings = {}) {
   const cwd = tempDirectory();

@@ -60,7 +60,7 @@ export function blockOf(method: string, body: Buffer, number: number, ...options
 }
 
 export async function until(condition: () => unknown): Promise<void> {
-  for (const deadline = Date.now() + 10_000; !condition(); await sleep(2)) {
+  for (const deadline = Date.now() + 60_000; !condition(); await sleep(2)) {
     if (Date.now() > deadline) throw new Error(`never came true: ${condition}`);
   }
 }

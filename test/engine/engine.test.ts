@@ -61,29 +61,25 @@ describe('size', () => {
     ['times', (i) => ({ t: 2 ** 30 + i })],
     ['falling times', (i) => ({ t: 2 ** 30 - i })],
     ['units', (i) => ({ u: `u${i}` })],
-  ])(
-    'a full pack of one name with distinct %s is patched and fetched',
-    async (_what, fields) => {
-      const engine = new Engine(new MemoryTree());
-      await engine.patch(
+  ])('a full pack of one name with distinct %s is patched and fetched', async (_what, fields) => {
+    const engine = new Engine(new MemoryTree());
+    await engine.patch(
+      '/',
+      many((i) => ({ n: 'd/a', v: i, ...fields(i) })),
+    );
+    expect(
+      await engine.fetch(
         '/',
-        many((i) => ({ n: 'd/a', v: i, ...fields(i) })),
-      );
-      expect(
-        await engine.fetch(
-          '/',
-          many((i) => ({ n: 'd/a', ...fields(i) })),
-        ),
-      ).toHaveLength(COUNT);
-      expect(
-        await engine.fetch(
-          '/',
-          many(() => ({ n: 'd/a' })),
-        ),
-      ).toHaveLength(COUNT);
-    },
-    120_000,
-  );
+        many((i) => ({ n: 'd/a', ...fields(i) })),
+      ),
+    ).toHaveLength(COUNT);
+    expect(
+      await engine.fetch(
+        '/',
+        many(() => ({ n: 'd/a' })),
+      ),
+    ).toHaveLength(COUNT);
+  });
 
   test.each([3, 300])('a history that comes in no order, %i Records at a time, is read by time', async (size) => {
     const engine = new Engine(new MemoryTree());

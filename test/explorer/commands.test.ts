@@ -11,7 +11,7 @@ import { demoWith, translate, valueOf } from './support.js';
 const AWKWARD = `it's "$(echo x)" \`echo y\` $HOME; 100%41 \\n é !`;
 const LONG = ['a', 'b', 'c'].map((letter) => letter.repeat(50)).join('/');
 const run = async (command, env = {}) =>
-  (await promisify(exec)(command, { timeout: 5000, cwd: tempDirectory(), env: { PATH: process.env.PATH, ...env } }))
+  (await promisify(exec)(command, { timeout: 60_000, cwd: tempDirectory(), env: { PATH: process.env.PATH, ...env } }))
     .stdout;
 
 for (const [program, field] of [

@@ -86,7 +86,7 @@ describe.each([
       for (let count = 0; count < 2; count++) expect([step, await readAll()]).toEqual([step, fresh]);
       if (fresh[3].startsWith('[')) expect(await overCoap()).toBe(fresh[3]);
     }
-  }, 60_000);
+  });
 });
 
 describe('a change that is not committed yet', () => {

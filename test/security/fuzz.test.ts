@@ -22,4 +22,4 @@ test('a bridge answers each generated request with no internal error, and a refu
   expect(Object.keys(await fuzzBridges(450, SEED, { createBridge, cse, site }))).toEqual(
     expect.arrayContaining(['http 2xx', 'http 4xx', 'coap 2.xx', 'coap 4.xx']),
   );
-}, 60_000);
+});

@@ -12,7 +12,7 @@ const withPrlimit = spawnSync('prlimit', ['--version']).status === 0 ? test : te
 
 withPrlimit('with no room on the disk patches get 503, all else goes on, and the bridge recovers', async () => {
   const [data, cse] = [tempDirectory(), await startCse()];
-  const bridge = await serveCli(['--data', data, '--cse', cse.url, '--originator', 'CAdmin']);
+  const bridge = await serveCli(['--data', data, '--cse', cse.url, '--originator', 'CAdmin'], { hasOwnProcess: true });
   const allow = (bytes) => execFileSync('prlimit', ['--pid', String(bridge.pid), `--fsize=${bytes}:`]);
   const health = async () => bridge.send('/.bridge/health');
   const large = (n) => [{ n, vs: 'x'.repeat(200_000) }];

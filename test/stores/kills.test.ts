@@ -9,7 +9,7 @@ function killsLoseNothing(createData) {
     const data = await createData();
     closeAfterTest({ close: cleanUp });
     expect((await killRepeatedly(data, { kills: 3, writers: 8, seed: 8790 })).acknowledged).toBeGreaterThanOrEqual(3);
-  }, 60_000);
+  });
 }
 
 describe('under SIGKILL on LMDB', () => killsLoseNothing(tempDirectory));

@@ -1,36 +1,37 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { join } from 'node:path';
+import { EventEmitter, once } from 'node:events';
 import { clientOf } from './bridge.js';
 import { closeAfterTest, tempDirectory } from './cleanup.js';
+import { inHost, inNewProcess } from './cli-process.js';
 
-export const MAIN = join(__dirname, '../../dist/cli/main.js');
+export { MAIN } from './cli-process.js';
 
-/** Starts the built command. `output` fills as it runs, and `exited` resolves to its exit status. */
+/**
+ * Starts the built command. `output` fills as it runs, and `exited` resolves to its exit status. Its process may run
+ * other commands before and after it, unless `hasOwnProcess` or `keepsInput` is set.
+ */
 export function startCli(args, options = {}) {
-  const child = spawn(process.execPath, [MAIN, ...args], { cwd: options.cwd ?? tempDirectory(), env: options.env });
   const output = { bytes: Buffer.alloc(0), stdout: '', stderr: '' };
-  child.stdout.on('data', (chunk) => {
+  const news = new EventEmitter();
+  function print(stream, chunk) {
+    if (stream === 'stderr') return void (output.stderr += chunk);
     output.bytes = Buffer.concat([output.bytes, chunk]);
     output.stdout = output.bytes.toString();
-  });
-  child.stderr.on('data', (chunk) => (output.stderr += chunk));
-  child.stdin.on('error', () => undefined);
-  if (!options.keepsInput) child.stdin.end(options.input);
-  const exited = once(child, 'close').then(([status]) => status);
-  const stop = (signal = 'SIGTERM') => (child.kill(signal), exited);
-  closeAfterTest({ close: () => stop('SIGKILL') });
+    news.emit('stdout');
+  }
+  const start = options.hasOwnProcess || options.keepsInput ? inNewProcess : inHost;
+  const command = start(args, { ...options, cwd: options.cwd ?? tempDirectory() }, print);
+  const { pid, input, exited, stop } = closeAfterTest(command);
 
   /** Resolves to the match once standard output has it. */
   async function printed(pattern) {
     const early = exited.then(() => 'exited');
     while (!pattern.test(output.stdout)) {
-      const event = await Promise.race([once(child.stdout, 'data'), early]);
+      const event = await Promise.race([once(news, 'stdout'), early]);
       if (event === 'exited' && !pattern.test(output.stdout)) throw new Error(`exited early: ${output.stderr}`);
     }
     return pattern.exec(output.stdout);
   }
-  return { pid: child.pid, input: child.stdin, output, exited, stop, printed };
+  return { pid, input, output, exited, stop, printed };
 }
 
 export async function runCli(args, options = {}) {

@@ -117,5 +117,5 @@ export function describeCseReadings(peerOf) {
         filteredBy(range, all),
       ]);
     }
-  }, 60_000);
+  });
 }

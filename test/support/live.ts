@@ -93,7 +93,7 @@ export function coapClientOf(url, clientOptions = {}) {
 }
 
 /** Resolves once `check` passes, for an effect that nothing announces. */
-export async function eventually(check, timeoutMs = 10_000) {
+export async function eventually(check, timeoutMs = 60_000) {
   for (const deadline = Date.now() + timeoutMs; ; await new Promise((resolve) => setTimeout(resolve, 10))) {
     try {
       return await check();

@@ -120,7 +120,7 @@ describePostgres('three replicas', () => {
       expect(stored.map(({ n, v }) => [v, n])).toEqual(order.flatMap((id) => history[id].writes.map((n) => [id, n])));
     };
     await fc.assert(fc.asyncProperty(clients, check), { numRuns: 15, endOnFailure: true });
-  }, 120_000);
+  });
 
   test('patch other resources while patches of one are held up', async () => {
     const url = await postgresUrl();

@@ -18,87 +18,83 @@ describe('in a generated history, a cached read gives what an uncached one does'
     [1, acme],
     [2, acme],
     [3, tinyIoT],
-  ])(
-    'seed %d',
-    async (seed, profile) => {
-      const pick = picker(seed * 7919);
-      const cse = await startCse(profile);
-      const site = await liveSite(cse.url, profile.admin);
-      // The same CSE is mounted twice, so a write through either mount must reach the other's cache.
-      const settings = { cse: cse.url, cses: { twin: cse.url }, coapPort: null };
-      const [cached, plain] = [await startBridge({ ...settings, ...CACHE }), await startBridge(settings)];
-      const app = site.through(cached);
-      const post = (target, ty, body) =>
-        app.request('POST', target, body, { 'Content-Type': `application/json;ty=${ty}` });
-      const idOf = (path) => cse.resources.find(`${site.ae}/${path}`.slice(1)).resource?.attributes.ri ?? 'gone';
-      const forms = {
-        name: (path) => `${site.ae}/${path}`,
-        id: (path) => `/${idOf(path)}`,
-        spRelative: (path) => `/~${site.csi}/${idOf(path)}`,
-        shortcut: (path) => `${site.ae.replace(/^\/[^/]+/, '/-')}/${path}`,
-        twin: (path) => `${site.ae.replace(/^\/[^/]+/, '/twin')}/${path}`,
-      };
-      const CONTAINERS = ['temp', 'humidity', 'secret', 'temp/inner'];
-      const anyForm = (path) => pick(Object.values(forms))(path);
-      const container = () => anyForm(pick(CONTAINERS));
-      const rules = (...acor) => ({ acr: [{ acor: [site.originator, ...acor], acop: 63 }] });
-      const restore = async () => {
-        await post(site.ae, 3, { 'm2m:cnt': { rn: 'temp', mni: 2 } });
-        await post(anyForm('temp'), 3, { 'm2m:cnt': { rn: 'inner' } });
-      };
-      const name = () => `${site.ae.slice(1)}/${pick(CONTAINERS)}`;
-      const writes = [
-        ...Array(5).fill((text) => post(container(), 4, instance(text))),
-        ...Array(2).fill((text) => app.update(container(), labelled([text]))),
-        () => app.update(container(), { 'm2m:cnt': { mni: pick([1, 2, 5]) } }),
-        () => app.delete(`${container()}/${pick(['la', 'ol'])}`),
-        (text) => cached.patch('/', [{ n: `${name()}/${pick(['lbl', 'la/con'])}`, vs: text }], site.from()),
-        (text) => post(`${anyForm('sensors')}/fopt`, 4, instance(text)),
-        (rqi) => {
-          const to = pick([name(), idOf('temp')]);
-          const primitive = { op: 1, ty: 4, to, fr: site.originator, rqi, rvi: '3', pc: instance(rqi) };
-          return app.request('POST', '/.bridge/primitive', primitive);
-        },
-        () => app.update(anyForm('owner'), { 'm2m:acp': { pv: pick([rules(), rules(GUEST)]) } }),
-        () => app.update(container(), { 'm2m:cnt': { acpi: pick([[idOf('owner')], null]) } }),
-        () => app.delete(anyForm('temp')),
-        restore,
-        restore,
-      ];
+  ])('seed %d', async (seed, profile) => {
+    const pick = picker(seed * 7919);
+    const cse = await startCse(profile);
+    const site = await liveSite(cse.url, profile.admin);
+    // The same CSE is mounted twice, so a write through either mount must reach the other's cache.
+    const settings = { cse: cse.url, cses: { twin: cse.url }, coapPort: null };
+    const [cached, plain] = [await startBridge({ ...settings, ...CACHE }), await startBridge(settings)];
+    const app = site.through(cached);
+    const post = (target, ty, body) =>
+      app.request('POST', target, body, { 'Content-Type': `application/json;ty=${ty}` });
+    const idOf = (path) => cse.resources.find(`${site.ae}/${path}`.slice(1)).resource?.attributes.ri ?? 'gone';
+    const forms = {
+      name: (path) => `${site.ae}/${path}`,
+      id: (path) => `/${idOf(path)}`,
+      spRelative: (path) => `/~${site.csi}/${idOf(path)}`,
+      shortcut: (path) => `${site.ae.replace(/^\/[^/]+/, '/-')}/${path}`,
+      twin: (path) => `${site.ae.replace(/^\/[^/]+/, '/twin')}/${path}`,
+    };
+    const CONTAINERS = ['temp', 'humidity', 'secret', 'temp/inner'];
+    const anyForm = (path) => pick(Object.values(forms))(path);
+    const container = () => anyForm(pick(CONTAINERS));
+    const rules = (...acor) => ({ acr: [{ acor: [site.originator, ...acor], acop: 63 }] });
+    const restore = async () => {
+      await post(site.ae, 3, { 'm2m:cnt': { rn: 'temp', mni: 2 } });
+      await post(anyForm('temp'), 3, { 'm2m:cnt': { rn: 'inner' } });
+    };
+    const name = () => `${site.ae.slice(1)}/${pick(CONTAINERS)}`;
+    const writes = [
+      ...Array(5).fill((text) => post(container(), 4, instance(text))),
+      ...Array(2).fill((text) => app.update(container(), labelled([text]))),
+      () => app.update(container(), { 'm2m:cnt': { mni: pick([1, 2, 5]) } }),
+      () => app.delete(`${container()}/${pick(['la', 'ol'])}`),
+      (text) => cached.patch('/', [{ n: `${name()}/${pick(['lbl', 'la/con'])}`, vs: text }], site.from()),
+      (text) => post(`${anyForm('sensors')}/fopt`, 4, instance(text)),
+      (rqi) => {
+        const to = pick([name(), idOf('temp')]);
+        const primitive = { op: 1, ty: 4, to, fr: site.originator, rqi, rvi: '3', pc: instance(rqi) };
+        return app.request('POST', '/.bridge/primitive', primitive);
+      },
+      () => app.update(anyForm('owner'), { 'm2m:acp': { pv: pick([rules(), rules(GUEST)]) } }),
+      () => app.update(container(), { 'm2m:cnt': { acpi: pick([[idOf('owner')], null]) } }),
+      () => app.delete(anyForm('temp')),
+      restore,
+      restore,
+    ];
 
-      await restore();
-      const questions = Array.from({ length: 14 }, () => {
-        const [form, path] = [pick(Object.values(forms)), pick(CONTAINERS)];
-        const suffix = pick(['?atrl=cni+lbl+st', '/la?atrl=con', '/ol?atrl=con', '?atrl=rn+con&rcn=4']);
-        return { target: () => form(path) + suffix, originator: pick([site.originator, site.originator, GUEST]) };
-      });
-      questions.push(
-        { target: () => `${site.ae}/sensors/fopt/la?atrl=con`, originator: site.originator },
-        { target: () => `${site.ae}/secret?atrl=lbl`, originator: GUEST },
-      );
-      const ask = async (bridge, { target, originator }) => {
-        const { rsc, json } = await application(bridge.urls.http, originator).retrieve(target(), { 'X-M2M-RI': 'r' });
-        return [target(), rsc, rsc === 2000 && JSON.stringify(json, (key, value) => (key === 'rqi' ? 0 : value))];
-      };
-      const askAll = (bridge) => Promise.all(questions.map((question) => ask(bridge, question)));
+    await restore();
+    const questions = Array.from({ length: 14 }, () => {
+      const [form, path] = [pick(Object.values(forms)), pick(CONTAINERS)];
+      const suffix = pick(['?atrl=cni+lbl+st', '/la?atrl=con', '/ol?atrl=con', '?atrl=rn+con&rcn=4']);
+      return { target: () => form(path) + suffix, originator: pick([site.originator, site.originator, GUEST]) };
+    });
+    questions.push(
+      { target: () => `${site.ae}/sensors/fopt/la?atrl=con`, originator: site.originator },
+      { target: () => `${site.ae}/secret?atrl=lbl`, originator: GUEST },
+    );
+    const ask = async (bridge, { target, originator }) => {
+      const { rsc, json } = await application(bridge.urls.http, originator).retrieve(target(), { 'X-M2M-RI': 'r' });
+      return [target(), rsc, rsc === 2000 && JSON.stringify(json, (key, value) => (key === 'rqi' ? 0 : value))];
+    };
+    const askAll = (bridge) => Promise.all(questions.map((question) => ask(bridge, question)));
 
-      let survivors = 0;
-      for (let step = 0; step < 40; step++) {
-        // Reads that overlap the write may see either state, but must leave nothing of the earlier one behind.
-        const overlaps = pick([true, false, false]);
-        await Promise.all([pick(writes)(`v${step}`), overlaps && askAll(cached)]);
-        const answers = [];
-        for (const question of questions) {
-          const before = cse.requests.length;
-          answers.push(await ask(cached, question));
-          if (!overlaps && cse.requests.length === before) survivors++;
-        }
-        expect([step, answers]).toEqual([step, await askAll(plain)]);
+    let survivors = 0;
+    for (let step = 0; step < 40; step++) {
+      // Reads that overlap the write may see either state, but must leave nothing of the earlier one behind.
+      const overlaps = pick([true, false, false]);
+      await Promise.all([pick(writes)(`v${step}`), overlaps && askAll(cached)]);
+      const answers = [];
+      for (const question of questions) {
+        const before = cse.requests.length;
+        answers.push(await ask(cached, question));
+        if (!overlaps && cse.requests.length === before) survivors++;
       }
-      expect(survivors).toBeGreaterThan(20);
-    },
-    120_000,
-  );
+      expect([step, answers]).toEqual([step, await askAll(plain)]);
+    }
+    expect(survivors).toBeGreaterThan(20);
+  });
 });
 
 describe('the cache keeps what a change cannot affect', () => {

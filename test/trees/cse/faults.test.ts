@@ -143,7 +143,7 @@ describe(`a patch over a CSE, a device and the store is all or none (seed ${SEED
       }
       if (plant.random.next() % 5 === 0) await mustApplyWhole(plant);
     }
-  }, 120_000);
+  });
 
   test('when a request takes effect after its patch has failed', async () => {
     const plant = await startPlant(2000);
@@ -171,7 +171,7 @@ describe(`a patch over a CSE, a device and the store is all or none (seed ${SEED
     const { status, all } = await plant.patch(Infinity, undefined);
     await plant.restart();
     expect([status, await plant.state()]).toEqual([204, all]);
-  }, 120_000);
+  });
 
   test('when the bridge is killed in the middle of an undo', async () => {
     const plant = await startPlant(2000);

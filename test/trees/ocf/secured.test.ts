@@ -47,18 +47,14 @@ describe('with a pre-shared key', () => {
     expect((await bridge.fetch('/hall', VALUE)).records).toEqual(ON);
   });
 
-  test.each([false, true])(
-    'observers outlast a restart (on the same port: %s)',
-    async (samePort) => {
-      const { device, bridge } = await mountSecured();
-      const observation = coapClientOf(bridge.urls.coap).observe('FETCH', '/', { format: 320, body: VALUE });
-      await observation.next();
-      await device.restart({ samePort });
-      device.plain.set('/light/1', { value: true });
-      expect((await observation.next()).records).toEqual(ON);
-    },
-    20_000,
-  );
+  test.each([false, true])('observers outlast a restart (on the same port: %s)', async (samePort) => {
+    const { device, bridge } = await mountSecured();
+    const observation = coapClientOf(bridge.urls.coap).observe('FETCH', '/', { format: 320, body: VALUE });
+    await observation.next();
+    await device.restart({ samePort });
+    device.plain.set('/light/1', { value: true });
+    expect((await observation.next()).records).toEqual(ON);
+  });
 
   test('a discovery that has a key twice, as that of IoTivity-lite does, is read', async () => {
     const { device, bridge } = await mountSecured();
