@@ -16,7 +16,7 @@ export function splitFragment(argument: string): [location: string, fragment?: s
 export function readPack(argument: string, options: ResolveOptions): Promise<SenmlRecord[]> {
   const [file, fragment] = splitFragment(argument);
   return readInput(file, (bytes) => {
-    const pack = decodePack(bytes, options);
+    const pack = decodePack(bytes, { ...options, isFile: true });
     if (fragment !== undefined) return selectFragment(pack, fragment, options);
     resolvePack(pack, options);
     return pack.map((record, index) => checkFields(record, index + 1));

@@ -24,7 +24,8 @@ export interface ResourceFile {
 /** A SenML pack, OCF baseline representations, or a oneM2M tree as Result Content 4 returns it. */
 export function decodeResourceFile(bytes: Buffer, options: PackOptions): ResourceFile {
   const kind = documentKind(bytes, options);
-  if (kind === 'senml') return { records: resolvePack(decodePack(bytes, { ...options, kind: 'pack' }), options) };
+  if (kind === 'senml')
+    return { records: resolvePack(decodePack(bytes, { ...options, kind: 'pack', isFile: true }), options) };
   if (kind === 'other') return { records: decodeTree(bytes, options) };
   const baselines = decodeBaselines(bytes, options);
   const records = baselines.flatMap(({ path, rep }) => repToRecords(path, rep));

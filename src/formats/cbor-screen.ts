@@ -5,6 +5,7 @@ import { DEFAULT_LIMITS, limitOf, overLimit, type LimitOptions } from '../base/l
 const MAJOR = { unsigned: 0, negative: 1, bytes: 2, text: 3, array: 4, map: 5, tag: 6, simple: 7 } as const;
 const INDEFINITE = 31;
 const BREAK = 0xff;
+const LINE_ENDS = [0x0a, 0x0d];
 /** Date strings, epoch times, expected encodings, URIs and the self-description: the content says it all. */
 const TRANSPARENT_TAGS = new Set([0, 1, 21, 22, 23, 32, 55799]);
 const BIGNUM_TAGS = new Set([2, 3]);
@@ -40,28 +41,55 @@ interface Head {
  * tagged times, and refuses strings of indefinite length.
  */
 export function screenCbor(bytes: Buffer, options: ScreenOptions): Buffer {
-  const records = Math.max(limitOf(options, 'records'), DEFAULT_LIMITS.records);
-  return new Screen(bytes, limitOf(options, 'nesting'), records, options).run();
+  const screen = new Screen(bytes, options);
+  const item = screen.next();
+  screen.mustEnd();
+  return item;
+}
+
+/** The same for an item and the arrays that follow it. A line end may follow each, as a shell or an editor adds one. */
+export function screenCborSequence(bytes: Buffer, options: ScreenOptions): Buffer[] {
+  const screen = new Screen(bytes, options);
+  const limit = limitOf(options, 'records');
+  const items = [screen.next()];
+  while (screen.passesToArray()) if (items.push(screen.next()) > limit) throw overLimit('the input', 'records', limit);
+  screen.mustEnd();
+  return items;
 }
 
 class Screen {
   private position = 0;
-  /** The rewritten input, up to `copied`. */
-  private readonly output: Buffer[] = [];
+  /** The rewritten item, up to `copied`. */
+  private output: Buffer[] = [];
   private copied = 0;
   private objects = 0;
+  private readonly nesting: number;
+  private readonly records: number;
 
   constructor(
     private readonly bytes: Buffer,
-    private readonly nesting: number,
-    private readonly records: number,
     private readonly options: ScreenOptions,
-  ) {}
+  ) {
+    this.nesting = limitOf(options, 'nesting');
+    this.records = Math.max(limitOf(options, 'records'), DEFAULT_LIMITS.records);
+  }
 
-  run(): Buffer {
+  next(): Buffer {
+    [this.output, this.copied] = [[], this.position];
     this.item(0);
+    const rest = this.bytes.subarray(this.copied, this.position);
+    return this.output.length === 0 ? rest : Buffer.concat([...this.output, rest]);
+  }
+
+  /** Passes any line ends, and tells whether an array comes next, or a tag that may describe one. */
+  passesToArray(): boolean {
+    while (LINE_ENDS.includes(this.bytes[this.position] ?? 0)) this.position++;
+    const major = (this.bytes[this.position] ?? 0) >> 5;
+    return major === MAJOR.array || major === MAJOR.tag;
+  }
+
+  mustEnd(): void {
     if (this.position < this.bytes.length) throw this.fault('more bytes follow the data item');
-    return this.copied === 0 ? this.bytes : Buffer.concat([...this.output, this.bytes.subarray(this.copied)]);
   }
 
   /** Passes one item. Returns it if it can be a map key. */

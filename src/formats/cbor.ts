@@ -3,7 +3,7 @@ import { BridgeError } from '../base/error.js';
 import type { LimitOptions } from '../base/limits.js';
 import { asBuffer, entriesOf, exactInteger, isBytes, type Value } from '../base/value.js';
 import { Double, isTypedMap, type TypedValue } from './cbor-double.js';
-import { screenCbor, type ScreenOptions } from './cbor-screen.js';
+import { screenCbor, screenCborSequence, type ScreenOptions } from './cbor-screen.js';
 import { wellFormed } from './text.js';
 
 /** A `Value` whose maps may be `Map`s, which tell the key 1 from the key "1". */
@@ -18,6 +18,11 @@ const decoder = new Decoder(PLAIN);
 export function decodeCborItem(bytes: Uint8Array, options: LimitOptions = {}): CborItem {
   // cbor-x leaves a property on its input, so it gets a view of its own.
   return decoder.decode(screenCbor(asBuffer(bytes), options).subarray()) as CborItem;
+}
+
+/** As `decodeCborItem`, for one item, or for one that more arrays follow (RFC 8742). */
+export function decodeCborSequence(bytes: Uint8Array, options: LimitOptions = {}): CborItem[] {
+  return screenCborSequence(asBuffer(bytes), options).map((item) => decoder.decode(item.subarray()) as CborItem);
 }
 
 export function decodeCbor(bytes: Uint8Array, options?: LimitOptions): Value {

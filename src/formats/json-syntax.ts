@@ -21,6 +21,19 @@ const REASONS: Partial<Record<string, string>> = {
   InvalidCharacter: 'a control character in the string',
 };
 
+/** What a text may be instead. */
+const OTHER_FORMATS = [
+  [
+    /^(0x)?[89abd][\da-f]([\s,]*(0x)?[\da-f]{2}){3}[\s,\da-fx]*$/i,
+    'it looks like CBOR in hex, which "xxd -r -p" turns into bytes',
+  ],
+  [/^```/, 'it is in a Markdown code fence'],
+  [/^\[\s*\{\s*-?\d+\s*:/, "it looks like CBOR's diagnostic notation, which is not read"],
+  [/^"?[a-z_]+"?([,;\t])("?[a-z_]+"?\1)*"?[a-z_]+"?\r?\n/i, 'it looks like CSV, which is not read'],
+] as const;
+/** So much of a text tells its format. */
+const OPENING = 240;
+
 /** The parser that finds the place is recursive, and must stop well before the stack ends. */
 const DEEPEST = 1000;
 
@@ -31,6 +44,9 @@ const DEEPEST = 1000;
 export function syntaxError(text: string, start = 0, end = text.length): BridgeError {
   const document = text.slice(start, end);
   if (document.trim() === '') return new BridgeError('malformed', 'not valid JSON: the text is empty');
+  const opening = document.trimStart().slice(0, OPENING);
+  const other = start === 0 && OTHER_FORMATS.find(([pattern]) => pattern.test(opening));
+  if (other) return new BridgeError('malformed', `not valid JSON: ${other[1]}`);
   const { reason, offset } = firstFault(document);
   const before = text.slice(0, start + offset);
   const place = `line ${before.split('\n').length}, column ${before.length - before.lastIndexOf('\n')}`;
@@ -67,6 +83,8 @@ function firstFault(document: string): { reason: string; offset: number } {
           if (offset >= document.length) stop('the text breaks off', offset);
           const isAfterComma = comma >= 0 && /^,\s*[\]}]$/.test(document.slice(comma, offset + 1));
           if (isAfterComma) stop('a comma before the closing bracket', offset);
+          if (/^-?(nan|inf(inity)?)\b/i.test(document.slice(offset, offset + 10)))
+            stop('a number that is not finite', offset);
           stop(REASONS[printParseErrorCode(code)] ?? fault.reason, offset);
         },
       },

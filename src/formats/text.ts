@@ -17,6 +17,7 @@ const SIGNATURES = [
 
 /** White space comes before it in ASCII, and the brackets that JSON starts with after it. */
 const LESS_THAN = 0x3c;
+const GZIP = Buffer.of(0x1f, 0x8b);
 const XML_ENCODING = /^\s*<\?xml[^>]*?\sencoding\s*=\s*["']([^"']+)["']/;
 
 /** The encoding that the first bytes themselves show, if any. */
@@ -55,6 +56,8 @@ function declaredEncoding(bytes: Buffer): string | undefined {
 function decodeUtf8(bytes: Buffer): string {
   const text = bytes.toString('utf8');
   if (!text.includes('\uFFFD') || isUtf8(bytes)) return text;
+  if (bytes.subarray(0, GZIP.length).equals(GZIP))
+    throw new BridgeError('malformed', 'the input is compressed with gzip');
   const line = text.slice(0, text.indexOf('\uFFFD')).split('\n').length;
   throw new BridgeError(
     'malformed',

@@ -1,6 +1,6 @@
 import type { LimitOptions } from '../base/limits.js';
 import { isMap } from '../base/value.js';
-import { cborToValue, decodeCborItem } from '../formats/cbor.js';
+import { cborToValue, decodeCborSequence } from '../formats/cbor.js';
 import { detectFormat } from '../formats/format.js';
 import { parseJsonSequence } from '../formats/json.js';
 import { decodeText } from '../formats/text.js';
@@ -13,7 +13,7 @@ export function documentKind(bytes: Buffer, options: LimitOptions): 'senml' | 'b
   if (format === 'xml')
     return /^sens?ml$/.test(localName(parseXml(decodeText(bytes), options).name)) ? 'senml' : 'other';
   const document =
-    format === 'cbor' ? decodeCborItem(bytes, options) : parseJsonSequence(decodeText(bytes), options)[0];
+    format === 'cbor' ? decodeCborSequence(bytes, options)[0] : parseJsonSequence(decodeText(bytes), options)[0];
   if (!Array.isArray(document)) return isDraftPack(document) || isRecord(document) ? 'senml' : 'other';
   const [first] = document;
   const item = first instanceof Map ? cborToValue(first) : first;

@@ -1,3 +1,4 @@
+import { gzipSync } from 'node:zlib';
 import { decodePack, resolvePack } from '../../src/senml/index.js';
 import { hex, refusal, SAVED_AS } from '../support/codecs.js';
 
@@ -44,6 +45,33 @@ describe('packs on lines', () => {
   });
 });
 
+describe('CBOR packs in a row in a file', () => {
+  const [first, second] = ['81 a3 2162642f 006161 0201', '9f a2 006162 02f94d60 ff'];
+
+  test.each([
+    ['with nothing between them', first + second],
+    ['each self-described', `d9d9f7 ${first} d9d9f7 ${second}`],
+    ['each with a line end', `${first} 0a ${second} 0d0a`],
+  ])('are one pack, %s, and base fields end with their own', (_, text) => {
+    expect(resolvePack(decodePack(hex(text), { isFile: true }))).toEqual([
+      { n: 'd/a', v: 1 },
+      { n: 'b', v: 21.5 },
+    ]);
+  });
+
+  test('share the limit of records', () => {
+    expect(() => decodePack(hex('82a0a0 81a0'), { isFile: true, limits: { records: 2 } })).toThrow('limits.records');
+  });
+
+  test.each([
+    [`${first} 0000`, true, 'more bytes follow'],
+    [`${first} 81a200`, true, 'ends early'],
+    [first + second, false, 'more bytes follow'],
+  ])('are refused if anything else follows, or in a message (%#)', (text, isFile, words) => {
+    expect(() => decodePack(hex(text), { isFile })).toThrow(refusal('malformed', words));
+  });
+});
+
 test('the label -16 is the base sum', () => {
   expect(read(hex('81a421626d2f2f183200636b77680507'))).toEqual([{ n: 'm/kwh', s: 57 }]);
 });
@@ -60,6 +88,15 @@ test.each([
   ['[]\n[{"bn":"d/","n":"a","v":"x"}]', 'invalid', 'pack 2: record 1, field "v"'],
   ['[]\n[]\n[{"n":"a",', 'malformed', 'breaks off at line 3, column 11'],
   ['[]\n[{"n":"a"]\n[]', 'malformed', 'at line 2, column 10'],
+  [hex('a20061610201'), 'invalid', 'put the record in an array'],
+  ['81a20061610201\n', 'malformed', 'CBOR in hex'],
+  ['0x81, 0xA2, 0x00, 0x61, 0x61, 0x02, 0x01', 'malformed', 'CBOR in hex'],
+  ['[{0: "a", 2: 1}]', 'malformed', 'diagnostic notation'],
+  ['```json\n[]\n```', 'malformed', 'code fence'],
+  ['name,time_utc,value\r\na,,1\r\n', 'malformed', 'CSV'],
+  ['[{"n":"a","v":NaN}]', 'malformed', 'not finite at line 1, column 15'],
+  ['[{"n":"a","v":-Infinity}]', 'malformed', 'not finite at line 1, column 15'],
+  [gzipSync('[]'), 'malformed', 'gzip'],
   ['[],\n[]', 'malformed', 'at line 1, column 3'],
 ])('a refusal names the real cause (%#)', (input, kind, words) => {
   expect(() => read(input)).toThrow(refusal(kind, words));

@@ -17,7 +17,7 @@ export async function importStore(file: string, flags: StoreFlags): Promise<void
   try {
     progress.show('Reading the pack');
     const records = await readInput(file, (bytes) => {
-      const pack = decodePack(bytes, ANY_STORED);
+      const pack = decodePack(bytes, { ...ANY_STORED, isFile: true });
       progress.show(`Checking ${counted(pack.length, 'Record')}`);
       return recordsOf(pack);
     });

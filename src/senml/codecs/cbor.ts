@@ -1,11 +1,12 @@
 import { BridgeError } from '../../base/error.js';
 import { describeType, entriesOf, isBytes, setEntry, type Value } from '../../base/value.js';
-import { cborToValue, decodeCborItem, encodeCbor, type CborItem } from '../../formats/cbor.js';
+import { cborToValue, decodeCborItem, decodeCborSequence, encodeCbor, type CborItem } from '../../formats/cbor.js';
 import { toBytes } from '../../formats/format.js';
 import { fromBase64url, toBase64url } from '../base64.js';
 import { checkPackShape } from '../fields.js';
 import { FIELDS, type SenmlRecord } from '../record.js';
 import type { Codec } from './codec.js';
+import { joinPacks } from './sequence.js';
 
 /** Keyed by digits, as a label that was written in eight bytes arrives as a bigint. */
 const FIELD_BY_LABEL = new Map([...FIELDS].map(([field, { label }]) => [label?.toString(), field]));
@@ -15,9 +16,15 @@ FIELD_BY_LABEL.set('-16', 'bs');
 /** RFC 8428, section 6. */
 export const cbor: Codec = {
   decode(input, options) {
-    const document = decodeCborItem(toBytes(input), options);
-    checkPackShape(document, options);
-    return (document as CborItem[]).map((item, index) => decodeRecord(item, index + 1));
+    const recordsOf = (document: CborItem): SenmlRecord[] => {
+      if (document instanceof Map && (document.has(0) || document.has(-2)))
+        throw new BridgeError('invalid', 'a pack must be an array of records, not a map: put the record in an array');
+      checkPackShape(document, options);
+      return (document as CborItem[]).map((item, index) => decodeRecord(item, index + 1));
+    };
+    const bytes = toBytes(input);
+    const documents = options.isFile ? decodeCborSequence(bytes, options) : [decodeCborItem(bytes, options)];
+    return joinPacks(documents, recordsOf, options);
   },
 
   encode: (pack) => encodeCbor(pack.map(encodeRecord)),

@@ -2,6 +2,8 @@ import type { DecodeOptions } from '../../formats/format.js';
 import type { PackKind, SenmlRecord } from '../record.js';
 
 export interface PackDecodeOptions extends DecodeOptions {
+  /** @internal The input is a file, in which CBOR packs may follow each other. A message has one. */
+  readonly isFile?: boolean;
   /** It matters only to several packs in a row. Without it, their fields show what they are. */
   readonly kind?: PackKind;
 }
