@@ -38,9 +38,10 @@ export function readingsOf(steps: readonly PatchStep[], target: string, now: num
   });
 }
 
-/** Whether a segment has a colon that is no escape, as `urn:dev:ow:10e2` has. Colons alone mark a kind of address. */
-export function hasPlainColon(segment: string): boolean {
-  if (!segment.includes(':') || /^:+$/.test(segment)) return false;
+/** Whether the segment at an index of a name has a colon that is no escape, as `urn:dev:ow:10e2` has. */
+export function hasPlainColon(segment: string, index: number): boolean {
+  // After a mount's name, colons alone mark an address that is not structured.
+  if (!segment.includes(':') || (index === 1 && /^:+$/.test(segment))) return false;
   const identifier = unescapeSegment(segment);
   return escapeSegment(identifier) !== segment || /\p{Cc}/u.test(identifier);
 }
@@ -72,7 +73,11 @@ export function checkDistinct(
 }
 
 /** Adds each reading that its history lacks. A reading is known by its name, time and unit, and is never replaced. */
-export function* planReadings(steps: readonly PatchStep[], current: readonly ResolvedRecord[]): Work<Change[]> {
+export function* planReadings(
+  steps: readonly PatchStep[],
+  current: readonly ResolvedRecord[],
+  now: number,
+): Work<Change[]> {
   const index = new RecordIndex();
   yield* each(current, (record) => index.add({ record }));
   const changes: Change[] = [];
@@ -81,7 +86,10 @@ export function* planReadings(steps: readonly PatchStep[], current: readonly Res
     const known = index.matching(after).filter((each) => each.record.u === after.u);
     if (known.some((each) => sameValue({ ...each.record, n: after.n, t: after.t }, after))) return;
     if (known.length > 0) {
-      const reason = `there is another value for the time ${after.t}, in the history or earlier in the pack`;
+      const reason =
+        after.t === now
+          ? 'an earlier record has another value for the present time: give each its "t"'
+          : `there is another value for the time ${after.t}, in the history or earlier in the pack`;
       throw new BridgeError('conflict', reason, { record: position, name: after.n });
     }
     index.add({ record: after });

@@ -60,7 +60,8 @@ export class Updater {
       throw withPosition(error, { asked, own: moved });
     });
     const mayCreate = async (at: string): Promise<boolean> => (await access?.('write', `${at}/`, this.context)) ?? true;
-    await this.update({ asked, own }, planReadings, { ...this.context, readings: { sentNames, mayCreate } }, condition);
+    const planner: typeof planPatch = (steps, current) => planReadings(steps, current, now);
+    await this.update({ asked, own }, planner, { ...this.context, readings: { sentNames, mayCreate } }, condition);
   }
 
   async remove(range: TimeRange | undefined): Promise<void> {

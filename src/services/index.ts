@@ -1,3 +1,4 @@
+import { BareRange } from './bare-range.js';
 import { ExplorerService } from './explorer/explorer-service.js';
 import { LinkService } from './link-service.js';
 import type { OcfHost } from './ocf/host.js';
@@ -38,6 +39,6 @@ export function createRouter(resources: Resources, options: ServiceOptions): Rou
     new LinkService(resources),
   ];
   // A SenML media type wins over oneM2M's headers, but a resource is plain SenML only if it is nothing else.
-  const owners = [new UnlabelledPack(resources), oneM2m, ocf, senml];
+  const owners = [new UnlabelledPack(resources), new BareRange(resources, senml), oneM2m, ocf, senml];
   return new Router({ routes, protocols: [senml, ocf, oneM2m], owners }, resources, options);
 }

@@ -293,6 +293,7 @@ describe('two names that would share a container', () => {
     ['a_b', 'a:b', 'give it the label "senml:name=a:b"'],
     ['m/a:b/temp', 'm/a_b/temp', 'is for the readings of "a:b/temp"'],
     ['urn:dev:1/temp', 'urn_dev:1/temp', 'is for the readings of "urn:dev:1/temp"'],
+    ['m/:/x', 'm/_/x', 'is for the readings of ":/x"'],
     ['a:b/temp', 'a_b', 'is for the readings of "a:b"'],
   ])('%s keeps it, and %s is refused', async (first, second, reason) => {
     const { cse, bridge, settings } = await start(acme);
@@ -366,6 +367,13 @@ test('a dry run refuses what a POST would, and changes nothing', async () => {
     [],
     404,
   ]);
+});
+
+test('a GET with a range and no oneM2M header is answered in SenML, as it is for a local history', async () => {
+  const { bridge } = await start(acme);
+  await post(bridge, '/cse-in', series('c', 3));
+  const reply = await bridge.send('/cse-in/c/con?last=1', { headers: { Accept: '*/*' } });
+  expect(reply.json).toEqual([{ n: 'cse-in/c/con', t: T0 + 2, v: 2 }]);
 });
 
 test('a DELETE with a range never reaches a CSE', async () => {

@@ -41,6 +41,11 @@ describe('a POST of readings', () => {
     expect((await engine.read('/d')).map(({ t }) => t >= start && t < now() + 1)).toEqual([true, true, true]);
   });
 
+  test('with two values of one name and no times is told to give them', async () => {
+    const reply = await post(await startBridge(), '/d', '[{"n":"a","v":1}]\n[{"n":"a","v":2}]');
+    expect(reply.json).toMatchObject({ status: 409, record: 2, detail: expect.stringContaining('give each its "t"') });
+  });
+
   test.each([
     [422, /record 2 \("d\/b"\), field "t": times are in seconds/, { n: 'b', t: 1700000000000, v: 1 }],
     [422, /record 2.*before July 1978/, { n: 'b', t: -1.6e9, v: 1 }],
@@ -138,6 +143,13 @@ describe('no parameter is ignored', () => {
     const bridge = await startBridge({ load: [tempFile([{ n: 'd/a', v: 1 }])] });
     expect((await bridge.send('/d', { method: 'DELETE', body: [{ n: 'd/b' }] })).status).toBe(400);
     expect(values(await bridge.get('/d'))).toEqual([1]);
+  });
+
+  test('nor is a range of a oneM2M container, in a GET that names no protocol', async () => {
+    const bridge = await startBridge({ load: DEMO_FILES });
+    const { json } = await bridge.send('/building/kitchen/temperature/con?last=2', { headers: { Accept: '*/*' } });
+    const container = await bridge.send('/building/kitchen/temperature?last=2', { headers: { Accept: '*/*' } });
+    expect([json.length, container.headers['content-type']]).toEqual([2, 'application/senml+json']);
   });
 
   test('lvl works together with atrl', async () => {

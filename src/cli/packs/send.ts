@@ -85,7 +85,7 @@ class Sending {
     const steps = atOnce(readingsOf(resolveAt(now), '', now));
     // Two parts may contradict each other, which no dry run of one of them shows.
     const target = new URL(this.url).pathname.replace(/^\/|\/$/g, '');
-    atOnce(planReadings(atOnce(readingsOf(steps, target, now)), []));
+    atOnce(planReadings(atOnce(readingsOf(steps, target, now)), [], now));
     const parts = this.split(steps);
     const total = counted(pack.length, 'record');
 

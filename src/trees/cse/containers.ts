@@ -12,22 +12,18 @@ import type { NewContainer, Room } from './step.js';
 
 /** The label of a container that stands for another name than its own. It is stored on CSEs, so its form must stay. */
 const NAME_LABEL = 'senml:name=';
-/** After a mount's name, colons alone mark an address that is not structured. */
-const MARKER = /^:+$/;
 
 /** The name of the history for the readings of a name. */
 export function historyNameOf(name: string): string {
   const segments = name.split('/');
-  const unfit = segments.find(
-    (segment, index) => isVirtual(segment) || /^\.{0,2}$/.test(segment) || (index > 1 && MARKER.test(segment)),
-  );
+  const unfit = segments.find((segment) => isVirtual(segment) || /^\.{0,2}$/.test(segment));
   if (unfit !== undefined) throw new BridgeError('invalid', `no container can be called ${quote(unfit)}`, { name });
   return joinName(segments.map(containerSegmentOf).join('/'), CONTENT);
 }
 
 /** Most CSEs allow no colon in a resource name, so one that is no escape, as in `urn:dev:ow:10e2`, becomes an underscore. */
-function containerSegmentOf(segment: string): string {
-  return hasPlainColon(segment) ? segment.replaceAll(':', '_') : segment;
+function containerSegmentOf(segment: string, index: number): string {
+  return hasPlainColon(segment, index) ? segment.replaceAll(':', '_') : segment;
 }
 
 /**
@@ -42,7 +38,7 @@ export function nameLabelOf(name: string, path: string): string | undefined {
   // A name may start with a resource ID in the place of several segments, so the two are aligned at their ends.
   const first = sent.findIndex((segment, index) => {
     const other = own[own.length - sent.length + index];
-    return segment !== other && containerSegmentOf(segment) === other;
+    return segment !== other && containerSegmentOf(segment, index) === other;
   });
   return first < 0 ? undefined : NAME_LABEL + sent.slice(first).join('/');
 }
