@@ -59,9 +59,12 @@ export class MemoryTree implements ResourceTree {
     this.feed.track(queries, context);
     while (this.transition && queries.some((query) => this.isInTransition(query))) await this.paused;
     // What is found in one go is a snapshot, and only putting it in order may pause.
+    // One query finds each Record once, and a set of many takes long to fill.
+    const [only] = queries;
+    if (only && queries.length === 1) return inSlices(inOrder([...this.matching(only)]));
     const found = new Set<StoredRecord>();
     for (const query of queries) for (const entry of this.matching(query)) found.add(entry);
-    return inSlices(inOrder(found));
+    return inSlices(inOrder([...found]));
   }
 
   async update(queries: readonly Query[], plan: Plan): Promise<void> {
@@ -123,7 +126,7 @@ export class MemoryTree implements ResourceTree {
       }
       if (isDue()) yield;
     }
-    yield* this.applyChanges(yield* workOf(plan, yield* inOrder(entries.values())), entries);
+    yield* this.applyChanges(yield* workOf(plan, yield* inOrder([...entries.values()])), entries);
   }
 
   private *transitionOf(changes: readonly Change[]): Work<Transition> {
@@ -196,6 +199,6 @@ export class MemoryTree implements ResourceTree {
   }
 }
 
-function* inOrder(entries: Iterable<StoredRecord>): Work<ResolvedRecord[]> {
-  return yield* mapped(yield* sorted([...entries], (a, b) => a.sequence - b.sequence), ({ record }) => record);
+function* inOrder(entries: readonly StoredRecord[]): Work<ResolvedRecord[]> {
+  return yield* mapped(yield* sorted(entries, (a, b) => a.sequence - b.sequence), ({ record }) => record);
 }
