@@ -1,3 +1,5 @@
+const { availableParallelism } = require('node:os');
+
 const common = {
   // tsc checks the source; tests are only transpiled.
   transform: { '\\.ts$': ['@swc/jest', { jsc: { parser: { syntax: 'typescript' }, target: 'es2023' } }] },
@@ -8,8 +10,8 @@ const common = {
 module.exports = {
   // Only a test that hangs should reach this, however busy the machine is.
   testTimeout: 180_000,
-  // Most tests wait for sockets and timers, so even two cores are better used by two workers than by Jest's default of one.
-  maxWorkers: '100%',
+  // Many tests wait for timers, a database or a command, so it takes more workers than cores to keep the cores busy.
+  maxWorkers: availableParallelism() + 2,
   projects: [
     {
       ...common,

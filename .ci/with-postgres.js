@@ -5,7 +5,8 @@ const { cleanUp } = require('../soak/support/cleanup.js');
 const { startCluster } = require('../soak/support/cluster.js');
 
 async function main([command, ...args]) {
-  const { url } = await startCluster();
+  // Only a crash of the machine would show whether the data reached the disk.
+  const { url } = await startCluster({ fsync: false });
   const child = spawn(command, args, { stdio: 'inherit', env: { ...process.env, TEST_POSTGRES_URL: url } });
   for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => child.kill(signal));
   const [status] = await once(child, 'exit');

@@ -9,8 +9,8 @@ const { atEnd, tempDirectory } = require('./cleanup.js');
 
 const DEBIAN_HOME = '/usr/lib/postgresql';
 
-/** A throw-away PostgreSQL on a free loopback port, with a password, and as durable as it is by default. */
-async function startCluster() {
+/** A throw-away PostgreSQL on a free loopback port, with a password, and as durable as it is by default unless told. */
+async function startCluster({ fsync = true } = {}) {
   const directory = tempDirectory();
   const [data, passwordFile] = ['data', 'password'].map((name) => join(directory, name));
   const [password, port, owner] = [randomUUID(), await freePort(), ownerOf()];
@@ -21,7 +21,7 @@ async function startCluster() {
   await run('initdb', '-U', 'bridge', '-A', 'scram-sha-256', '--pwfile', passwordFile, '--no-sync', '--no-locale');
   appendFileSync(
     join(data, 'postgresql.conf'),
-    `listen_addresses = '127.0.0.1'\nport = ${port}\nunix_socket_directories = ''\n`,
+    `listen_addresses = '127.0.0.1'\nport = ${port}\nunix_socket_directories = ''\nfsync = ${fsync}\n`,
   );
   const control = (...args) => run('pg_ctl', '--wait', '--log', join(directory, 'log'), ...args);
   atEnd(() => control('stop', '--mode', 'immediate'));

@@ -1,13 +1,23 @@
 import http from 'node:http';
 import https from 'node:https';
 
+/** The agents of the servers whose connections are reused, by origin. Any other request has a connection of its own. */
+const agents = new Map();
+
+/** Has `send` reuse its connections to a server until `close`, which is cheaper where a test sends many requests. */
+export function reuseConnections(origin) {
+  const agent = new http.Agent({ keepAlive: true });
+  agents.set(origin, agent);
+  return { close: () => (agents.delete(origin), agent.destroy()) };
+}
+
 /** Sends a request with its target exactly as given, which `fetch` would normalise. A body that is not text is JSON. */
 export function send(
   base,
   target,
   { method = 'GET', headers = {}, body = undefined, signal = undefined, tls = undefined } = {},
 ) {
-  const { hostname, port, pathname } = new URL(base);
+  const { origin, hostname, port, pathname } = new URL(base);
   const bytes =
     body === undefined || Buffer.isBuffer(body)
       ? body
@@ -18,7 +28,7 @@ export function send(
     path: pathname.replace(/\/$/, '') + target,
     method,
     headers: bytes ? { 'Content-Length': bytes.length, ...headers } : headers,
-    agent: false,
+    agent: agents.get(origin) ?? false,
     ...tls,
     signal,
   };

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { unescape } from 'node:querystring';
 import { closeAfterTest } from '../cleanup.js';
+import { reuseConnections } from '../http.js';
 import { acme } from './profiles/acme.js';
 import { mobius2 } from './profiles/mobius2.js';
 import { mobius4 } from './profiles/mobius4.js';
@@ -35,8 +36,11 @@ export async function openCse(profile = acme) {
     if (response === DROP) outgoing.destroy();
     else respond(outgoing, request, response, profile);
   });
+  // A busy machine could otherwise close a connection just as a client reuses it.
+  server.keepAliveTimeout = 600_000;
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const origin = `http://127.0.0.1:${server.address().port}`;
+  const connections = reuseConnections(origin);
 
   return {
     origin,
@@ -55,6 +59,7 @@ export async function openCse(profile = acme) {
     },
     async close() {
       if (!server.listening) return;
+      connections.close();
       const closed = once(server.close(), 'close');
       server.closeAllConnections();
       await closed;

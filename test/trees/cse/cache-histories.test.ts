@@ -1,5 +1,7 @@
 import { startBridge } from '../../support/bridge.js';
+import { closeAfterTest } from '../../support/cleanup.js';
 import { holdNext, instance, labelled, liveSite, NEVER_MS, startLive } from '../../support/cse-live.js';
+import { reuseConnections } from '../../support/http.js';
 import { eventually } from '../../support/live.js';
 import { application } from '../../support/onem2m.js';
 import { acme, startCse, tinyIoT } from '../../support/stand-in-cse/index.js';
@@ -25,6 +27,7 @@ describe('in a generated history, a cached read gives what an uncached one does'
     // The same CSE is mounted twice, so a write through either mount must reach the other's cache.
     const settings = { cse: cse.url, cses: { twin: cse.url }, coapPort: null };
     const [cached, plain] = [await startBridge({ ...settings, ...CACHE }), await startBridge(settings)];
+    for (const { urls } of [cached, plain]) closeAfterTest(reuseConnections(urls.http));
     const app = site.through(cached);
     const post = (target, ty, body) =>
       app.request('POST', target, body, { 'Content-Type': `application/json;ty=${ty}` });
