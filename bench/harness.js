@@ -9,8 +9,8 @@ const MAIN = join(__dirname, '../dist/cli/main.js');
 const TURNS = 7;
 const TURN_MS = 400;
 const WARM_UP_MS = 3000;
-/** A bare baseline has little code to compile. */
-const BARE_WARM_UP_MS = { subject: 2500, baseline: 700 };
+/** V8 has compiled a request's whole path only after about so many of them, however long they take. */
+const WARM_UP_REQUESTS = 30_000;
 
 /** A case is `{ needs, run }`: the environment variables that it cannot do without, and a function of a `Bench`. */
 async function runCase(name, { needs = [], run }) {
@@ -76,10 +76,13 @@ class Bench {
     return Object.assign(send, { origin });
   }
 
-  /** Runs two operations in turns, so that both meet the same noise, and prints the median ratio of their rates. */
+  /**
+   * Runs two operations in turns, so that both meet the same noise, and prints the median ratio of their rates. Against a
+   * bare server the cost of the code is all that is compared, so both are warmed up by count and not by time.
+   */
   async compare(title, { subject, baseline, atLeast, orRate = Infinity, clients = 1, isBare = false }) {
-    await rateOf(subject, clients, isBare ? BARE_WARM_UP_MS.subject : WARM_UP_MS);
-    await rateOf(baseline, clients, isBare ? BARE_WARM_UP_MS.baseline : WARM_UP_MS);
+    for (const operation of [subject, baseline])
+      await (isBare ? repeat(operation, clients, WARM_UP_REQUESTS) : rateOf(operation, clients, WARM_UP_MS));
     const turns = [];
     for (let turn = 0; turn < TURNS; turn++)
       turns.push([await rateOf(subject, clients), await rateOf(baseline, clients)]);
@@ -98,6 +101,14 @@ class Bench {
 
 function median(values) {
   return values.toSorted((a, b) => a - b)[values.length >> 1];
+}
+
+async function repeat(operation, clients, times) {
+  let left = times;
+  const loop = async () => {
+    while (left-- > 0) await operation();
+  };
+  await Promise.all(Array.from({ length: clients }, loop));
 }
 
 async function rateOf(operation, clients, duration = TURN_MS) {

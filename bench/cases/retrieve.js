@@ -14,9 +14,6 @@ function retrieveCase({ kind, isRepeated, atLeast }) {
     for (const [source, serve] of Object.entries(SOURCES)) {
       const bridge = await serve(bench, isRepeated ? undefined : NAMES);
       const subject = await partialRetrieve(bench, bridge, isRepeated ? undefined : PATHS);
-      // This fills the cache, however slow the machine is.
-      for (let count = 0; !isRepeated && count < PATHS.length; count += CLIENTS)
-        await Promise.all(Array.from({ length: CLIENTS }, subject));
       const what = isRepeated ? 'repeated partial retrieve' : 'partial retrieve of 5,000 resources in turn';
       await bench.compare(`${what} from ${source} against ${BASELINES[kind]}`, {
         subject,
