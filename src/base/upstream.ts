@@ -10,6 +10,9 @@ export class Unanswered extends BridgeError {
   }
 }
 
+/** The one refusal after which a pack may be stored. A client tells it from the others by these words. */
+export const UNCONFIRMED = 'the store did not confirm the patch';
+
 /** Something answered, but not in the peer's protocol. */
 export class UnreadableReply extends Unanswered {}
 

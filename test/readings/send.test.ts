@@ -57,6 +57,15 @@ test.each([
   expect([await values(), notes()]).toEqual([ALL, []]);
 });
 
+test('a first part whose commit the store did not confirm may be stored, and a repeat doubles nothing', async () => {
+  const detail = 'the store did not confirm the patch: it is applied whole or not at all';
+  const unconfirmed = () => ({ status: 503, text: JSON.stringify({ detail }) });
+  const { send, values } = await start((number, pass) => (number === 1 ? pass().then(unconfirmed) : pass()));
+  const { stderr } = await send(LONG);
+  expect([(await send(LONG)).status, await values()]).toEqual([0, ALL]);
+  expect(stderr).toContain('none is known to be stored, and the next 3 may be.');
+});
+
 test.each([
   ['SIGINT', 1, 'interrupted. Of 12 records, the first 6 are stored, and the next 3 may be.'],
   ['SIGKILL', null, ''],

@@ -1,7 +1,7 @@
 import { InvalidArgumentError } from 'commander';
 import { BridgeError, messageOf } from '../../base/error.js';
 import { limitOf } from '../../base/limits.js';
-import { isUnanswered, Unanswered } from '../../base/upstream.js';
+import { isUnanswered, Unanswered, UNCONFIRMED } from '../../base/upstream.js';
 import { atOnce } from '../../base/work.js';
 import type { Config } from '../../config/config.js';
 import type { PatchStep } from '../../engine/patch.js';
@@ -151,6 +151,7 @@ function before([first]: readonly PatchStep[]): number {
 
 function mayBeStored(error: unknown): boolean {
   const { cause } = Object(error) as { cause?: { code?: string } };
+  if (messageOf(error).includes(UNCONFIRMED)) return true;
   return isUnanswered(error) && !NOT_CONNECTED.includes(cause?.code ?? '');
 }
 

@@ -1,5 +1,6 @@
 import { endOfTurn } from '../../base/concurrency.js';
 import { BridgeError } from '../../base/error.js';
+import { UNCONFIRMED } from '../../base/upstream.js';
 import { inSlices, STEP_ITEMS } from '../../base/work.js';
 import { isPathQuery, type Plan, type Query } from '../../engine/tree.js';
 import { WriteFailure } from '../store.js';
@@ -172,8 +173,6 @@ async function commit(sql: Sql, link: Link): Promise<void> {
   } catch (cause) {
     // The server may still be committing. The next link waits for that, so nothing is undone on an outdated read.
     link.cut();
-    throw new BridgeError('unavailable', 'the store did not confirm the patch: it is applied whole or not at all', {
-      cause,
-    });
+    throw new BridgeError('unavailable', `${UNCONFIRMED}: it is applied whole or not at all`, { cause });
   }
 }
