@@ -59,7 +59,8 @@ export class Resources {
     let resource = isStructured ? this.base : this.byId.get(first);
     for (const [index, name] of rest.entries()) {
       if (name === 'fopt' && resource?.attributes.mid) return { resource, fanOut: rest.slice(index + 1) };
-      if (name === 'la' || name === 'ol') resource = resource?.instances.at(name === 'la' ? -1 : 0);
+      const isVirtual = (name === 'la' || name === 'ol') && !resource?.children.has(name);
+      if (isVirtual) resource = resource?.instances.at(name === 'la' ? -1 : 0);
       else resource = resource?.children.get(name);
     }
     return { resource };

@@ -147,6 +147,18 @@ describe('the cache keeps what a change cannot affect', () => {
     expect(await live.isHit(live.other)).toBe(false);
   });
 
+  test.each(['la', 'LA', 'temp/Ol'])('but nothing below a deleted container at %s', async (path) => {
+    const { app, site, isHit } = await start();
+    const [, parent, rn] = /(.*)\/(.*)/.exec(`${site.ae}/${path}`);
+    const outer = await app.create(parent, 3, { 'm2m:cnt': { rn } });
+    const { ri } = await app.create(`/${outer.ri}`, 3, { 'm2m:cnt': {} });
+    const read = async () => (await app.retrieve(`/${ri}?atrl=rn`)).rsc;
+    await isHit(parent);
+    expect(await read()).toBe(2000);
+    expect((await app.delete(`${parent}/${rn}`)).rsc).toBe(2002);
+    expect(await read()).toBe(4004);
+  });
+
   test('a container that is read only by its ID, once a write has shown its path', async () => {
     const { app, site, isHit } = await start();
     await app.create(site.temp, 4, instance('1'));

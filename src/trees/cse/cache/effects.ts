@@ -3,7 +3,7 @@ import { entriesOf, type ValueMap } from '../../../base/value.js';
 import { attributeOf, escapeSegment, resourceOf } from '../../../senml/name.js';
 import { cseRelativeId, LATEST, OLDEST } from '../../../translators/onem2m/address.js';
 import { OP, RCN, type RequestPrimitive, type ResponsePrimitive } from '../../../translators/onem2m/primitive.js';
-import { isInstance, TY } from '../../../translators/onem2m/resource-type.js';
+import { hasHistory, isInstance, TY } from '../../../translators/onem2m/resource-type.js';
 import { parseResource, tyOf } from '../../../translators/onem2m/resource.js';
 import { hasMarker, isResourceId, pathOfTo, type Naming } from '../cse-address.js';
 
@@ -46,6 +46,8 @@ interface Target {
 /** Tells which responses of one CSE a write can outdate. */
 export class Effects {
   private readonly places = new LRUCache<string, Place>({ maxSize: MOST_PLACES, sizeCalculation: () => 1 });
+  /** The tags of resources that are known to take instances. Below any other, `la` may be an ordinary child's name. */
+  private readonly holders = new LRUCache<string, true>({ maxSize: MOST_PLACES, sizeCalculation: () => 1 });
 
   constructor(private readonly naming: Naming) {}
 
@@ -58,12 +60,13 @@ export class Effects {
 
     if (isInstance(ty) && pi !== undefined) {
       const path = target.isVirtual || target.path === undefined ? target.path : resourceOf(target.path);
-      return this.tagsAt(pi, { path }, target.isVirtual ? target.id : undefined);
+      return this.noteHolder(this.tagsAt(pi, { path }, target.isVirtual ? target.id : undefined));
     }
     if (!PLAIN_TYPES.includes(ty) || target.isVirtual || ri === undefined) return [ANY_RESOURCE];
     const { rn } = resource.attributes;
     const name = typeof rn === 'string' ? escapeSegment(rn).toLowerCase() : undefined;
-    return this.tagsAt(ri, { path: target.path, parentId: pi }, target.id, name);
+    const tags = this.tagsAt(ri, { path: target.path, parentId: pi }, target.id, name);
+    return hasHistory(ty) ? this.noteHolder(tags) : tags;
   }
 
   of(write: Write | undefined): Effect {
@@ -71,9 +74,11 @@ export class Effects {
     const target = this.targetOf(write.to);
     if (target?.isVirtual !== (write.op === OP.delete)) return undefined;
     this.noteResultOf(write, target);
-    const own = [ANY_RESOURCE, ...tagsOfTarget(target)];
+    const tags = tagsOfTarget(target);
+    const own = [ANY_RESOURCE, ...tags];
     // Of deletions only those of `la` and `ol` come this far. Any other may take a subtree and its policies along.
-    if (write.op === OP.delete || (write.op === OP.create && isInstance(write.ty))) return own;
+    if (write.op === OP.delete) return this.holders.has(tags[0]) ? own : undefined;
+    if (write.op === OP.create && isInstance(write.ty)) return own;
     if (!isPlain(write)) return undefined;
 
     // Some CSEs count a change to a child in its parent's `st` or `lt`.
@@ -87,6 +92,7 @@ export class Effects {
   /** After a write that may have deleted resources, whose IDs may then be used again. */
   forget(): void {
     if (this.places.size > 0) this.places.clear();
+    if (this.holders.size > 0) this.holders.clear();
   }
 
   /** A container that is read only by its ID and written only by its path shows both here, and nowhere else. */
@@ -95,6 +101,11 @@ export class Effects {
     const [id, parentId] = [ri, pi].map(idIn);
     if (op === OP.create && parentId !== undefined) this.note(parentId, { path });
     if (op === OP.update && id !== undefined) this.note(id, { path, parentId });
+  }
+
+  private noteHolder(tags: string[]): string[] {
+    for (const tag of tags) this.holders.set(tag, true);
+    return tags;
   }
 
   private note(id: string, shown: Place): Place {
@@ -117,17 +128,17 @@ export class Effects {
   private targetOf(to: string): Target | undefined {
     if (/[%\\;?#]|(^|\/)(fopt|\.\.?(\/|$))|.\/\/|^[~_]|^\/+[~_]/i.test(to)) return undefined;
     const full = pathOfTo(to, this.naming);
+    const isVirtual = [LATEST, OLDEST].includes(attributeOf(full));
     // Some CSEs' databases compare names without regard to case.
-    const [, ...segments] = full.toLowerCase().split('/');
-    const isVirtual = segments.at(-1) === LATEST || segments.at(-1) === OLDEST;
-    if (isVirtual) segments.pop();
+    const [, ...segments] = (isVirtual ? resourceOf(full) : full).toLowerCase().split('/');
     if (segments.includes(LATEST) || segments.includes(OLDEST)) return undefined;
     if (!hasMarker(full)) return { path: segments.join('/'), isVirtual };
     return isResourceId(full) && segments.length === 2 ? { id: segments[1], isVirtual } : undefined;
   }
 }
 
-function tagsOfTarget({ path, id }: Omit<Target, 'isVirtual'>): string[] {
+/** The first is the target's alone. */
+function tagsOfTarget({ path, id }: Omit<Target, 'isVirtual'>): [string, ...string[]] {
   return path === undefined ? [`id ${id ?? ''}`] : [`path ${path}`, `name ${attributeOf(path)}`, ANY_PATH];
 }
 
