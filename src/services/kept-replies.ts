@@ -143,7 +143,8 @@ function copyOf(reply: Reply): { reply: Reply; bytes: number } | undefined {
   if (content.bytes.length > LARGEST_ENTRY_BYTES) return undefined;
   // A small buffer is a slice of a larger one, which it would keep alive.
   const bytes = asBuffer(new Uint8Array(content.bytes));
-  return { reply: { ...reply, content: { type: content.type, bytes } }, bytes: bytes.length };
+  const copy = { ...reply, content: { type: content.type, bytes } };
+  return { reply: parameters ? { ...copy, parameters: { ...parameters, pc: undefined } } : copy, bytes: bytes.length };
 }
 
 /** A small integer, which unlike the text takes no memory of its own. A collision only makes a request look recent. */
@@ -187,6 +188,7 @@ function keyOf(request: Request, body: Uint8Array, context: MountContext): strin
     originator,
     parameters && [parameters.fr, parameters.rvi, parameters.tkns, typeof parameters.rqi],
   ];
-  const key = JSON.stringify([asked, caller]) + (envelope?.key ?? '') + asBuffer(body).toString('latin1');
+  // JSON has no line break, so no content can pass for headers.
+  const key = `${JSON.stringify([asked, caller])}${envelope?.key ?? ''}\n${asBuffer(body).toString('latin1')}`;
   return key.length > LONGEST_KEY ? undefined : key;
 }

@@ -1,8 +1,11 @@
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { Engine } from '../../src/engine/engine.js';
 import { MemoryTree } from '../../src/engine/memory-tree.js';
 import { Validity } from '../../src/engine/validity.js';
 import { createBridge } from '../../src/index.js';
 import { ValidityFeed } from '../../src/stores/validity-feed.js';
+import { ResponseCache } from '../../src/trees/cse/cache/response-cache.js';
 import { clientOf, startBridge } from '../support/bridge.js';
 import { closeAfterTest, tempDirectory, tempFile } from '../support/cleanup.js';
 import { labelled, NEVER_MS, startLive } from '../support/cse-live.js';
@@ -183,6 +186,32 @@ describe('a kept reply', () => {
     expect((await application(bridge.urls.http, 'Cother').retrieve(`${site.ae}/secret?atrl=rn`)).rsc).toBe(4103);
     await app.update(`/${site.ri}`, labelled(['new']));
     expect(await labels()).toEqual(['new']);
+  });
+
+  test("is not given to a caller whose content spells another's headers", async () => {
+    const { site, bridge } = await startCached();
+    const pack = JSON.stringify([{ n: `${site.temp.slice(1)}/mni` }]);
+    const headers = { ...site.from(), 'Content-Type': 'application/senml-etch+json' };
+    const ask = (body, more) => bridge.send(site.temp, { method: 'POST', body, headers: { ...headers, ...more } });
+    expect(await repeat(async () => (await ask(pack, { 'X-User': 'ann' })).status)).toEqual({
+      result: 200,
+      isKept: true,
+    });
+    expect((await ask(`[["x-user","ann"]]${pack}`)).status).toBe(422);
+  });
+
+  test('does not hold on to a response that has left the cache', async () => {
+    const fill = jest.spyOn(ResponseCache.prototype, 'fill');
+    const { site, app, labels } = await startCached();
+    expect((await repeat(labels)).isKept).toBe(true);
+    const response = new WeakRef(await fill.mock.results.at(-1).value);
+    fill.mockRestore();
+    await app.update(site.temp, labelled(['new']));
+    setFlagsFromString('--expose-gc');
+    await eventually(() => {
+      runInNewContext('gc')();
+      expect(response.deref()).toBeUndefined();
+    });
   });
 
   test('is no older than the cache allows', async () => {

@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { getOrAdd } from '../../../base/collections.js';
+import type { Validity } from '../../../engine/validity.js';
 import { stringifyJson } from '../../../formats/json.js';
 import type { RequestPrimitive, ResponsePrimitive } from '../../../translators/onem2m/primitive.js';
 import { RSC } from '../../../translators/onem2m/status.js';
@@ -19,6 +20,8 @@ const MOST_MISSED_TAGS = 1000;
 interface Cached {
   readonly response: ResponsePrimitive;
   readonly tags: readonly string[];
+  /** Tells it from the other entries that its key has had. */
+  readonly serial: number;
 }
 
 /** One CSE's successful responses, each until it is too old or a write may have outdated it. */
@@ -28,6 +31,7 @@ export class ResponseCache {
   /** For each read that is under way and may still be kept, the tags of the writes since it began. */
   private readonly missed = new Set<Set<string>>();
   private readonly effects: Effects;
+  private filled = 0;
 
   constructor(
     private readonly naming: Naming,
@@ -48,8 +52,14 @@ export class ResponseCache {
     });
   }
 
-  get(key: string): ResponsePrimitive | undefined {
-    return this.entries.get(key)?.response;
+  /** A result that is made from the response stays valid for as long as the cache has that. */
+  get(key: string, validity?: Validity): ResponsePrimitive | undefined {
+    const cached = this.entries.get(key);
+    if (!cached) return undefined;
+    // The condition may outlast the entry, and must not keep its response in memory.
+    const { serial } = cached;
+    validity?.require(() => this.entries.get(key)?.serial === serial);
+    return cached.response;
   }
 
   /** Runs a read, and keeps its response unless a write has come between that may have outdated it. */
@@ -61,7 +71,8 @@ export class ResponseCache {
     try {
       const response = await send();
       const tags = response.rsc === RSC.ok && this.missed.has(missed) && this.effects.tagsOf(read, response);
-      if (tags && !tags.some((tag) => missed.has(tag))) this.keep(key, { response, tags }, start);
+      if (tags && !tags.some((tag) => missed.has(tag)))
+        this.keep(key, { response, tags, serial: this.filled++ }, start);
       return response;
     } finally {
       this.missed.delete(missed);

@@ -26,15 +26,11 @@ export class SharedReads {
     private readonly cache?: ResponseCache,
   ) {}
 
-  /** A result that is made from a cached response stays valid for as long as the cache has that. */
   async read(read: Read, validity?: Validity): Promise<ResponsePrimitive> {
     // An earlier response would come before the Operation Execution Time (TS-0004, clause 7.3.3.6).
     const key = read.oet === undefined ? keyOf(read) : undefined;
-    const cached = key === undefined ? undefined : this.cache?.get(key);
-    if (key !== undefined && cached) {
-      validity?.require(() => this.cache?.get(key) === cached);
-      return answerTo(read.rqi, cached);
-    }
+    const cached = key === undefined ? undefined : this.cache?.get(key, validity);
+    if (cached) return answerTo(read.rqi, cached);
     validity?.end();
     if (key === undefined) return this.reader(read);
     const shared = this.underWay.get(key);
