@@ -62,7 +62,9 @@ export class TreeView {
 
   /** `scrollIntoView` would move the page too. */
   private scrollToSelection(): void {
-    const row = this.rows.get(this.selected);
+    // An address such as `la` has no row of its own.
+    const nearest = [...ancestorsOf(this.selected), this.selected].findLast((path) => this.rows.has(path));
+    const row = this.rows.get(nearest ?? '');
     const { scrollTop, clientHeight } = this.element;
     if (!row || (row.offsetTop >= scrollTop && row.offsetTop + row.offsetHeight <= scrollTop + clientHeight)) return;
     this.element.scrollTop = row.offsetTop - clientHeight / 2;

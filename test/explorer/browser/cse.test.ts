@@ -40,6 +40,12 @@ test('the tree scrolls to the selection, also inside a fold', async () => {
   await expectOnScreen(page, itemOf(page, 'meter59'));
 });
 
+test('the tree scrolls to the container of an address that it does not list', async () => {
+  const page = await startBusy('/meter59/la', { expected: /404/ });
+  await itemOf(page, 'meter59').and(page.locator(':not([aria-expanded])')).waitFor();
+  await expectOnScreen(page, itemOf(page, 'meter59'));
+});
+
 test('the filter finds names and types, and ends with the choice of one', async () => {
   const page = await startBusy('');
   const filter = page.getByLabel('Filter');
