@@ -83,6 +83,22 @@ describe('in a generated history, a cached read gives what an uncached one does'
     };
     const askAll = (bridge) => Promise.all(questions.map((question) => ask(bridge, question)));
 
+    /** The CSE has served a read before the write, and its response arrives after it. */
+    const overtakeRead = async (write) => {
+      const target = `${container()}${pick(['?atrl=cni+lbl+st', '/la?atrl=con'])}`;
+      const question = { target: () => target, originator: site.originator };
+      questions[0] = question;
+      // A DELETE empties the cache.
+      await app.delete(`${site.ae}/none`);
+      const held = holdNext(cse, ({ method }) => method === 'GET');
+      const early = ask(cached, question);
+      await held.arrived;
+      await write(target.replace(/(\/la)?\?.*/, ''));
+      held.release();
+      await early;
+    };
+    writes.push(...Array(2).fill((text) => overtakeRead((target) => post(target, 4, instance(text)))));
+
     let survivors = 0;
     for (let step = 0; step < 40; step++) {
       // Reads that overlap the write may see either state, but must leave nothing of the earlier one behind.
