@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { request } from 'node:http';
 import express from 'express';
 import { simpleTree } from '../../src/engine/index.js';
 import { createBridge } from '../../src/index.js';
@@ -19,7 +20,7 @@ describe.each([
 ])('mounted in Express %s', (_where, prefix, stack) => {
   async function mount(options) {
     const { middleware } = closeAfterTest(await createBridge(options));
-    const ownRoute = (request, response) => response.json({ own: request.body ?? request.method });
+    const ownRoute = ({ body, method }, response) => response.json({ own: body ?? method });
     const server = express()
       .use(prefix || '/', ...stack(middleware), ownRoute)
       .listen(0, '127.0.0.1');
@@ -52,4 +53,23 @@ describe.each([
     await app.update(`${prefix}/cse-in/temp`, JSON.stringify(UPDATE, null, 2));
     expect(cse.requests).toMatchObject([{ target: '/cse-in/temp', content: UPDATE }]);
   });
+});
+
+// From Node 26 on, a stream's `read()` gives one chunk, and no longer all that it holds.
+test.each(['POST', 'PUT'])('a %s whose chunks have all come before the bridge has it passes whole', async (method) => {
+  const cse = await startCse();
+  const { middleware } = closeAfterTest(await createBridge({ cse: cse.url }));
+  const whenComplete = (incoming, response, next) =>
+    incoming.complete ? next() : setImmediate(whenComplete, incoming, response, next);
+  const server = express().use(whenComplete, middleware).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  closeAfterTest({ close: () => server.close().closeAllConnections() });
+
+  const headers = { 'Content-Type': 'application/json', 'X-M2M-Origin': 'C1', 'X-M2M-RI': '1' };
+  const sent = request(`http://127.0.0.1:${server.address().port}/cse-in/temp`, { method, headers, agent: false });
+  // It is longer than the opening that the bridge looks at, and shorter than a stream's buffer.
+  const content = { 'm2m:cnt': { lbl: ['a', 'b', 'c'].map((letter) => letter.repeat(4200)) } };
+  for (const chunk of JSON.stringify(content).split(/(?=,)/)) sent.write(chunk);
+  await once(sent.end(), 'response');
+  expect(cse.requests).toMatchObject([{ content }]);
 });

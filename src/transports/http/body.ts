@@ -17,12 +17,19 @@ function hasBody({ headers }: IncomingMessage): boolean {
 export function bodyToPass(request: IncomingMessage): Readable | Buffer | undefined {
   if (!hasBody(request)) return undefined;
   if (request.readableEnded) return alreadyParsed(request);
-  if (request.complete) return (request.read() as Buffer | null) ?? NO_BYTES;
+  if (request.complete) return drain(request);
   // To destroy the request's own stream would close the connection, and the caller would get no reply.
   const stream = request.pipe(new PassThrough());
   stream.on('error', () => undefined).on('close', () => request.resume());
   finished(request, (error) => error && stream.destroy(error));
   return stream;
+}
+
+/** From Node 26 on, `read()` gives only the first of the chunks that a stream holds. */
+function drain(stream: Readable): Buffer {
+  const chunks: Buffer[] = [];
+  for (let chunk; (chunk = stream.read() as Buffer | null);) chunks.push(chunk);
+  return chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks);
 }
 
 /** A request's body. What it reads goes back into the stream, so the request can still be passed on whole. */
