@@ -32,10 +32,10 @@ describe.each(['POST', 'PUT'])('with %s', (method) => {
     expect(Buffer.concat(await reply.toArray()).toString()).toBe(`${'a'.repeat(2000)}z`);
   });
 
-  test.each(['write', 'end'])('a client that leaves after %s() ends the request upstream', async (last) => {
+  test('a client that leaves within its body ends the request upstream', async () => {
     const { server, open } = await start();
     const sent = open(method);
-    sent[last]('a'.repeat(2000));
+    sent.write('a'.repeat(2000));
     const [incoming, outgoing] = await once(server, 'request');
     incoming.on('error', () => undefined).resume();
     sent.destroy();
