@@ -29,7 +29,7 @@ const FLAGS = new Map(Object.entries({ '': true, true: true, false: false }));
 const TIME_FILTERS = ['cra', 'crb', 'ms', 'us', 'lim', 'ofst'];
 
 export function namesRange({ query }: RequestTarget): boolean {
-  return query.some(([key]) => RANGE.includes(key));
+  return query.some(([key]) => RANGE.includes(decodedName(key)));
 }
 
 /** Refuses, by name, each parameter of the bridge's or of oneM2M's that the operation would not apply. */

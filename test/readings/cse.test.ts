@@ -376,10 +376,10 @@ test('a GET with a range and no oneM2M header is answered in SenML, as it is for
   expect(reply.json).toEqual([{ n: 'cse-in/c/con', t: T0 + 2, v: 2 }]);
 });
 
-test('a DELETE with a range never reaches a CSE', async () => {
+test.each(['to', '%74o'])('a DELETE with a range in %s never reaches a CSE', async (name) => {
   const { cse, bridge, container } = await start(mobius2);
   container('c');
-  const reply = await bridge.send('/Mobius/c?to=-3600', {
+  const reply = await bridge.send(`/Mobius/c?${name}=-3600`, {
     method: 'DELETE',
     headers: { 'X-M2M-Origin': 'C', 'X-M2M-RI': '1' },
   });

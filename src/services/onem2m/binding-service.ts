@@ -1,4 +1,4 @@
-import { isKind, type BridgeError } from '../../base/error.js';
+import { BridgeError, isKind } from '../../base/error.js';
 import { asBuffer, type ValueMap } from '../../base/value.js';
 import type { Context } from '../../engine/tree.js';
 import { detectFormat } from '../../formats/format.js';
@@ -10,6 +10,7 @@ import { decodeOptionsFor, primitiveOfMessage } from '../../translators/onem2m/m
 import { hasAttributeList } from '../../translators/onem2m/partial-retrieve.js';
 import { statusOfError, statusOfRsc } from '../../translators/onem2m/status.js';
 import type { Resources } from '../resources.js';
+import { namesRange } from '../senml-query.js';
 import { NO_BYTES, refuseConditions, type Owner, type Passage, type Reply, type Request } from '../service.js';
 import { judgedPassage } from './judged-relay.js';
 import type { Operations } from './operations.js';
@@ -50,6 +51,12 @@ export class BindingService implements Owner {
 
   async serve(request: Request, context: Context): Promise<Reply | Passage> {
     const { method, target, parameters, contentType } = request;
+    // A CSE would pass over a range, and delete everything. Beside a host application, only the owner tells whose it is.
+    if (method === 'DELETE' && namesRange(target) && (await this.resources.ownerOf(request, context))?.kind === 'cse')
+      throw new BridgeError(
+        'not-allowed',
+        'a DELETE with "from", "to" or "last" is for the local store, and not for a CSE',
+      );
     const { isEmpty } = request.body;
     // A GET as from curl, which no CSE would answer, gets the resource: the bridge makes a RETRIEVE of it.
     const isBare = method === 'GET' && parameters === undefined && target.query.length === 0;
