@@ -90,6 +90,7 @@ describe('a range', () => {
     expect(values(await bridge.fetch('/d?last=2&to=-3600', [{ n: 'd/a' }]))).toEqual([2, 3]);
     expect(values(await bridge.get('/d/a?last=1'))).toEqual([4]);
     expect(await bridge.get('/d/a?from=60')).toMatchObject({ status: 200, records: [] });
+    expect(values(await bridge.get('/d?from=-20240131&to=31536000'))).toEqual([3, 4]);
     expect((await bridge.get('/d/b?last=1')).status).toBe(404);
   });
 
@@ -129,6 +130,7 @@ describe('no parameter is ignored', () => {
     ['PATCH', 'dry-run', 'dry-run'],
     ['DELETE', 'dry-run', 'dry-run'],
     ['DELETE', 'last=1', 'last'],
+    ['DELETE', 'to=20240131', 'to'],
     ['DELETE', 'crb=20300101T000000', 'crb'],
   ])('%s ?%s is refused for %s', async (method, query, name) => {
     const bridge = await startBridge({ coapPort: null, load: [tempFile([{ n: 'd/a', v: 1 }])] });

@@ -29,9 +29,11 @@ export function parseOffsetTime(text: string): number | undefined {
 
 /**
  * A SenML time as a person writes it: a number of seconds, an RFC 3339 time, or a date, which is in UTC. A date before
- * July 1978 stands for SenML's first absolute time, as it would else count from now.
+ * July 1978 stands for SenML's first absolute time, as it would else count from now. Digits such as 20260131
+ * are none: as seconds they are months from now, so to delete up to that date would delete everything.
  */
 export function parseTime(text: string): number | undefined {
+  if (/^(19|20)/.test(text) && parseTimestamp(`${text}T000000`) !== undefined) return undefined;
   if (/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text)) return Number(text);
   const seconds = parseOffsetTime(/^\d{4}-\d\d-\d\d$/.test(text) ? `${text}T00:00:00Z` : text.toUpperCase());
   return seconds === undefined ? undefined : Math.max(seconds, FIRST_ABSOLUTE_TIME);
