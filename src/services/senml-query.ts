@@ -32,7 +32,10 @@ export function namesRange({ query }: RequestTarget): boolean {
   return query.some(([key]) => RANGE.includes(decodedName(key)));
 }
 
-/** Refuses, by name, each parameter of the bridge's or of oneM2M's that the operation would not apply. */
+/**
+ * Refuses, by name, each parameter of the bridge's or of oneM2M's that the operation would not apply. A DELETE refuses
+ * any other too, as with a mistyped range it would remove everything.
+ */
 export function parametersOf(url: RequestTarget, operation: keyof typeof TAKEN): SenmlParameters {
   const taken: readonly string[] = TAKEN[operation];
   const refusal = (name: string): BridgeError => {
@@ -42,7 +45,7 @@ export function parametersOf(url: RequestTarget, operation: keyof typeof TAKEN):
   const values = new Map<string, string>();
   for (const [key, text] of url.query) {
     const name = decodedName(key);
-    if (!OWN.has(name) && !isQueryName(name)) continue;
+    if (operation !== 'DELETE' && !OWN.has(name) && !isQueryName(name)) continue;
     if (!taken.includes(name)) throw refusal(name);
     if (name !== 'atrl' && (values.get(name) ?? text) !== text) throw fault(name, 'may occur only once');
     values.set(name, text);

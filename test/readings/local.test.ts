@@ -130,6 +130,8 @@ describe('no parameter is ignored', () => {
     ['PATCH', 'dry-run', 'dry-run'],
     ['DELETE', 'dry-run', 'dry-run'],
     ['DELETE', 'last=1', 'last'],
+    ['DELETE', 'until=-5', 'until'],
+    ['DELETE', 'To=-5', 'To'],
     ['DELETE', 'to=20240131', 'to'],
     ['DELETE', 'crb=20300101T000000', 'crb'],
   ])('%s ?%s is refused for %s', async (method, query, name) => {
