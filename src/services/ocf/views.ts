@@ -57,7 +57,7 @@ export class Views {
    * fails it or holds it up, so after a failure, or half of the window, they are read one by one.
    */
   private async withinWindow(paths: readonly string[], context: Context): Promise<Readings> {
-    const { mounts, options } = this.resources;
+    const { mounts, options, policy } = this.resources;
     const readings: Readings = new Map();
     const half = limitOf(options, 'upstreamTimeoutMs') / 2;
     const tasks = new TaskGroup(limitOf(options, 'upstreamConcurrency'));
@@ -86,7 +86,8 @@ export class Views {
 
     const whole = read(paths);
     // The store has time-outs of its own, and a large read of it that gives way would only be made slower one by one.
-    if (paths.every((path) => mounts.mountOf(path).kind === 'local')) await whole;
+    // An application's access hook has none.
+    if (!policy.asksEachRecord && paths.every((path) => mounts.mountOf(path).kind === 'local')) await whole;
     else if (!(await settlesWithin(half, whole)))
       await settlesWithin(half, paths.length > 1 ? Promise.race([whole, oneByOne()]) : whole);
     isOver = true;
