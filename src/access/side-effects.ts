@@ -27,6 +27,10 @@ const SIDE_EFFECTS: readonly (readonly [
   [['pv', 'pvs'], rightsOverPolicy],
 ];
 
+export function hasSideEffects(attribute: string): boolean {
+  return SIDE_EFFECTS.some(([attributes]) => attributes.includes(attribute));
+}
+
 /** What it takes to write an attribute in a CSE, beyond the right to that attribute. */
 export function sideEffectsOf(path: string, attribute: string, rules: Rules): Right[] {
   return SIDE_EFFECTS.find(([attributes]) => attributes.includes(attribute))?.[1](path, rules) ?? [];

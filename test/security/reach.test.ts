@@ -33,6 +33,13 @@ describe('an observer', () => {
   });
 });
 
+test('a refusal says so if the right to an attribute is not enough', async () => {
+  const { site, app } = await start({ 'temp/mni': 'write' });
+  const reasonFor = async (change) => (await app.update(site.temp, { 'm2m:cnt': change })).json['m2m:dbg'];
+  expect(await reasonFor({ mni: 9 })).toMatch(/\/mni", and rights on what that attribute affects$/);
+  expect(await reasonFor({ lbl: ['a'] })).toMatch(/\/lbl"$/);
+});
+
 test('a subscription can notify only a resource that the caller could notify itself', async () => {
   const { cse, site, bridge, app } = await start({ '.': 'read-write' });
   cse.resources.create(cse.resources.base, 'm2m:ae', 2, { rn: 'other' }, 'Cother');

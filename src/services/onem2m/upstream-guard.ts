@@ -1,8 +1,9 @@
+import { hasSideEffects } from '../../access/side-effects.js';
 import { BridgeError, isKind, quote } from '../../base/error.js';
 import { entriesOf } from '../../base/value.js';
 import type { Action } from '../../engine/access.js';
 import type { Context } from '../../engine/tree.js';
-import { escapeSegment, joinName } from '../../senml/name.js';
+import { attributeOf, escapeSegment, joinName } from '../../senml/name.js';
 import { FAN_OUT_POINT, LATEST } from '../../translators/onem2m/address.js';
 import { CONTENT } from '../../translators/onem2m/history.js';
 import {
@@ -112,7 +113,8 @@ export class UpstreamGuard {
   private async demand(action: Action, name: string, why?: string): Promise<void> {
     if (await this.resources.policy.allows(action, name, this.context)) return;
     const what = name.endsWith('/') ? `all at and below ${quote(`/${name.slice(0, -1)}`)}` : quote(name);
-    throw new BridgeError('denied', `${why ?? 'the request'} needs the right to ${action} ${what}`);
+    const more = hasSideEffects(attributeOf(name)) ? ', and rights on what that attribute affects' : '';
+    throw new BridgeError('denied', `${why ?? 'the request'} needs the right to ${action} ${what}${more}`);
   }
 }
 
