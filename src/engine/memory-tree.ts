@@ -1,7 +1,7 @@
 import { getOrAdd } from '../base/collections.js';
 import { each, inSlices, isDue, mapped, sorted, STEP_ITEMS, workOf, type Work } from '../base/work.js';
 import { attributeOf, resourceOf } from '../senml/name.js';
-import type { ResolvedRecord } from '../senml/record.js';
+import type { NamedRecord, ResolvedRecord } from '../senml/record.js';
 import { ChangeFeed } from './change-feed.js';
 import { RecordIndex } from './match.js';
 import { asTargetRecord } from './patch.js';
@@ -51,8 +51,8 @@ export class MemoryTree implements ResourceTree {
   private paused: Promise<unknown> | undefined;
   private transition: Transition | undefined;
 
-  constructor(records: Iterable<ResolvedRecord> = []) {
-    for (const record of records) this.add(asTargetRecord(record));
+  constructor(records: Iterable<NamedRecord> = []) {
+    for (const record of records) this.add(asTargetRecord(record as ResolvedRecord));
   }
 
   async select(queries: readonly Query[], context: Context): Promise<ResolvedRecord[]> {

@@ -1,16 +1,16 @@
 import { BridgeError } from '../base/error.js';
 import { joinName } from '../senml/name.js';
-import type { ResolvedRecord } from '../senml/record.js';
+import type { NamedRecord, ResolvedRecord } from '../senml/record.js';
 import { unlessAllDenied } from './access.js';
 import { ChangeFeed } from './change-feed.js';
 import { mergeReads, resourcesOf, type Change, type Context, type Query, type ResourceTree } from './tree.js';
 
-export interface TreeSource {
+export interface TreeSource<R extends NamedRecord = ResolvedRecord> {
   /**
    * The Records of the resource at `path` and of `depth` levels below it; none if there is no such resource. Throw a
    * `BridgeError` of the kind `denied` to refuse the caller.
    */
-  read(path: string, depth: number, context: Context): readonly ResolvedRecord[] | Promise<readonly ResolvedRecord[]>;
+  read(path: string, depth: number, context: Context): readonly R[] | Promise<readonly R[]>;
   /** Applies all of the changes or none. Without it, the tree is read-only. */
   write?(changes: readonly Change[], context: Context): void | Promise<void>;
 }
@@ -27,11 +27,11 @@ export interface SimpleTree extends ResourceTree {
  * const tree = simpleTree({ read: (path) => (path === 'lamp' ? [{ n: 'lamp/on', vb: true }] : []) });
  * await new Engine(tree).fetch('/lamp', [{ n: 'lamp/on' }]); // [{ n: 'lamp/on', vb: true }]
  */
-export function simpleTree(source: TreeSource): SimpleTree {
+export function simpleTree(source: TreeSource<NamedRecord>): SimpleTree {
   const feed = new ChangeFeed();
   let turn: Promise<unknown> = Promise.resolve();
   const reads = (queries: readonly Query[], context: Context): Promise<readonly ResolvedRecord[]>[] =>
-    resourcesOf(queries).map(async ({ path, depth }) => source.read(path, depth, context));
+    resourcesOf(queries).map(async ({ path, depth }) => (await source.read(path, depth, context)) as ResolvedRecord[]);
 
   return {
     async select(queries, context) {

@@ -1,6 +1,6 @@
 import { setEntry } from '../base/value.js';
 import { atOnce, mapped, type Work } from '../base/work.js';
-import { DEFAULT_VERSION, type ResolvedRecord, type SenmlRecord } from './record.js';
+import { DEFAULT_VERSION, type NamedRecord, type ResolvedRecord, type SenmlRecord } from './record.js';
 
 /** What `"bn":"",` takes in JSON. */
 const BASE_NAME_COST = 8;
@@ -13,8 +13,8 @@ const BASE_NAME_COST = 8;
  * compactPack([{ n: 'kitchen/light/on', vb: true }, { n: 'kitchen/light/dim', v: 5 }]);
  * // [{ bn: 'kitchen/light/', n: 'on', vb: true }, { n: 'dim', v: 5 }]
  */
-export function compactPack(records: readonly ResolvedRecord[]): SenmlRecord[] {
-  return atOnce(compacting(records));
+export function compactPack(records: readonly NamedRecord[]): SenmlRecord[] {
+  return atOnce(compacting(records as ResolvedRecord[]));
 }
 
 /** `compactPack` as work. */

@@ -9,6 +9,15 @@ export { compactPack } from './compact.js';
 export { selectFragment } from './fragment.js';
 export { escapeSegment, unescapeSegment } from './name.js';
 export { normalizePack, type NormalizeOptions } from './normalize.js';
-export type { Dialect, Pack, PackKind, PackOptions, ResolvedRecord, SenmlFields, SenmlRecord } from './record.js';
+export type {
+  Dialect,
+  NamedRecord,
+  Pack,
+  PackKind,
+  PackOptions,
+  ResolvedRecord,
+  SenmlFields,
+  SenmlRecord,
+} from './record.js';
 export { resolvePack, type ResolveOptions } from './resolve.js';
 export { recordToValue, valueToRecord } from './value.js';

@@ -42,6 +42,9 @@ export interface ResolvedRecord extends SenmlRecord {
   n: string;
 }
 
+/** A resolved Record that a caller gives, whose type may be an `interface`. */
+export type NamedRecord = ResolvedRecord | (SenmlFields & { n: string });
+
 /** A SenML Pack, or one of RFC 8790's Fetch and Patch Packs. */
 export type PackKind = 'pack' | 'fetch' | 'patch';
 

@@ -6,7 +6,7 @@ import { parseJson, stringifyJson } from '../formats/json.js';
 import { decodeText } from '../formats/text.js';
 import { fromBase64url, toBase64url } from './base64.js';
 import { attributeOf, unescapeSegment } from './name.js';
-import type { ResolvedRecord, SenmlRecord } from './record.js';
+import type { ResolvedRecord, SenmlFields, SenmlRecord } from './record.js';
 
 /** CoAP content formats, which RFC 9193 uses for `ct`. */
 const JSON_FORMAT = '50';
@@ -36,7 +36,7 @@ export function valueToRecord(n: string, given: Value | object): ResolvedRecord 
  * @example
  * recordToValue({ n: 'd/lbl', vd: 'WyJhIl0', ct: '50' }); // ['a']
  */
-export function recordToValue(record: SenmlRecord, options?: LimitOptions): Value {
+export function recordToValue(record: SenmlRecord | SenmlFields, options?: LimitOptions): Value {
   if (record.vd === undefined) return record.v ?? record.vs ?? record.vb ?? record.vlo ?? record.s ?? null;
   const bytes = fromBase64url(record.vd);
   const format = record.ct?.split(';')[0]?.trim().toLowerCase();

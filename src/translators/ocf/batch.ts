@@ -7,7 +7,7 @@ import { splitTarget } from '../../formats/request-target.js';
 import { schemaCheck } from '../../formats/schema.js';
 import { compactPack } from '../../senml/compact.js';
 import { resourceOf } from '../../senml/name.js';
-import type { ResolvedRecord, SenmlRecord } from '../../senml/record.js';
+import type { NamedRecord, ResolvedRecord, SenmlRecord } from '../../senml/record.js';
 import { resolvePack } from '../../senml/resolve.js';
 import { IF, propertiesIn, shapeOf } from './interfaces.js';
 import { isMemberLink, isQualified, type Link } from './links.js';
@@ -54,7 +54,7 @@ export function batchToRecords(batch: Batch): ResolvedRecord[] {
  * @example
  * recordsToBatch([{ n: 'light/1/value', vb: true }]); // [{ href: '/light/1', rep: { value: true } }]
  */
-export function recordsToBatch(records: readonly ResolvedRecord[]): { href: string; rep: ValueMap }[] {
+export function recordsToBatch(records: readonly NamedRecord[]): { href: string; rep: ValueMap }[] {
   const resources = groupBy(records, ({ n }) => resourceOf(n));
   return [...resources].map(([path, own]) => ({ href: hrefOfPath(path), rep: recordsToRep(path, own) }));
 }

@@ -2,7 +2,7 @@ import { BridgeError, quote } from '../../base/error.js';
 import { entriesOf, type ValueMap } from '../../base/value.js';
 import { percentDecode, percentEncode } from '../../formats/request-target.js';
 import { escapeSegment, joinName, nameFault, resourceOf, unescapeSegment } from '../../senml/name.js';
-import type { ResolvedRecord } from '../../senml/record.js';
+import type { NamedRecord, ResolvedRecord } from '../../senml/record.js';
 import { attributesOf, valueToRecord } from '../../senml/value.js';
 
 /** The name of the Record that holds a Property. */
@@ -26,8 +26,8 @@ export function repToRecords(path: string, rep: object): ResolvedRecord[] {
  * @example
  * recordsToRep('light/1', [{ n: 'light/1/value', vb: true }]); // { value: true }
  */
-export function recordsToRep(path: string, records: readonly ResolvedRecord[]): ValueMap {
-  return attributesOf(records.filter(({ n }) => resourceOf(n) === path));
+export function recordsToRep(path: string, records: readonly NamedRecord[]): ValueMap {
+  return attributesOf(records.filter(({ n }) => resourceOf(n) === path) as ResolvedRecord[]);
 }
 
 /**

@@ -3,7 +3,7 @@ import type { LimitOptions } from '../../base/limits.js';
 import { entriesOf, type ValueMap } from '../../base/value.js';
 import { compactPack } from '../../senml/compact.js';
 import { bareName, escapeSegment, joinName } from '../../senml/name.js';
-import type { ResolvedRecord, SenmlRecord } from '../../senml/record.js';
+import type { NamedRecord, ResolvedRecord, SenmlRecord } from '../../senml/record.js';
 import { resolvePack } from '../../senml/resolve.js';
 import { valueToRecord } from '../../senml/value.js';
 import { parseAddress, pathOf, SHORTCUT } from './address.js';
@@ -79,7 +79,7 @@ export function resourceToRecords(path: string, content: object): ResolvedRecord
  * @example
  * recordsToResource('c', [{ n: 'c/mni', v: 10 }], 'm2m:cnt'); // { 'm2m:cnt': { mni: 10 } }
  */
-export function recordsToResource(path: string, records: readonly ResolvedRecord[], root?: string): ValueMap {
-  const resource = resourceOfRecords(bareName(path), records);
+export function recordsToResource(path: string, records: readonly NamedRecord[], root?: string): ValueMap {
+  const resource = resourceOfRecords(bareName(path), records as ResolvedRecord[]);
   return formatResource({ ...resource, root: root ?? resource.root });
 }

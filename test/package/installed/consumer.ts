@@ -13,10 +13,10 @@ export function importingAll(statement) {
 /** A program in TypeScript that uses each entry point, a store on disk and the HTTP server. */
 export const CONSUMER = `
 import { BridgeError, createBridge, type Urls } from 'onem2m-senml-bridge';
-import { Engine, MemoryTree } from 'onem2m-senml-bridge/engine';
-import { batchToRecords, toPatchPack } from 'onem2m-senml-bridge/ocf';
-import { fromRequestTarget, resourceToRecords, toFetchPack } from 'onem2m-senml-bridge/onem2m';
-import { decodePack, resolvePack, type ResolvedRecord } from 'onem2m-senml-bridge/senml';
+import { Engine, MemoryTree, simpleTree } from 'onem2m-senml-bridge/engine';
+import { batchToRecords, recordsToBatch, recordsToRep, toPatchPack } from 'onem2m-senml-bridge/ocf';
+import { fromRequestTarget, recordsToResource, resourceToRecords, toFetchPack } from 'onem2m-senml-bridge/onem2m';
+import { compactPack, decodePack, recordToValue, resolvePack, type ResolvedRecord } from 'onem2m-senml-bridge/senml';
 
 interface Container { mni: number; lbl?: readonly string[] }
 interface Content { 'm2m:cnt': Container }
@@ -28,6 +28,11 @@ const readings: Reading[] = [{ n: 'a', v: 1, site: 'b' }];
 resourceToRecords('a', content);
 batchToRecords(batch);
 resolvePack(readings);
+void (() => [new MemoryTree(readings), simpleTree({ read: () => readings }), compactPack(readings)]);
+void (() => [recordsToResource('a', readings), recordsToBatch(readings), recordsToRep('a', readings)]);
+void (() => readings.map((reading) => recordToValue(reading)));
+// @ts-expect-error A tree's Record needs its name.
+void (() => new MemoryTree([{ v: 1 }]));
 // @ts-expect-error An item needs its href.
 void (() => batchToRecords([{ rep: {} }]));
 
