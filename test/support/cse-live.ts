@@ -1,7 +1,7 @@
 import { startBridge } from './bridge.js';
 import { closeAfterTest, tempDirectory } from './cleanup.js';
 import { serveCli } from './cli.js';
-import { buildSite, nextInstant } from './cse-site.js';
+import { buildSite, nextInstance, nextInstant } from './cse-site.js';
 import { eventually, openEvents } from './live.js';
 import { application } from './onem2m.js';
 import { acme, startCse } from './stand-in-cse/index.js';
@@ -17,7 +17,7 @@ export async function liveSite(url, admin) {
   return {
     ...site,
     from,
-    add: (con, container = temp) => nextInstant().then(() => owner.create(container, 4, { 'm2m:cin': { con } })),
+    add: (con, container = temp) => nextInstant().then(() => owner.create(container, 4, nextInstance(con))),
     label: (lbl, target = temp) => owner.update(target, { 'm2m:cnt': { lbl } }),
     /** An application of the site's owner that goes through a bridge. */
     through: (bridge) => application(bridge.urls.http, originator),
@@ -154,7 +154,7 @@ export function describeLiveValues(cseOf) {
     await site.add('1');
     expect(await latest()).toEqual(instance('22.5'));
     await nextInstant();
-    await site.through(bridge).create(`/${site.ri}`, 4, instance('2'));
+    await site.through(bridge).create(`/${site.ri}`, 4, nextInstance('2'));
     expect(await latest()).toEqual(instance('2'));
 
     await (await site.observe(bridge, `${site.temp}?atrl=lbl`)).next();

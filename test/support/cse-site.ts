@@ -19,6 +19,11 @@ export async function nextInstant() {
   if (LOSES.includes('instanceOrder')) await setTimeout(1010 - (Date.now() % 1000));
 }
 
+/** An instance to create. It has a name only for a CSE that takes the last name for the latest. */
+export function nextInstance(con) {
+  return { 'm2m:cin': { con, ...(LOSES.includes('creationOrder') && { rn: `w${Date.now()}` }) } };
+}
+
 /** The order of a longer history does not matter to any test. */
 const ORDERED_READINGS = 3;
 

@@ -75,7 +75,7 @@ export function requestTo(
 
 let latestId = 0;
 
-/** IDs sort in the order in which they are made, because Mobius 2 takes the last name within a second for the latest instance. */
+/** IDs sort in the order in which they are made, as Mobius 2 takes the last name of a minute for the latest instance. */
 function newId(): string {
   latestId = Math.max(Date.now(), latestId + 1);
   return `senml-${latestId.toString(36)}${randomBytes(6).toString('hex')}`;
