@@ -118,16 +118,21 @@ const TRIALS = {
   'a silent CSE': {
     meets: ['upstreamQueue', 'upstreamTimeoutMs', 'upstreamResources'],
     async run(floods, { cse, site }) {
-      answer(cse, () => new Promise(() => undefined));
+      let speak;
+      const silence = new Promise((resolve) => (speak = resolve));
+      answer(cse, () => silence);
       const names = many(LIMITS.upstreamResources + 1, (index) => ({ n: `${site.ae.slice(1)}/heavy${index}/lbl` }));
-      // A long poll has no time-out, so the queue fills however slow the machine is.
-      const options = { accept: 'application/json', headers: { 'X-M2M-Origin': site.originator } };
-      const poll = () => floods.http('GET', `${site.ae}/heavy/pcu`, options);
+      // These ask for a long wait, so the queue fills however slow the machine is.
+      const headers = { 'X-M2M-Origin': site.originator, 'X-M2M-RET': '120000' };
+      const wait = () => floods.http('GET', `${site.ae}/heavy`, { accept: 'application/json', headers });
       const replies = [
         await floods.http('POST', '/', { body: JSON.stringify(names) }),
         await floods.http('GET', `${site.ae}/heavy`),
       ];
-      return [replies, await Promise.race(many(LIMITS.upstreamQueue + 1, poll))];
+      const waiting = many(LIMITS.upstreamQueue + 1, wait);
+      await Promise.race(waiting);
+      speak(containerWith(0));
+      return [replies, await Promise.all(waiting)];
     },
   },
   'largest replies of a CSE': {
