@@ -147,6 +147,20 @@ const TRIALS = {
   'one large reply, shared': manyReaders('upstreamBodyBytes', 2 ** 20, () => 'heavy'),
   'one small reply, shared': manyReaders('upstreamChildren', 58_000, () => 'heavy'),
   'small replies, each its own': manyReaders('upstreamChildren', 58_000, (index) => `heavy${index}`),
+  'partial retrieves with children': {
+    async run(floods, { cse, site }) {
+      const reply = containerWith(58_000);
+      answer(cse, () => sleep(500, reply));
+      const options = { accept: 'application/json', headers: { 'X-M2M-Origin': site.originator } };
+      return all(2000, (index) => floods.http('GET', `${site.ae}/heavy${index}?rcn=4&atrl=rn+ri+ct+con`, options));
+    },
+  },
+  'reads of the store': {
+    run: async (floods) => [
+      await fill(floods, 5000),
+      await all(2000, (index) => floods.http('GET', `/large?${index}`)),
+    ],
+  },
 };
 
 module.exports = { TRIALS };

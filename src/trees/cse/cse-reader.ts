@@ -52,6 +52,11 @@ export class CseReader {
     if (count > limit) throw overLimit('the request', 'upstreamResources', limit);
   }
 
+  /** The children that are read during `task` count against `limits.upstreamChildren` until it ends. */
+  holding<T>(task: () => Promise<T>): Promise<T> {
+    return this.held.during(task);
+  }
+
   /** The resource with `depth` levels of children, or undefined if there is none. */
   read(path: string, depth = 0): Promise<Resource | undefined> {
     return this.once(`${depth}`, path, async (to) =>

@@ -2,7 +2,7 @@ import { groupBy } from '../../base/collections.js';
 import { isKind } from '../../base/error.js';
 import { entriesOf } from '../../base/value.js';
 import { inSlices, workOf } from '../../base/work.js';
-import { resourcesOf, type Query } from '../../engine/tree.js';
+import { resourcesOf, type PathQuery, type Query } from '../../engine/tree.js';
 import { resourceOf } from '../../senml/name.js';
 import type { ResolvedRecord } from '../../senml/record.js';
 import { historyOf } from '../../translators/onem2m/history.js';
@@ -22,7 +22,7 @@ export function readAll(
   reader.checkCount(resources.length);
   const ofHistories = groupBy(queries.filter(mayAskForHistory), ({ n }) => resourceOf(n));
   let named: Map<string, Set<string>> | undefined;
-  return resources.map(async ({ path, depth }) => {
+  const read = async ({ path, depth }: PathQuery): Promise<ResolvedRecord[]> => {
     if (depth === 0) histories.prepare(path, ofHistories.get(path) ?? []);
     let resource;
     try {
@@ -39,7 +39,9 @@ export function readAll(
     if (depth > 0) return records.concat(await inSlices(workOf(historyOf, records)));
     const own = ofHistories.get(path)?.filter((query) => asksForHistory(query, ty)) ?? [];
     return own.length > 0 ? [...records, ...(await histories.records(path, resource, own))] : records;
-  });
+  };
+  // Large results wait for their turn to become Records, and hold their memory meanwhile.
+  return resources.map((query) => reader.holding(() => read(query)));
 }
 
 /** The parts of a refused resource that the CSE grants. It refuses a list for any one name in it, so each is then tried. */

@@ -1,7 +1,10 @@
+import { Holding } from '../../../src/base/quota.js';
+import { inTurn } from '../../../src/base/work.js';
 import { formatTimestamp } from '../../../src/translators/onem2m/timestamp.js';
 import { MountedCse } from '../../../src/trees/cse/index.js';
 import { closeAfterTest } from '../../support/cleanup.js';
 import { startSite, T0 } from '../../support/describe-cse-writes.js';
+import { eventually } from '../../support/live.js';
 import { acme, mobius2, mobius4, PROFILES, refusal, startCse } from '../../support/stand-in-cse/index.js';
 import { acmePage } from '../../support/stand-in-cse/paging.js';
 
@@ -163,4 +166,24 @@ test('reads under way share a limit of children, which one read alone may pass',
   for (const reply of refused)
     expect(reply).toMatchObject({ status: 503, text: expect.stringContaining('upstreamChildren') });
   expect((await read()).status).toBe(200);
+});
+
+test('the children of a read that waits for its turn still count', async () => {
+  const { fill, bridge, site } = await start(acme, { limits: { upstreamChildren: 5000 } });
+  fill(5000);
+  let isBusy = true;
+  const add = jest.spyOn(Holding.prototype, 'add');
+  closeAfterTest({ close: () => ((isBusy = false), add.mockRestore()) });
+  void inTurn(
+    (function* () {
+      while (isBusy) yield;
+    })(),
+  );
+  const waiting = bridge.get(`${site.ae}/empty?lvl=1`);
+  const small = async () => (await bridge.get(`${site.temp}?lvl=1`)).status;
+  await eventually(() => expect(add).toHaveBeenCalledWith(5000));
+  // Each of these is a round trip to the CSE, in which the large read gets any page that it still lacks.
+  for (let count = 0; count < 20; count++) expect(await small()).toBe(503);
+  isBusy = false;
+  expect([(await waiting).status, await small()]).toEqual([200, 200]);
 });
