@@ -130,6 +130,7 @@ export function resourcesOf(queries: readonly Query[]): PathQuery[] {
 
 /** Joins the results of reads that may overlap, taking the Records of each name from the first that has it. */
 export function mergeReads(reads: readonly (readonly ResolvedRecord[])[]): ResolvedRecord[] {
+  if (reads.length === 1) return concat(reads);
   const source = new Map<string, unknown>();
   return concat(reads.map((read) => read.filter(({ n }) => getOrAdd(source, n, () => read) === read)));
 }

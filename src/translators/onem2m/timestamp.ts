@@ -6,12 +6,13 @@ const TIMESTAMP = /^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)(?:[,.](\d{1,9}))?Z?$/
 
 /** Seconds since the epoch, or undefined if the text is no timestamp. */
 export function parseTimestamp(text: string): number | undefined {
-  if (!TIMESTAMP.test(text)) return undefined;
-  const iso = text.replace(TIMESTAMP, '$1-$2-$3T$4:$5:$6');
-  const milliseconds = Date.parse(`${iso}Z`);
-  // Date.parse reads February 30 as a day in March.
-  if (Number.isNaN(milliseconds) || !new Date(milliseconds).toISOString().startsWith(iso)) return undefined;
-  return milliseconds / 1000 + Number(text.replace(TIMESTAMP, '0.$7'));
+  const [, year, month, day, hour, minute, second, fraction = ''] = TIMESTAMP.exec(text) ?? [];
+  if (year === undefined || Number(hour) > 23 || Number(minute) > 59 || Number(second) > 59) return undefined;
+  const date = new Date(0);
+  date.setUTCFullYear(Number(year), Number(month) - 1, Number(day));
+  // A Date takes February 30 for a day in March.
+  if (date.getUTCMonth() !== Number(month) - 1) return undefined;
+  return date.setUTCHours(Number(hour), Number(minute), Number(second)) / 1000 + Number(`0.${fraction}`);
 }
 
 /** When a resource was created, or NaN if its attributes do not say. */

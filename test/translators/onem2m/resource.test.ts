@@ -68,7 +68,8 @@ describe('records', () => {
   test('timestamps keep their microseconds, and a day that does not exist is none', () => {
     for (const each of ['20261220T003931', '20261220T003931,000001'])
       expect(formatTimestamp(parseTimestamp(each))).toBe(each);
-    expect(parseTimestamp('20260230T000000')).toBeUndefined();
+    const impossible = ['0230T000000', '0200T000000', '1301T000000', '0101T240000', '0101T006000', '0101T000060'];
+    expect(impossible.filter((each) => parseTimestamp(`2026${each}`) !== undefined)).toEqual([]);
   });
 });
 

@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { concat, getOrAdd } from '../../../base/collections.js';
 import { isKind } from '../../../base/error.js';
 import type { Value, ValueMap } from '../../../base/value.js';
+import { inSlices, workOf } from '../../../base/work.js';
 import type { TimeRange } from '../../../engine/range.js';
 import type { NameQuery } from '../../../engine/tree.js';
 import { stringifyJson } from '../../../formats/json.js';
@@ -12,7 +13,7 @@ import { LATEST } from '../../../translators/onem2m/address.js';
 import { historyOf } from '../../../translators/onem2m/history.js';
 import { timeOfInstance } from '../../../translators/onem2m/reading.js';
 import { hasHistory, TY } from '../../../translators/onem2m/resource-type.js';
-import { recordsOf, tyOf, type Resource } from '../../../translators/onem2m/resource.js';
+import { flattening, tyOf, type Resource } from '../../../translators/onem2m/resource.js';
 import { createdAt, formatTimestamp } from '../../../translators/onem2m/timestamp.js';
 import type { CseReader } from '../cse-reader.js';
 import { inOrderOfCreation } from '../repairs/capped-children.js';
@@ -107,7 +108,8 @@ export class Histories {
 
   /** The timed Records of a resource that queries ask for, and maybe others. */
   async records(path: string, resource: Resource, queries: readonly NameQuery[]): Promise<ResolvedRecord[]> {
-    return historyOf(recordsOf(path, { ...resource, children: await this.instances(path, resource, queries) }));
+    const children = await this.instances(path, resource, queries);
+    return inSlices(workOf(historyOf, await inSlices(flattening(path, { ...resource, children }))));
   }
 
   async instances(path: string, resource: Resource, queries: readonly NameQuery[]): Promise<Resource[]> {
@@ -120,7 +122,7 @@ export class Histories {
       return instances;
     });
     const byName = new Map(concat(await Promise.all(parts)).map((each) => [each.attributes.rn, each]));
-    return inOrderOfCreation([...byName.values()]);
+    return inSlices(inOrderOfCreation([...byName.values()]));
   }
 
   private async within(path: string, resource: Resource, range: TimeRange): Promise<readonly Resource[]> {

@@ -1,6 +1,7 @@
 import { groupBy } from '../../../base/collections.js';
 import { BridgeError, quote } from '../../../base/error.js';
 import { limitOf, overLimit, type LimitOptions } from '../../../base/limits.js';
+import { inSlices, mapped, sorted, type Work } from '../../../base/work.js';
 import { joinName } from '../../../senml/name.js';
 import { CONTENT } from '../../../translators/onem2m/history.js';
 import type { FilterCriteria } from '../../../translators/onem2m/primitive.js';
@@ -55,7 +56,7 @@ export async function withAllChildren(
   for (let attempt = 1; page; attempt++) {
     const listing = new Listing(path, page, attempt === 1 ? source : fresh, options);
     const fault = await listing.complete();
-    if (fault === undefined) return listing.resource;
+    if (fault === undefined) return listing.resource();
     const name = hasHistory(tyOf(page.resource)) ? joinName(path, CONTENT) : undefined;
     if (attempt === ATTEMPTS) throw new BridgeError('upstream', fault, { name });
     page = await fresh({});
@@ -78,8 +79,8 @@ class Listing {
     this.add(first);
   }
 
-  get resource(): Resource {
-    return { ...this.first.resource, children: inOrderOfCreation([...this.children.values()]) };
+  async resource(): Promise<Resource> {
+    return { ...this.first.resource, children: await inSlices(inOrderOfCreation([...this.children.values()])) };
   }
 
   /** Fetches what the first page lacks. Resolves to why the children may still be incomplete, if they may. */
@@ -165,15 +166,13 @@ class Listing {
 }
 
 /** Mobius lists by name, and stamps whole seconds. Within one of those, an instance's `st` tells its place. */
-export function inOrderOfCreation(children: readonly Resource[]): Resource[] {
-  return children
-    .map((child) => ({
-      child,
-      ct: createdAt(child.attributes),
-      st: isInstanceResource(child) ? Number(child.attributes.st) : 0,
-    }))
-    .sort((a, b) => a.ct - b.ct || a.st - b.st || 0)
-    .map(({ child }) => child);
+export function* inOrderOfCreation(children: readonly Resource[]): Work<Resource[]> {
+  const places = yield* mapped(children, (child) => ({
+    child,
+    ct: createdAt(child.attributes),
+    st: isInstanceResource(child) ? Number(child.attributes.st) : 0,
+  }));
+  return (yield* sorted(places, (a, b) => a.ct - b.ct || a.st - b.st || 0)).map(({ child }) => child);
 }
 
 function mostOfOneType({ children }: Resource): number {
